@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import pymc_msp as msp
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("the reference data folder ../shared is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def california_blocks(shared):
+    folder = shared / "data" / "california"
+    daily = msp.read_daily(folder / "daily.csv.gz", stations=folder / "stations.csv")
+    soi = msp.read_index(shared / "data" / "soi" / "cru.csv")
+    with pytest.warns(msp.MspWarning, match="min_blocks"):
+        return msp.make_blocks(
+            daily,
+            season="Dec-Mar",
+            years=(1948, 2002),
+            max_missing=0.1,
+            min_blocks=50,
+            covariates={"soi": soi},
+        )
