@@ -1,0 +1,246 @@
+"""Daily records cut into blocks: the Dataset that every fit starts from."""
+
+import json
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError, listing, warn
+from .covariates import RESERVED, Layout, block_covariates
+from .screening import refuse_missing_codes, require_daily, require_size, site_ids
+from .seasons import Season, Timeline, dates_of, parse_season, timeline
+
+
+def make_blocks(
+    daily: xr.DataArray,
+    season: str | Sequence[int] | None = None,
+    years: tuple[int, int] | None = None,
+    max_missing: float = 0.1,
+    min_blocks: int = 1,
+    covariates: Mapping[str, Any] | None = None,
+    *,
+    tail: str = "upper",
+) -> xr.Dataset:
+    """Cut daily records into one block per year and site.
+
+    Parameters
+    ----------
+    daily : xarray.DataArray
+        Dimensions `time` and `site`, in any order and calendar. NaN and absent days are missing.
+    season : str or list of int, optional
+        A run of whole months: ``"Dec-Mar"``, ``"JJA"``, ``"Oct-Sep"``, ``[12, 1, 2]``.
+        The default is the calendar year. A block is named for the year in which it starts.
+    years : (int, int), optional
+        The first and last block. The default is the first and last that are valid at some site.
+    max_missing : float
+        A site's block is valid if at most this fraction of its calendar days is missing.
+    min_blocks : int
+        Sites with fewer valid blocks are dropped, with a warning.
+    covariates : dict, optional
+        Name to values: a monthly or daily series, which is averaged over each block, or
+        values over blocks, sites or both.
+    tail : {"upper", "lower"}
+        ``"lower"`` models minima. `maxima` and `daily` then hold the negated values.
+
+    Returns
+    -------
+    xarray.Dataset
+        `maxima` and `observed_days` (block, site), `daily` (block, site, day), `calendar_days`
+        (block) and the covariates. An invalid block is NaN, with no observed days.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> time = pd.date_range("2000-12-01", "2001-02-28")
+    >>> daily = xr.DataArray(np.arange(90.0)[:, None], {"time": time, "site": ["a"]})
+    >>> make_blocks(daily, season="Dec-Feb")["maxima"].sel(block=2000, site="a").item()
+    89.0
+    """
+    months, sign = parse_season(season), tail_sign(tail)
+    if not isinstance(max_missing, Real) or not 0 <= float(max_missing) <= 1:
+        raise InputError(f"max_missing={max_missing!r} must be a fraction from 0 to 1, like 0.1.")
+    daily = _time_by_site(daily)
+    sites = site_ids(daily["site"].values, "the daily records")
+    line = _daily_timeline(daily)
+    blocks = _block_years(years, line, months)
+    start, stop = months.bounds(blocks, line.calendar)
+    length = stop - start
+    require_size(len(blocks) * int(length.max()), len(sites), "The blocks")
+
+    block = np.searchsorted(start, line.days, side="right") - 1
+    rows = np.flatnonzero((block >= 0) & (line.days < stop[block]))
+    cube = np.full((len(blocks), len(sites), length.max()), np.nan)
+    cube[block[rows], :, line.days[rows] - start[block[rows]]] = _values(daily, rows, sites, line)
+
+    observed = cube.shape[2] - np.isnan(cube).sum(axis=2)
+    missing = length[:, None] - observed
+    valid = (missing <= max_missing * length[:, None] + 1e-9) & (observed > 0)
+    if not valid.any():
+        raise InputError(
+            f"No site has a valid {months} block from {blocks[0]} to {blocks[-1]}: the most "
+            f"complete one lacks {np.min(missing / length[:, None]):.0%} of its days, and "
+            f"max_missing={max_missing:g}. The records run from {_date(line, line.days.min())} to "
+            f"{_date(line, line.days.max())}. Check season and years, or raise max_missing."
+        )
+    keep, dropped = enough_blocks(valid, sites, min_blocks)
+    used = np.flatnonzero(valid[:, keep].any(axis=1))
+    span = slice(used[0], used[-1] + 1) if years is None else slice(None)
+    blocks, length, valid = blocks[span], length[span], valid[span][:, keep]
+    cube = cube[span, :, : length.max()]
+    cube = np.ascontiguousarray(cube.compress(keep, axis=1) if dropped else cube)
+    cube[~valid] = np.nan
+    if sign < 0:
+        np.negative(cube, out=cube)
+
+    units = {"units": str(daily.attrs.get("units") or "")}
+    columns = station_columns(daily, keep)
+    layout = Layout(blocks, sites[keep], sites, valid, months, max_missing)
+    return xr.Dataset(
+        {
+            "maxima": (("block", "site"), np.fmax.reduce(cube, axis=2), units),
+            "daily": (("block", "site", "day"), cube, units),
+            "observed_days": (("block", "site"), np.where(valid, observed[span][:, keep], 0)),
+            "calendar_days": ("block", length),
+            **block_covariates(covariates, layout, columns),
+        },
+        {"block": blocks, "site": sites[keep], **columns},
+        block_attrs(daily, str(months), line.calendar, max_missing, tail, dropped),
+    )
+
+
+def tail_sign(tail: str) -> int:
+    """+1 for maxima, -1 for minima."""
+    if tail not in ("upper", "lower"):
+        raise InputError(f"tail={tail!r} must be 'upper' (maxima) or 'lower' (minima).")
+    return 1 if tail == "upper" else -1
+
+
+def enough_blocks(
+    valid: np.ndarray, sites: np.ndarray, min_blocks: int
+) -> tuple[np.ndarray, dict[str, str]]:
+    """Which sites to keep, and the reason for each that goes. Warns of those."""
+    if not isinstance(min_blocks, Integral) or min_blocks < 1:
+        raise InputError(f"min_blocks={min_blocks!r} must be a whole number, at least 1.")
+    counts = valid.sum(axis=0)
+    keep = counts >= min_blocks
+    if not keep.any():
+        raise InputError(
+            f"No site has min_blocks={min_blocks} valid blocks: the most is {counts.max()}, at "
+            f"{sites[counts.argmax()]}. Lower min_blocks, or allow more years or missing days."
+        )
+    short = dict(zip(sites[~keep].tolist(), counts[~keep].tolist(), strict=True))
+    if short:
+        names = listing((f"{site} ({count})" for site, count in short.items()), most=30)
+        warn(
+            f"Dropped {len(short)} of {len(sites)} sites with fewer than min_blocks={min_blocks} "
+            f"valid blocks: {names}. describe_data(blocks) lists them."
+        )
+    reason = "{} valid blocks, fewer than min_blocks={}"
+    return keep, {site: reason.format(count, min_blocks) for site, count in short.items()}
+
+
+def station_columns(array: xr.DataArray, keep: np.ndarray) -> dict[str, xr.Variable]:
+    """The coordinates of `array` that describe its sites, for the sites kept."""
+    columns = {
+        str(name): xr.Variable("site", np.asarray(variable.values)[keep], variable.attrs)
+        for name, variable in array.coords.variables.items()
+        if variable.dims == ("site",) and name != "site"
+    }
+    if taken := [name for name in columns if name in RESERVED]:
+        raise InputError(f"The station column {taken[0]!r} has a name the blocks need. Rename it.")
+    return columns
+
+
+def block_attrs(
+    source: xr.DataArray,
+    season: str,
+    calendar: str,
+    max_missing: float,
+    tail: str,
+    dropped: dict[str, str],
+) -> dict[str, str | float]:
+    """The attributes of a blocks Dataset: only what NetCDF can store."""
+    return {
+        "units": str(source.attrs.get("units") or ""),
+        "variable": str(source.attrs.get("variable") or source.name or ""),
+        "season": season,
+        "calendar": calendar,
+        "max_missing": float(max_missing),
+        "tail": tail,
+        "dropped_sites": json.dumps(dropped, ensure_ascii=False),
+        "reading": str(source.attrs.get("reading", "{}")),
+    }
+
+
+def year_range(years: Any) -> np.ndarray:
+    """Every year from the first to the last of `years`."""
+    ends = list(years) if np.iterable(years) and not isinstance(years, str) else []
+    if len(ends) >= 2 and all(isinstance(y, Integral) and 0 <= int(y) <= 99_999 for y in ends):
+        run = np.arange(ends[0], ends[-1] + 1)
+        if len(run) and (len(ends) == 2 or np.array_equal(run, ends)):
+            return run
+    raise InputError(f"years={years!r} must be the first and last block, like (1948, 2002).")
+
+
+def _time_by_site(daily: Any) -> xr.DataArray:
+    if not isinstance(daily, xr.DataArray):
+        raise InputError(
+            f"make_blocks needs a DataArray(time, site), not a {type(daily).__name__}. "
+            "read_daily makes one from files, DataFrames and Datasets."
+        )
+    if daily.dims == ("time",):
+        scalars = {k: ("site", [v.item()]) for k, v in daily.coords.items() if v.ndim == 0}
+        daily = daily.expand_dims("site").assign_coords(scalars)
+    if set(daily.dims) != {"time", "site"} or "time" not in daily.indexes:
+        raise InputError(
+            f"make_blocks needs dimensions 'time' (with dates) and 'site', not {daily.dims}. "
+            "Rename them, or pass a grid through read_daily."
+        )
+    if daily.dtype.kind not in "iuf":
+        raise InputError(f"The daily records hold {daily.dtype}, not numbers. Use astype(float).")
+    if daily.sizes["site"] == 0:
+        raise InputError("The daily records have no sites.")
+    return daily if daily.dims == ("time", "site") else daily.transpose("time", "site")
+
+
+def _daily_timeline(daily: xr.DataArray) -> Timeline:
+    line = timeline(daily.indexes["time"], "the daily records")
+    days = np.sort(line.days, kind="stable")
+    if len(twice := days[1:][days[1:] == days[:-1]]):
+        raise InputError(
+            f"The records have more than one time on {_date(line, twice[0])}. Turn sub-daily "
+            "values into daily ones, as with daily.resample(time='D').sum(skipna=False), or "
+            "remove the repeated dates."
+        )
+    require_daily(days, "the records")
+    return line
+
+
+def _block_years(years: Any, line: Timeline, season: Season) -> np.ndarray:
+    if years is not None:
+        return year_range(years)
+    first, last = (np.array([line.months.min(), line.months.max()]) - season.first + 1) // 12
+    return np.arange(first, last + 1)
+
+
+def _values(daily: xr.DataArray, rows: np.ndarray, sites: np.ndarray, line: Timeline) -> np.ndarray:
+    whole = len(rows) == len(line.days)
+    values = np.asarray((daily.variable if whole else daily.variable[rows]).values)
+    # read_daily has settled which numbers are codes, with the user where it had to.
+    if "reading" not in daily.attrs or np.isinf(values).any():
+        refuse_missing_codes(
+            values,
+            lambda i: (
+                f"site {sites[i % len(sites)]} on " + _date(line, line.days[rows[i // len(sites)]])
+            ),
+            "Mask it with daily.where(daily != {code}). If it is real, pass the records through "
+            "read_daily(daily, missing=[]).",
+        )
+    return values
+
+
+def _date(line: Timeline, day: int) -> str:
+    return str(dates_of(np.array([day]), line.calendar)[0])[:10]

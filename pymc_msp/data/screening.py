@@ -1,0 +1,89 @@
+"""Checks that every record passes, wherever it came from."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import InputError, listing
+
+# Numbers that providers write for "no value". 99.9 and 999 are left out: both occur as rain.
+MISSING_CODES = (
+    -99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0,
+    -888.0, -8888.0, -32767.0, -32768.0, 999.9, 999.99, 8888.0, 9999.0, 9999.9, 99999.0, 999999.0,
+    32767.0,
+)  # fmt: skip
+# NetCDF fill values (1e20, 9.97e36) lie above this, and no measurement does.
+_HUGE = 1e19
+MAX_VALUES = 500_000_000
+
+
+def matches(values: np.ndarray, code: float) -> np.ndarray:
+    """Where `values` equal `code`, also after a trip through single precision."""
+    return (values == code) | (values == float(np.float32(code)))
+
+
+def refuse_missing_codes(values: np.ndarray, place: Callable[[int], str], fix: str) -> None:
+    """Refuse a record whose least or greatest value is a missing code.
+
+    `place` describes a position in the flattened array; `fix` may hold `{code}`.
+    """
+    if values.size == 0:
+        return
+    for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
+        if abs(extreme) >= _HUGE or np.float32(extreme) in np.float32(MISSING_CODES):
+            found = np.flatnonzero(values == extreme)
+            raise InputError(
+                f"The value {extreme:g} looks like a code for missing data, not a measurement. It "
+                f"occurs {len(found)} times, first at {place(found[0])}. "
+                + fix.replace("{code}", f"{extreme:.8g}")
+            )
+
+
+def require_daily(days: np.ndarray, what: str) -> None:
+    """Refuse sorted, distinct day numbers among which no two are neighbours."""
+    steps = np.diff(days)
+    if len(steps) < 2 or steps.min() == 1:
+        return
+    step = int(np.median(steps))
+    if 28 <= step <= 31:
+        found = "monthly"
+    elif 360 <= step <= 366:
+        found = "yearly"
+    else:
+        found = f"about {step} days apart"
+    raise InputError(
+        f"The values of {what} are {found}, not daily. Extremes need daily records: get the "
+        "provider's daily product, or, if these are block maxima, use blocks_from_maxima."
+    )
+
+
+def require_size(days: int, sites: int, what: str) -> None:
+    """Refuse an array that would not fit in memory, before it is made."""
+    if days * sites > MAX_VALUES:
+        raise InputError(
+            f"{what} would hold {days:,} days at {sites:,} sites ({8e-9 * days * sites:.1f} GB); "
+            f"the limit is {MAX_VALUES:,} values. Keep a region with bbox=[west, south, east, "
+            "north], every n-th grid cell with stride=n, or some stations with sites=[...] in "
+            "read_daily; or look for a mistyped year."
+        )
+
+
+def site_ids(labels: np.ndarray, what: str) -> np.ndarray:
+    """Site labels as distinct strings."""
+    if labels.dtype.kind != "U":
+        labels = np.array([_text(label) for label in labels.tolist()], dtype=str)
+    names, counts = np.unique(labels, return_counts=True)
+    if len(names) < len(labels):
+        raise InputError(
+            f"In {what}, these site ids occur more than once: {listing(names[counts > 1])}. "
+            "Give each site its own id."
+        )
+    return labels
+
+
+def _text(label: object) -> str:
+    if isinstance(label, bytes):
+        return label.decode("utf-8", "replace").strip("\0 ")
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return str(label)
