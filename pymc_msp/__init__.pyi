@@ -1,3 +1,5 @@
+from .data import blocks_from_maxima as blocks_from_maxima
+from .data import describe_data as describe_data
 from .data import fetch_ghcn as fetch_ghcn
 from .data import make_blocks as make_blocks
 from .data import read_daily as read_daily
@@ -5,3 +7,18 @@ from .data import read_index as read_index
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import MspWarning as MspWarning
+from .data.thresholds import Largest as Largest
+from .data.thresholds import Level as Level
+from .data.thresholds import Quantile as Quantile
+from .families import BrownResnick as BrownResnick
+from .families import ExtremalT as ExtremalT
+from .families import GeometricGaussian as GeometricGaussian
+from .families import Schlather as Schlather
+from .families import Smith as Smith
+from .inference.comparison import compare as compare
+from .inference.fit import Fit as Fit
+from .inference.fitting import fit_dependence as fit_dependence
+from .inference.fitting import fit_margins as fit_margins
+from .inference.fitting import fit_pairwise as fit_pairwise
+from .models.expressions import pairwise_loglik as pairwise_loglik
+from .models.expressions import point_process_loglik as point_process_loglik

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..errors import InputError, listing, warn
 from .covariates import RESERVED, Layout, block_covariates
-from .screening import refuse_missing_codes, require_daily, require_size, site_ids
+from .screening import check_degrees, refuse_missing_codes, require_daily, require_size, site_ids
 from .seasons import Season, Timeline, dates_of, parse_season, timeline
 
 
@@ -151,6 +151,8 @@ def station_columns(array: xr.DataArray, keep: np.ndarray) -> dict[str, xr.Varia
     }
     if taken := [name for name in columns if name in RESERVED]:
         raise InputError(f"The station column {taken[0]!r} has a name the blocks need. Rename it.")
+    if all(name in columns and columns[name].dtype.kind in "iuf" for name in ("lon", "lat")):
+        check_degrees(columns["lon"].values, columns["lat"].values, array["site"].values[keep])
     return columns
 
 

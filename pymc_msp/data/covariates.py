@@ -133,7 +133,8 @@ def _block_means(name: str, array: xr.DataArray, layout: Layout) -> xr.DataArray
     total, count = np.zeros((2, len(start), *values.shape[1:]))
     np.add.at(total, block[inside], np.nan_to_num(values[inside]))
     np.add.at(count, block[inside], ~np.isnan(values[inside]))
-    enough = (count.T >= (1 - allowed) * (stop - start) - 1e-9).T & (count > 0)
+    needed = np.maximum((1 - allowed) * (stop - start) - 1e-9, 1)
+    enough = count >= needed.reshape(-1, *[1] * (values.ndim - 1))
     means = np.where(enough, total / np.maximum(count, 1), np.nan)
     coords = {"site": array["site"].values} if "site" in array.indexes else {}
     return xr.DataArray(means, {"block": layout.blocks, **coords}, ("block", *array.dims[1:]))

@@ -12,6 +12,7 @@ MISSING_CODES = (
     -888.0, -8888.0, -32767.0, -32768.0, 999.9, 999.99, 8888.0, 9999.0, 9999.9, 99999.0, 999999.0,
     32767.0,
 )  # fmt: skip
+_SINGLE_CODES = np.array(MISSING_CODES, dtype=np.float32)
 # NetCDF fill values (1e20, 9.97e36) lie above this, and no measurement does.
 _HUGE = 1e19
 MAX_VALUES = 500_000_000
@@ -30,7 +31,7 @@ def refuse_missing_codes(values: np.ndarray, place: Callable[[int], str], fix: s
     if values.size == 0:
         return
     for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
-        if abs(extreme) >= _HUGE or np.float32(extreme) in np.float32(MISSING_CODES):
+        if abs(extreme) >= _HUGE or np.float32(extreme) in _SINGLE_CODES:
             found = np.flatnonzero(values == extreme)
             raise InputError(
                 f"The value {extreme:g} looks like a code for missing data, not a measurement. It "
@@ -42,7 +43,8 @@ def refuse_missing_codes(values: np.ndarray, place: Callable[[int], str], fix: s
 def require_daily(days: np.ndarray, what: str) -> None:
     """Refuse sorted, distinct day numbers among which no two are neighbours."""
     steps = np.diff(days)
-    if len(steps) < 2 or steps.min() == 1:
+    # A handful of dates a few days apart may be a scrap of a daily record.
+    if len(steps) < 2 or steps.min() == 1 or (len(steps) < 10 and steps.min() < 28):
         return
     step = int(np.median(steps))
     if 28 <= step <= 31:
@@ -66,6 +68,24 @@ def require_size(days: int, sites: int, what: str) -> None:
             "north], every n-th grid cell with stride=n, or some stations with sites=[...] in "
             "read_daily; or look for a mistyped year."
         )
+
+
+def check_degrees(lon: np.ndarray, lat: np.ndarray, sites: np.ndarray) -> None:
+    """Refuse longitudes and latitudes that are no place on Earth."""
+    bad = (np.abs(lat) > 90) | (lon < -360) | (lon > 360)
+    if not bad.any():
+        return
+    i = bad.argmax()
+    swapped = np.all(np.abs(lon[bad]) <= 90) and np.all(np.abs(lat[bad]) <= 360)
+    raise InputError(
+        f"Site {sites[i]} has lon={lon[i]:g} and lat={lat[i]:g}, which is no place on Earth "
+        f"({bad.sum()} such sites). "
+        + (
+            "Longitude and latitude look swapped: exchange them."
+            if swapped
+            else "Give degrees, or name projected coordinates x and y."
+        )
+    )
 
 
 def site_ids(labels: np.ndarray, what: str) -> np.ndarray:

@@ -41,7 +41,7 @@ class Season:
     def bounds(self, blocks: np.ndarray, calendar: str) -> tuple[np.ndarray, np.ndarray]:
         """The day number of each block's first day, and of the day after its last."""
         first = self.months(blocks)[:, 0]
-        return _first_days(first, calendar), _first_days(first + self.length, calendar)
+        return first_days(first, calendar), first_days(first + self.length, calendar)
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,15 @@ class Timeline:
     days: np.ndarray
     months: np.ndarray
     calendar: str
+
+
+def calendar_name(calendar: str) -> str:
+    """The usual name of a CF calendar."""
+    name = _CALENDAR_NAMES.get(str(calendar).lower(), str(calendar).lower())
+    known = ("standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day")
+    if name not in known:
+        raise InputError(f"calendar={calendar!r} must be one of {', '.join(known)}.")
+    return name
 
 
 def month_number(word: str) -> int | None:
@@ -129,13 +138,14 @@ def block_dates(blocks: Any, season: str | None, calendar: str = "standard") -> 
 
     `numpy.concatenate` of the result is a time axis that `make_blocks` cuts into the same blocks.
     """
-    calendar = _CALENDAR_NAMES.get(calendar, calendar)
+    calendar = calendar_name(calendar)
     start, stop = parse_season(season).bounds(np.asarray(blocks, dtype=np.int64), calendar)
     days = np.concatenate([np.arange(a, b) for a, b in zip(start, stop, strict=True)])
     return np.split(dates_of(days, calendar), np.cumsum(stop - start)[:-1])
 
 
-def _first_days(months: np.ndarray, calendar: str) -> np.ndarray:
+def first_days(months: np.ndarray, calendar: str) -> np.ndarray:
+    """The day number on which each month, counted from January of year 0, begins."""
     if calendar == "proleptic_gregorian" or (calendar == "standard" and months.min() >= 12 * 1583):
         return (months - 12 * 1970).astype("M8[M]").astype("M8[D]").astype(np.int64) + _DAY_OF_1970
     with warnings.catch_warnings():

@@ -1,0 +1,298 @@
+"""Daily records in tables: long, wide, one station a file, Climate Data Online and ECA&D."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing, warn
+from . import cells, ghcn
+from .dates import day_numbers, looks_like_date
+from .headers import Wanted
+from .names import choose_variable, find_roles, key, quantity, role
+from .options import Options
+from .records import CODED, TRACES, Records, leave_out_totals
+from .seasons import month_number
+from .stations import embedded_stations
+from .tables import Table
+from .units import conversion, split_units
+
+_ID_HINT = " If this column holds the site ids, name it with site_column=."
+_NOAA_UNITS = (
+    "{what} comes from NOAA's Climate Data Online or GHCN-Daily and does not state the units of "
+    "{name}, which depend on how it was ordered. Give units='{standard}' (standard), "
+    "units='{metric}' (metric) or units='0.1 {metric}' (tenths, as in the archive's own files)."
+)
+
+
+def daily_header(options: Options) -> Wanted:
+    """What marks the header of a table of daily values."""
+
+    def date_column(row: list[str]) -> int | None:
+        names = [name.lower() for name in row]
+        if options.date_column and options.date_column.lower() in names:
+            return names.index(options.date_column.lower())
+        roles = find_roles(row)
+        return next((roles[r] for r in ("year", "date", "day", "block") if r in roles), None)
+
+    description = "a date (or year, month and day) above rows of data; name it with date_column="
+    return Wanted(description, date_column, by_dates=True)
+
+
+def read_records(table: Table, stem: str, options: Options) -> Records:
+    """The records in a table. `stem` names the site if the table has only one and no ids."""
+    roles = column_roles(table, options)
+    taken = set(roles.values())
+    columns = [i for i, n in enumerate(table.names) if n and i not in taken and not role(n)]
+    names = [table.names[i] for i in columns]
+    if "site" in roles:
+        site, ids = cells.site_codes(table, roles["site"])
+    elif "element" in roles or "souid" in map(key, table.names) or _one_site(names, options):
+        stated = re.search(r"STAID: *(\d+)", table.preamble)
+        site = np.zeros(len(table.frame), dtype=np.int32)
+        ids = np.array([stated[1] if stated else stem], dtype=object)
+    else:
+        return _wide(table, roles, options)
+    day = _days(table, roles, options, site)
+    if "element" in roles and {quantity(name) for name in names} & {"value"}:
+        column = columns[choose_variable(names, "value", table.what)]
+        records = _by_element(table, roles, column, site, ids, day, options)
+    else:
+        data = [i for i in columns if not _describes_values(table.names[i], names)]
+        column = data[choose_variable([table.names[i] for i in data], options.variable, table.what)]
+        records = _by_column(table, roles, column, site, ids, day, options)
+    noaa = all(map(ghcn.STATION_ID.fullmatch, ids))
+    return replace(records, stations=embedded_stations(table, roles, site, ids, day, noaa, options))
+
+
+def column_roles(table: Table, options: Options) -> dict[str, int]:
+    """The columns that say where and when, by the user's word, by name, or by content."""
+    roles = find_roles(table.names)
+    if options.site_column:
+        roles["site"] = table.column(options.site_column, "site_column")
+    elif "site" not in roles and "name" in roles:
+        roles["site"] = roles.pop("name")
+    if options.date_column:
+        roles["date"] = table.column(options.date_column, "date_column")
+    elif {"year", "month", "day"} <= roles.keys() and "date" in roles:
+        if key(table.names[roles["date"]]) == "time":
+            roles["clock"] = roles.pop("date")
+    elif "date" not in roles and not {"year", "month", "day"} <= roles.keys():
+        top = replace(table, frame=table.frame.iloc[:3])
+        for i, name in enumerate(table.names):
+            likely = not name or i == roles.get("day")
+            if top.where(i, looks_like_date).all() or (likely and top.where(i, _is_compact).all()):
+                return roles | {"date": i}
+    return roles
+
+
+def _is_compact(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{8}|\d{4}-\d\d", text))
+
+
+def _one_site(names: list[str], options: Options) -> bool:
+    """Whether the columns are variables of one station, and not stations."""
+    named = options.variable and key(options.variable) in {key(split_units(n)[0]) for n in names}
+    return bool(named or options.variable in names or any(map(quantity, names)))
+
+
+def _describes_values(name: str, names: list[str]) -> bool:
+    own = key(name)
+    stem = re.sub(r"^q|(attributes|q?flag|qc|quality)$", "", own)
+    return stem != own and stem in {key(split_units(other)[0]) for other in names}
+
+
+def _days(
+    table: Table, roles: dict[str, int], options: Options, site: np.ndarray | None
+) -> np.ndarray:
+    if "date" in roles:
+        return cells.days(table, roles["date"], options, site)
+    if not {"year", "month", "day"} <= roles.keys():
+        found = "no column of dates"
+        if "year" in roles or "block" in roles:
+            found = "monthly values, not daily" if "month" in roles else "years but no days"
+        raise InputError(
+            f"{table.what} has {found}: its columns are {listing(table.names)}. Daily records "
+            "need a row for each day, with a date (name it with date_column=) or a year, month "
+            "and day. For block maxima, use blocks_from_maxima."
+        )
+    year, day = (cells.whole_numbers(table, roles[r], options) for r in ("year", "day"))
+    if (short := year < 100).any() and options.calendar == "standard":
+        place = table.place(short.argmax(), roles["year"])
+        raise InputError(f"{place}: year {year[short][0]} lacks its century. Write four digits.")
+    parts = np.array([year, months(table, roles["month"]), day])
+    return day_numbers(parts, options.calendar, table.place)
+
+
+def months(table: Table, column: int) -> np.ndarray:
+    """A column of months, as numbers or names."""
+    codes, labels = table.text(column)
+    found = [month_number(label.removesuffix(".0")) for label in labels]
+    if None in found:
+        place = cells.first_place(table, column, codes)(found.index(None))
+        raise InputError(f"{place}: {labels[found.index(None)]!r} is not a month. Use 1 to 12.")
+    return np.array(found)[codes]
+
+
+def _stated_units(table: Table, column: int, roles: dict[str, int]) -> str | None:
+    if "units" in roles:
+        found = sorted(set(table.text(roles["units"])[1]) - {""})
+        if len(found) > 1:
+            raise InputError(f"{table.what} mixes units: {listing(found)}. Convert them to one.")
+        if found:
+            return str(found[0])
+    name, units = split_units(table.names[column])
+    # ECA&D describes each column above the table: "17-21 RR   : precipitation amount in 0.1 mm".
+    legend = rf"^[\d -]+ {re.escape(name)} *:.* in (.+?)[ ,;]*$"
+    if described := re.search(legend, table.preamble, re.MULTILINE | re.IGNORECASE):
+        return described[1]
+    return units or (table.units_row[column] if column < len(table.units_row) else "") or None
+
+
+def _wide(table: Table, roles: dict[str, int], options: Options) -> Records:
+    day = _days(table, roles, options, None)
+    ids, columns, units = wide_sites(table, roles)
+    read = cells.numbers(table, columns, options, traces=True, hint=_ID_HINT)
+    site, variable = np.arange(len(ids))[None, :], options.variable or ""
+    records = Records(table.what, ids, site, day[:, None], read.values, variable, units)
+    records.count(TRACES, read.traces)
+    records.count(CODED, read.coded)
+    return replace(records, calendar=options.calendar, row_place=table.placer())
+
+
+def wide_sites(table: Table, roles: dict[str, int]) -> tuple[np.ndarray, list[int], str | None]:
+    """The ids and columns of a table with one column per site, and their common units."""
+    when = ("date", "year", "month", "day", "block", "units", "other", "flag")
+    columns = [
+        i
+        for i, name in enumerate(table.names)
+        if name and i not in (roles.get("date"), roles.get("block"))
+        if (role(name) or ("",))[0] not in when
+    ]
+    for i, name in enumerate(table.names):
+        nameless = not name and i > 0 and i not in (roles.get("date"), roles.get("block"))
+        if nameless and table.where(i, bool).any():
+            raise InputError(f"{table.what}: column {i + 1} has values but no site id above it.")
+    if not columns:
+        raise InputError(f"{table.what} has no column of values: only {listing(table.names)}.")
+    ids, found = [], set()
+    for i in columns:
+        name, units = split_units(table.names[i])
+        # Only brackets mark units here: "Lake_M" and "Portland (ME)" are sites.
+        if not (table.names[i][-1] in ")]" and name and units and conversion(units, True)):
+            name, units = table.names[i], table.units_row[i] if i < len(table.units_row) else None
+        ids.append(name)
+        found.add(units or None)
+    if len(found) > 1:
+        mixed = listing(sorted(units or "none stated" for units in found))
+        raise InputError(
+            f"The columns of {table.what} have different units ({mixed}). If they are variables "
+            "of one station, choose one with variable=; if they are sites, convert them."
+        )
+    if twice := sorted(set(pd.Index(ids)[pd.Index(ids).duplicated()])):
+        raise InputError(f"{table.what} has several columns for {listing(twice)}. Keep one each.")
+    return np.array(ids, dtype=object), columns, found.pop()
+
+
+def _by_element(
+    table: Table,
+    roles: dict[str, int],
+    column: int,
+    site: np.ndarray,
+    ids: np.ndarray,
+    day: np.ndarray,
+    options: Options,
+) -> Records:
+    """One row per site, day and variable, as in GHCN-Daily's by-station files."""
+    codes, labels = table.text(roles["element"])
+    present = sorted(set(labels) - {""})
+    native = key(table.names[column]) == "datavalue"
+    sole = len(present) == 1 and not native and not options.variable
+    name = present[0] if sole else ghcn.choose_element(present, options.variable, table.what)
+    keys = [key(name) for name in table.names]
+    flags = roles | ({"attributes": keys.index("attributes")} if "attributes" in keys else {})
+
+    def read(element: str) -> ghcn.Element | None:
+        rows = (labels == element)[codes]
+        if not rows.any():
+            return None
+        return ghcn.table_element(table.rows(rows), site[rows], day[rows], column, flags, options)
+
+    records = ghcn.assemble(table.what, ids, name, read, options)
+    if native:
+        return records
+    own = table.rows((labels == name)[codes])
+    _warn_of_unread_flags(own, roles, column)
+    units = _stated_units(own, column, roles) or split_units(name)[1]
+    return replace(records, units=units, units_question=_units_question(table, name, ids))
+
+
+def _by_column(
+    table: Table,
+    roles: dict[str, int],
+    column: int,
+    site: np.ndarray,
+    ids: np.ndarray,
+    day: np.ndarray,
+    options: Options,
+) -> Records:
+    """One row per site and day, and one column per variable."""
+    name, keys = table.names[column], [key(name) for name in table.names]
+    ghcn.refuse_totals(name)
+    units, question = _stated_units(table, column, roles), _units_question(table, name, ids)
+    noaa = {f"{keys[column]}attributes", "mdpr", "qflag", "mflag"} & set(keys)
+    if question or noaa:
+
+        def read(element: str) -> ghcn.Element | None:
+            if key(element) not in keys:
+                return None
+            i = column if element == name else keys.index(key(element))
+            flags = dict(roles) if i == column else {}
+            if (attributes := f"{keys[i]}attributes") in keys:
+                flags["attributes"] = keys.index(attributes)
+            return ghcn.table_element(table, site, day, i, flags, options)
+
+        records = ghcn.assemble(table.what, ids, name, read, options)
+        _warn_of_unread_flags(table, roles, column)
+        return replace(records, units=units, units_question=question)
+
+    found = cells.numbers(table, [column], options, traces=True)
+    values, calendar = found.values[:, 0], options.calendar
+    records = Records(table.what, ids, site, day, values, name, units, calendar, table.placer())
+    records.count(TRACES, found.traces[:, 0])
+    records.count(CODED, found.coded[:, 0])
+    if f"q{keys[column]}" in keys and {"staid", "souid"} & set(keys):
+        # ECA&D's quality code is 0 for valid, 1 for suspect and 9 for missing.
+        quality = cells.numbers(table, [keys.index(f"q{keys[column]}")], options).values[:, 0]
+        records.discard(CODED, (values == -9999) | (quality == 9))
+        records.flag(quality != 0, options.keep_flagged)
+        ask = f"{table.what} has lost the lines in which ECA&D states its units (mostly tenths). "
+        return replace(records, units_question=ask + "Give them, like units='0.1 mm'.")
+    for i, own in enumerate(keys):
+        if re.match("dapr$|periodoverwhich|daysofaccumulation|accumulationdays", own):
+            span = cells.numbers(table, [i], options).values[:, 0]
+            leave_out_totals(records, site[span > 1], day[span > 1], span[span > 1])
+    _warn_of_unread_flags(table, roles, column)
+    return records
+
+
+def _units_question(table: Table, name: str, ids: np.ndarray) -> str | None:
+    native = ghcn.native_units(name.upper())
+    packed = f"{key(name)}attributes" in map(key, table.names)
+    if not native or not (packed or all(map(ghcn.STATION_ID.fullmatch, ids))):
+        return None
+    metric = native.removeprefix("0.1 ")
+    standard = {"degC": "degF", "m s-1": "mph"}.get(metric, "in")
+    return _NOAA_UNITS.format(what=table.what, name=name, standard=standard, metric=metric)
+
+
+def _warn_of_unread_flags(table: Table, roles: dict[str, int], column: int) -> None:
+    for i, name in enumerate(table.names):
+        own = _describes_values(name, [table.names[column]]) and "attributes" not in key(name)
+        if (own or i == roles.get("flag")) and len(flags := table.text(i)[1]) > 1:
+            warn(
+                f"{table.what}: the flags in column {name!r} ({listing(map(repr, flags))}) were "
+                "not applied, as their meaning is unknown. Blank the values that they reject, or "
+                "rename the column 'qflag' if any flag at all rejects its value."
+            )
