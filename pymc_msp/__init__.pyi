@@ -4,12 +4,13 @@ from .data import fetch_ghcn as fetch_ghcn
 from .data import make_blocks as make_blocks
 from .data import read_daily as read_daily
 from .data import read_index as read_index
-from .errors import ConvergenceError as ConvergenceError
-from .errors import InputError as InputError
-from .errors import MspWarning as MspWarning
 from .data.thresholds import Largest as Largest
 from .data.thresholds import Level as Level
 from .data.thresholds import Quantile as Quantile
+from .demo import demo_blocks as demo_blocks
+from .errors import ConvergenceError as ConvergenceError
+from .errors import InputError as InputError
+from .errors import MspWarning as MspWarning
 from .families import BrownResnick as BrownResnick
 from .families import ExtremalT as ExtremalT
 from .families import GeometricGaussian as GeometricGaussian
@@ -20,5 +21,6 @@ from .inference.fit import Fit as Fit
 from .inference.fitting import fit_dependence as fit_dependence
 from .inference.fitting import fit_margins as fit_margins
 from .inference.fitting import fit_pairwise as fit_pairwise
+from .inference.prediction import predict_margins as predict_margins
 from .models.expressions import pairwise_loglik as pairwise_loglik
 from .models.expressions import point_process_loglik as point_process_loglik

@@ -31,3 +31,21 @@ def california_blocks(shared):
             min_blocks=50,
             covariates={"soi": soi},
         )
+
+
+@pytest.fixture(scope="session")
+def california_fit(california_blocks):
+    margins = msp.fit_margins(california_blocks, mu="(1 + soi | site)")
+    family = msp.GeometricGaussian("exponential", variance=9)
+    return msp.fit_dependence(margins, family, distance="degrees")
+
+
+@pytest.fixture(scope="session")
+def demo_blocks():
+    return msp.demo_blocks()
+
+
+@pytest.fixture(scope="session")
+def demo_fit(demo_blocks):
+    margins = msp.fit_margins(demo_blocks, mu="(1 + soi | site)")
+    return msp.fit_dependence(margins, msp.GeometricGaussian("exponential", variance=9))

@@ -1,0 +1,48 @@
+"""Distance between sites: isotropic, anisotropic, or in the paper's climate space (section 6.2)."""
+
+from typing import Any
+
+import numpy as np
+
+from .parameters import Positive, Real, Values
+
+_ANISOTROPY = {
+    "angle": Real(tuple(np.pi * k / 6 for k in (0, 1, 2, -3, -2, -1))),
+    "ratio": Positive((0.75,)),
+}
+ELEVATION = {
+    "elevation_weight": Positive((0.2, 0.05, 1.0), length=1, height=-1, attainable=0.0),
+}
+GEOMETRIES: dict[str, dict[str, Real]] = {
+    "isotropic": {},
+    "anisotropic": {**_ANISOTROPY},
+    "climate": {**_ANISOTROPY, **ELEVATION},
+}
+
+
+def distance(xp: Any, lags: Any, values: Values) -> Any:
+    """‖Vh‖ for lags h = (east, north, elevation), with φ `angle`, r `ratio`, q `elevation_weight`.
+
+    V turns by φ from east, divides the minor axis by r, and multiplies elevation by q.
+    """
+    east, north = lags[:, 0], lags[:, 1]
+    if "angle" in values:
+        cos, sin = xp.cos(values["angle"]), xp.sin(values["angle"])
+        east, north = cos * east + sin * north, (cos * north - sin * east) / values["ratio"]
+    squared = east**2 + north**2
+    if "elevation_weight" in values:
+        squared = squared + (values["elevation_weight"] * lags[:, 2]) ** 2
+    return xp.sqrt(squared)
+
+
+def canonical(values: dict[str, float], free: set[str]) -> dict[str, float]:
+    """The same ellipse with −π/2 ≤ φ < π/2, and with r ≤ 1 where the free parameters allow it."""
+    if "angle" not in free:
+        return values
+    out = dict(values)
+    scaled = {"range", "elevation_weight"} & {name for name in out if out[name] != 0}
+    if out["ratio"] > 1 and scaled | {"ratio"} <= free:
+        out.update({name: out[name] * out["ratio"] for name in scaled})
+        out.update(ratio=1 / out["ratio"], angle=out["angle"] + np.pi / 2)
+    out["angle"] = (out["angle"] + np.pi / 2) % np.pi - np.pi / 2
+    return out

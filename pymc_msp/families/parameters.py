@@ -1,0 +1,92 @@
+"""The kinds of dependence parameter: bounds, unconstrained scale, and where a search starts.
+
+Formulas take `xp`, either `numpy` or `pytensor.tensor`, so that each is written once for the
+optimiser and for the PyMC model. `values` holds the family's other parameters.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Values = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A network's typical distance and difference in elevation between two sites."""
+
+    distance: float
+    height: float
+
+
+@dataclass(frozen=True)
+class Real:
+    """A parameter on the whole line, such as an angle."""
+
+    grid: tuple[float, ...] = (0.0,)
+    lower: float = -np.inf
+    upper: float = np.inf
+    #: A bound that is itself a valid model, at which the estimate may come to rest.
+    attainable: float | None = None
+
+    def candidates(self, extent: Extent) -> np.ndarray:
+        """Starting values to try, the most likely first."""
+        return np.array(self.grid)
+
+    def natural(self, xp: Any, free: Any, values: Values) -> Any:
+        return free
+
+    def unconstrained(self, xp: Any, value: Any, values: Values) -> Any:
+        return value
+
+    def allows(self, value: float) -> bool:
+        return self.lower < value < self.upper or value == self.attainable
+
+
+@dataclass(frozen=True)
+class Positive(Real):
+    """A positive parameter in units of distance**`length` * elevation**`height`."""
+
+    lower: float = 0.0
+    length: int = 0
+    height: int = 0
+
+    def candidates(self, extent: Extent) -> np.ndarray:
+        return np.array(self.grid) * extent.distance**self.length * extent.height**self.height
+
+    def natural(self, xp: Any, free: Any, values: Values) -> Any:
+        return xp.exp(free)
+
+    def unconstrained(self, xp: Any, value: Any, values: Values) -> Any:
+        return xp.log(value)
+
+
+@dataclass(frozen=True)
+class Bounded(Real):
+    """A parameter between zero and `upper`."""
+
+    lower: float = 0.0
+
+    def natural(self, xp: Any, free: Any, values: Values) -> Any:
+        return self.upper / (1 + xp.exp(-free))
+
+    def unconstrained(self, xp: Any, value: Any, values: Values) -> Any:
+        return xp.log(value / (self.upper - value))
+
+
+@dataclass(frozen=True)
+class Covariance(Real):
+    """The off-diagonal entry of a matrix with diagonal `cov11` and `cov22`."""
+
+    def natural(self, xp: Any, free: Any, values: Values) -> Any:
+        return xp.tanh(free) * xp.sqrt(values["cov11"] * values["cov22"])
+
+    def unconstrained(self, xp: Any, value: Any, values: Values) -> Any:
+        return xp.arctanh(value / xp.sqrt(values["cov11"] * values["cov22"]))
+
+
+_SCALES = (1, 1 / 27, 1 / 9, 1 / 3, 3, 9, 27, 81)
+RANGE = Positive(_SCALES, length=1)
+SQUARED_RANGE = Positive(tuple(s * s for s in _SCALES[:6]), length=2)

@@ -1,0 +1,66 @@
+"""The Smith family."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..likelihoods.pairwise import Law
+from .base import Family, Setting
+from .geometry import ELEVATION
+from .parameters import SQUARED_RANGE, Covariance, Real, Values
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Smith(Family):
+    """Smith's storm-profile process: Hüsler–Reiss pairs with a² = hᵀΣ⁻¹h.
+
+    For each parameter, None is estimated, a number is fixed, and a tensor is used as given.
+
+    Parameters
+    ----------
+    cov : optional
+        In the isotropic geometry, Σ = cov·I.
+    cov11, cov12, cov22 : optional
+        In the others, the entries of Σ. Giving one implies "anisotropic".
+    geometry : {"isotropic", "anisotropic", "climate"}
+    elevation_weight : optional
+        In the climate geometry, a² gains (elevation_weight · Δelevation)² / √det Σ.
+
+    Examples
+    --------
+    >>> Smith(cov12=0)
+    Smith(cov12=0, geometry='anisotropic')
+    """
+
+    _law = Law.HUSLER_REISS
+
+    cov: Setting = None
+    cov11: Setting = None
+    cov12: Setting = None
+    cov22: Setting = None
+
+    def __post_init__(self) -> None:
+        entries = [self.cov11, self.cov12, self.cov22]
+        if self.geometry == "isotropic" and any(entry is not None for entry in entries):
+            object.__setattr__(self, "geometry", "anisotropic")
+        super().__post_init__()
+        numbers = all(isinstance(entry, float) for entry in (self.cov11, self.cov12, self.cov22))
+        if numbers and self.cov12**2 >= self.cov11 * self.cov22:
+            raise InputError("Smith's Σ must be positive definite: cov12² below cov11·cov22.")
+
+    def _kinds(self) -> dict[str, Real]:
+        if self.geometry == "isotropic":
+            return {"cov": SQUARED_RANGE}
+        matrix = {"cov11": SQUARED_RANGE, "cov22": SQUARED_RANGE, "cov12": Covariance()}
+        return {**matrix, **(ELEVATION if self.geometry == "climate" else {})}
+
+    def _pair_parameter(self, xp: Any, lags: Any, values: Values) -> Any:
+        east, north = lags[:, 0], lags[:, 1]
+        if "cov" in values:
+            return xp.sqrt((east**2 + north**2) / values["cov"])
+        cov11, cov12 = values["cov11"], values["cov12"]
+        root = xp.sqrt(cov11 * values["cov22"] - cov12**2)
+        squared = (east**2 + ((cov11 * north - cov12 * east) / root) ** 2) / cov11
+        if "elevation_weight" in values:
+            squared = squared + (values["elevation_weight"] * lags[:, 2]) ** 2 / root
+        return xp.sqrt(squared)

@@ -1,0 +1,1 @@
+"""Estimates, their uncertainty, and the objects that hold them."""

@@ -1,0 +1,167 @@
+"""The object that every fitting function returns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from ..compat import Draws
+from ..errors import InputError
+from ..families import Family
+from . import display, estimators, resampling
+from .estimate import Estimate
+from .pymc_model import flat_model
+
+_LARGEST_COVARIANCE = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model, from `fit_margins`, `fit_dependence`, `fit_pairwise` or `load`.
+
+    A fit that did not converge warns, has `converged` False, and holds NaN for what it could
+    not estimate.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), xi="1")
+    >>> list(fit.summary().columns)
+    ['estimate', 'se', 'lower', 'upper']
+    """
+
+    _estimate: Estimate
+
+    @property
+    def method(self) -> str:
+        """One of "margins", "two-step", "known margins" and "pairwise"."""
+        return self._estimate.method
+
+    @property
+    def blocks(self) -> xr.Dataset:
+        """The data, without any sites that were dropped."""
+        return self._estimate.blocks
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gradient is zero and the curvature negative at the estimate."""
+        return self._estimate.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The cautions that apply to this estimate."""
+        return self._estimate.notes
+
+    @property
+    def loglik(self) -> float:
+        """The maximised log-likelihood; for step 2, on the unit Fréchet scale."""
+        return self._estimate.loglik
+
+    @property
+    def clic(self) -> float:
+        """The composite likelihood information criterion; for step 2, given the margins."""
+        return self._estimate.clic
+
+    @cached_property
+    def model(self) -> pm.Model:
+        """The PyMC model with flat priors and the log-likelihood as its Potential.
+
+        For a two-step fit it is step 2's; step 1's is `fit.margins.model`. Its posterior is too
+        narrow: draw with `sample`.
+        """
+        return flat_model(self._estimate)
+
+    @cached_property
+    def margins(self) -> "Fit | None":
+        """Step 1 of a two-step fit."""
+        return Fit(self._estimate.first_step) if self._estimate.first_step else None
+
+    @property
+    def family(self) -> Family | None:
+        """The dependence family with its estimates filled in."""
+        model = self._estimate.dependence
+        if model is None:
+            return None
+        self._estimate.require_converged()
+        return replace(model.family, **model.natural(self._estimate.eta))
+
+    @property
+    def params(self) -> xr.Dataset:
+        """The estimates on their natural scales, those of both steps for a two-step fit."""
+        estimate = self._estimate
+        return estimate.dataset(estimate.natural(estimate.theta)).assign(estimate.held)
+
+    @property
+    def se(self) -> xr.Dataset:
+        """Sandwich standard errors, shaped like `params`."""
+        errors = np.linalg.norm(self._estimate.natural_influence(), axis=0)
+        return self._estimate.dataset(errors).assign(dict.fromkeys(self._estimate.held, np.nan))
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The sandwich covariance, labelled like `summary`. Its rank is below the block count."""
+        labels = self._estimate.labels()
+        if len(labels) > _LARGEST_COVARIANCE:
+            raise InputError(
+                f"A dense covariance of {len(labels):,} parameters is past the limit of "
+                f"{_LARGEST_COVARIANCE:,}. Use fit.se, or fit.normal_draws."
+            )
+        influence = self._estimate.natural_influence()[:, list(labels.values())]
+        return pd.DataFrame(influence.T @ influence, list(labels), list(labels))
+
+    @property
+    def frechet(self) -> xr.DataArray:
+        """The block maxima on the unit Fréchet scale of the fitted margins."""
+        z = np.exp(self._estimate.log_frechet())
+        return self.blocks["maxima"].copy(data=z).drop_attrs(deep=False).rename("frechet")
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Estimates, standard errors and Wald intervals; for a positive parameter, of its log."""
+        return display.summary_table(self._estimate, level)
+
+    def with_correction(self, correction: str = "mancl-derouen") -> "Fit":
+        """This fit with errors and normal draws widened for a short record.
+
+        Parameters
+        ----------
+        correction : {"mancl-derouen", "kauermann-carroll", "none"}
+            The first approximates leaving out each block in turn; the second goes half as far.
+        """
+        return Fit(estimators.corrected(self._estimate, correction))
+
+    def normal_draws(self, n: int = 4000, random_seed: Any = None) -> Draws:
+        """Draws from the estimator's normal limit, with dependence on its unconstrained scale."""
+        return resampling.normal_draws(self._estimate, n, random_seed)
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        random_seed: Any = None,
+        *,
+        n_jobs: int | None = None,
+        progressbar: bool = True,
+    ) -> Draws:
+        """Resample whole blocks and refit every step, with the thresholds as they are.
+
+        Parameters
+        ----------
+        n : int
+            Replicates. Failed ones are left out, warned of, and counted in
+            `draws.posterior.attrs["failed"]`.
+        random_seed : int or numpy.random.Generator, optional
+            It alone sets the result, whatever the number of workers.
+        n_jobs : int, optional
+            joblib workers. None follows an enclosing `joblib.parallel_config`.
+        progressbar : bool
+        """
+        return resampling.bootstrap(self._estimate, n, random_seed, n_jobs, progressbar)
+
+    def __repr__(self) -> str:
+        return display.as_text(self._estimate)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._estimate)

@@ -1,0 +1,198 @@
+"""The maxima of the three objectives, from starting values of their own."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..families import geometry
+from ..families.parameters import Extent
+from ..models.dependence import DependenceModel
+from ..models.design import Design
+from ..models.joint import JointModel
+from ..models.margins import Cells, MarginModel
+from .information import Information
+from .newton import Optimum, Point, maximise
+
+# Newton gains, in log-likelihood. Pairwise sums are larger, and so is their rounding error.
+_MARGIN_TOLERANCE, _PAIRWISE_TOLERANCE = 1e-10, 1e-7
+_PAIRS_FOR_START = 400
+
+
+def _gumbel_start(model: MarginModel) -> tuple[np.ndarray, np.ndarray]:
+    """Each site's μ and σ at ξ = 0, where every value is in the support."""
+    data = model.data
+    level, count = np.nan_to_num(data.level), data.count
+    seen = data.exposure > 0
+    cells = np.maximum(seen.sum(0), 1)
+    mean_level = level.sum(0) / cells
+    over = data.values - np.repeat(level, count.ravel())
+    excess = np.bincount(data.value_sites(), over, len(cells))
+    if data.largest == 1:
+        sigma = 0.78 * np.sqrt((seen * (level - mean_level) ** 2).sum(0) / cells)
+    else:
+        sigma = excess / np.maximum(count.sum(0) - (seen.sum(0) if data.largest else 0), 1)
+    sigma = np.where(sigma > 0, sigma, sigma.max() or data.values.std() or 1.0)
+    # The μ at which the expected number of exceedances is the observed one.
+    rate = data.exposure * np.exp(np.clip((mean_level - level) / sigma, -30, 30))
+    ratio = np.maximum(count.sum(0), 0.5) / np.maximum(rate.sum(0), 1e-9)
+    return mean_level + sigma * np.log(ratio), sigma
+
+
+def margin_start(model: MarginModel) -> np.ndarray:
+    """The best of some least-squares fits of the formulas to each site's Gumbel parameters."""
+    design = model.design
+    mu, sigma = _gumbel_start(model)
+    gram = Information.of_sites(design, np.broadcast_to(-np.eye(3), (*model.data.shape, 3, 3)))
+
+    def projected(sigma: np.ndarray) -> np.ndarray:
+        linked = np.log(sigma) if design.formulas.sigma_link == "log" else sigma
+        wanted = np.column_stack([mu, linked, 0 * mu])[:, design.targets]
+        return gram.solve(design.flatten(design.columns.sum(0) * wanted))[0]
+
+    if design.per_site == len(design.names):
+        own = projected(sigma)
+        if np.isfinite(model.cells(own).value).all():
+            return own
+    # A wide, even σ keeps sites that a regional μ fits badly from swamping the first steps.
+    wide = np.full_like(sigma, sigma.mean() + mu.std())
+    starts = [projected(sigma), projected(wide)]
+    return max(starts, key=lambda beta: model.cells(beta).value.sum())
+
+
+def _margin_stride(design: Design, sigma: np.ndarray, problems: int) -> Any:
+    """Steps in units of 3σ for μ, a factor e for σ and 0.25 for ξ, each at its largest cell."""
+    log_link = design.formulas.sigma_link == "log"
+    linear = replace(design, formulas=replace(design.formulas, sigma_link="identity"))
+    seen = design.columns.any(-1)
+
+    def stride(step: np.ndarray) -> np.ndarray:
+        d_mu, d_sigma, d_xi = map(np.abs, linear.gev(step[design.index]))
+        sizes = np.maximum(np.maximum(d_mu / (3 * sigma), 4 * d_xi), d_sigma / (log_link or sigma))
+        return (sizes * seen).max(0).reshape(problems, -1).max(1)
+
+    return stride
+
+
+def solve_margins(
+    model: MarginModel,
+    start: np.ndarray,
+    counts: np.ndarray | None = None,
+    tilt: np.ndarray | None = None,
+) -> Optimum:
+    """Maximise step 1, with each block taken `counts` times and `tilt`·β subtracted.
+
+    Without regional terms each site is a problem of its own. `point.detail` is the `Cells`.
+    """
+    design = model.design
+    problems = design.sites if design.per_site == len(design.names) else 1
+    if counts is not None:
+        model = replace(model, data=model.data.without_blocks(counts == 0))
+    slope = np.zeros(design.size) if tilt is None else tilt
+
+    def evaluate(beta: np.ndarray) -> Point:
+        cells = model.cells(beta)
+        if counts is not None:
+            cells = Cells(*((part.T * counts).T for part in cells))
+        value = cells.value.sum(0).reshape(problems, -1).sum(1)
+        value -= (slope * (beta - start)).reshape(problems, -1).sum(1)
+        gradient = design.flatten(cells.gradient.sum(0)) - slope
+        return Point(value, gradient, Information.of_sites(design, cells.hessian), cells)
+
+    stride = _margin_stride(design, np.abs(model.gev(start)[1]), problems)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return maximise(evaluate, start, stride, _MARGIN_TOLERANCE)
+
+
+def dependence_start(model: DependenceModel, x: np.ndarray) -> np.ndarray:
+    """The best point of a coarse search, one parameter at a time, on a sample of the pairs."""
+    lengths = np.hypot(*model.lags[:, :2].T)
+    height = np.abs(model.lags[:, 2:]).mean() if model.lags.shape[1] > 2 else 1.0
+    extent = Extent(float(np.median(lengths)), float(height) or 1.0)
+    spaced = np.argsort(lengths)[:: -(-len(lengths) // _PAIRS_FOR_START)]
+    sample = replace(model, pairs=model.pairs[spaced])
+    grids = {name: kind.candidates(extent) for name, kind in model.kinds.items()}
+    best = {name: grid[0] for name, grid in grids.items()}
+
+    def value(free: dict[str, float]) -> float:
+        with np.errstate(invalid="ignore"):
+            total = sample.value(x, model.unconstrained(free)).sum()
+        return total if np.isfinite(total) else -np.inf
+
+    for name in [*grids, *list(grids)[:1] * (len(grids) > 1)]:
+        best = max((best | {name: candidate} for candidate in grids[name]), key=value)
+    return model.unconstrained(best)
+
+
+class Solution(NamedTuple):
+    """A pairwise optimum. `model` has fixed the `held` parameters, which came to their bounds."""
+
+    model: DependenceModel
+    optimum: Optimum
+    held: dict[str, float]
+
+
+def _at_bounds(model: DependenceModel, start: np.ndarray, eta: np.ndarray) -> dict[str, float]:
+    before, now = model.natural(start), model.natural(eta)
+    return {
+        name: kind.attainable
+        for name, kind in model.kinds.items()
+        if kind.attainable is not None
+        and abs(now[name] - kind.attainable) < 2e-3 * abs(before[name] - kind.attainable)
+    }
+
+
+def _solve_pairwise(
+    model: DependenceModel, evaluate: Any, start: np.ndarray, stride: Any, tidy: bool
+) -> Solution:
+    """Maximise `evaluate(model, θ)`, where θ ends with η."""
+    split = len(start) - len(model.kinds)
+
+    def give_up(theta: np.ndarray) -> bool:
+        far = np.abs(theta - start)[split:].max(initial=0) > 14
+        return bool(far or _at_bounds(model, start[split:], theta[split:]))
+
+    def length(step: np.ndarray) -> np.ndarray:
+        return np.maximum(stride(step[:split]), np.abs(step[split:]).max(initial=0))
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        found = maximise(lambda t: evaluate(model, t), start, length, _PAIRWISE_TOLERANCE, give_up)
+    values = {name: float(v) for name, v in model.natural(found.x[split:]).items()}
+    held = {} if found.converged.all() else _at_bounds(model, start[split:], found.x[split:])
+    tidied = geometry.canonical(values, set(model.kinds)) if tidy else values
+    if held or (found.converged.all() and not np.allclose([*tidied.values()], [*values.values()])):
+        rest = model.fixing(held)
+        eta = rest.unconstrained({name: tidied[name] for name in rest.kinds})
+        again = _solve_pairwise(rest, evaluate, np.append(found.x[:split], eta), stride, tidy)
+        return again._replace(held=held | again.held)
+    return Solution(model, found, {})
+
+
+def solve_dependence(
+    model: DependenceModel, x: np.ndarray, start: np.ndarray, tidy: bool = True
+) -> Solution:
+    """Maximise step 2. `point.detail` is the block scores, block Hessians and ∂²/∂η∂x.
+
+    With `tidy`, the angle and ratio are put in their usual ranges.
+    """
+
+    def evaluate(model: DependenceModel, eta: np.ndarray) -> Point:
+        slopes = model.slopes(x, eta)
+        hessians, across = model.curvature(x, eta)
+        value = slopes.value.sum(keepdims=True) + 0 * hessians.sum()
+        information = Information.of_dense(hessians.sum(0))
+        return Point(value, slopes.scores.sum(0), information, (slopes.scores, hessians, across))
+
+    return _solve_pairwise(model, evaluate, start, lambda step: np.zeros(1), tidy)
+
+
+def solve_joint(model: JointModel, start: np.ndarray, tidy: bool = True) -> Solution:
+    """Maximise M1. `point.detail` is the block scores."""
+    design = model.design
+
+    def evaluate(dependence: DependenceModel, theta: np.ndarray) -> Point:
+        value, scores, hessian = replace(model, dependence=dependence).evaluate(theta)
+        return Point(value.sum(keepdims=True), scores.sum(0), Information.of_dense(hessian), scores)
+
+    stride = _margin_stride(design, np.abs(design.gev(start[design.index])[1]), 1)
+    return _solve_pairwise(model.dependence, evaluate, start, stride, tidy)

@@ -1,0 +1,256 @@
+"""GEV parameters under covariate scenarios, at stations or at ungauged points."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..compat import Draws, unpack_draws
+from ..errors import InputError, listing, warn
+from .estimate import Estimate
+from .fit import Fit
+from .ungauged import coefficients_at
+
+Scenario = Mapping[str, Any]
+Points = pd.DataFrame | xr.Dataset
+
+_MOST_VALUES = 100_000_000
+
+
+def posterior_of(draws: Draws) -> xr.Dataset:
+    """The `posterior` group of any kind of draws."""
+    try:
+        return draws if isinstance(draws, xr.Dataset) else unpack_draws(draws)["posterior"]
+    except (AttributeError, KeyError):
+        raise InputError(
+            "draws must come from fit.sample, fit.bootstrap or fit.normal_draws; got a "
+            f"{type(draws).__name__}."
+        ) from None
+
+
+def parameter_values(fit: Fit, draws: Draws | None = None, dependence: bool = False) -> xr.Dataset:
+    """The marginal coefficients, and if asked the free dependence parameters.
+
+    They are the estimates, or with `draws` have dims chain and draw as well.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a fit; got a {type(fit).__name__}.")
+    estimate = fit._estimate
+    estimate.require_converged()
+    if dependence and estimate.dependence is None:
+        raise InputError("This needs spatial dependence: pass the result of fit_dependence.")
+    names = [
+        n for n, at in estimate.positions().items() if dependence or np.max(at) < estimate.split
+    ]
+    if draws is None:
+        return fit.params[names].assign_coords(estimate.site_coords())
+    posterior = posterior_of(draws)
+    absent = [name for name in names if name not in posterior]
+    if "site" in posterior.dims:
+        absent += sorted(set(fit.blocks["site"].values) - set(posterior["site"].values))
+    if absent:
+        raise InputError(f"These draws are not this fit's: they lack {listing(absent)}.")
+    values = posterior[names].reset_coords(drop=True)
+    if "site" in values.dims:
+        values = values.sel(site=fit.blocks["site"].values)
+    return values.assign_coords(estimate.site_coords())
+
+
+def site_indices(fit: Fit, sites: str | Sequence[str] | None) -> np.ndarray:
+    """Where the named sites stand in a fit; all of them for None."""
+    known = fit.blocks.get_index("site")
+    if sites is None:
+        return np.arange(len(known))
+    wanted = [sites] if isinstance(sites, str) else [str(site) for site in np.asarray(sites)]
+    found = known.get_indexer(wanted)
+    if not len(found) or (found < 0).any():
+        unknown = listing(site for site, i in zip(wanted, found, strict=True) if i < 0) or "none"
+        raise InputError(f"Give sites of this fit, which has {listing(known)}; got {unknown}.")
+    return found
+
+
+def as_sites(points: Points) -> xr.Dataset:
+    """A table or a grid of points as coordinates along one dim `site`, a grid in C order."""
+    if isinstance(points, xr.DataArray):
+        points = points.to_dataset(name=points.name or "values")
+    if isinstance(points, xr.Dataset):
+        table = points.to_dataframe()
+        table = table.reset_index().set_axis(
+            table.index if table.index.nlevels == 1 else range(len(table))
+        )
+    else:
+        table = pd.DataFrame(points)
+    if table.empty:
+        raise InputError("points is empty. Give a DataFrame of points, or a Dataset of a grid.")
+    columns = {str(name): ("site", table[name].to_numpy()) for name in table if name != "site"}
+    return xr.Dataset(coords={"site": table.index.to_numpy(), **columns})
+
+
+def on_grid(values: xr.Dataset, points: Points) -> xr.Dataset:
+    """Undo `as_sites` for a grid."""
+    if not isinstance(points, xr.Dataset | xr.DataArray) or set(points.sizes) == {"site"}:
+        return values
+    values = values.drop_vars([name for name, c in values.coords.items() if "site" in c.dims])
+    sizes = dict(points.sizes)
+    variables = {
+        name: ((*v.dims[:-1], *sizes), v.values.reshape(*v.shape[:-1], *sizes.values()))
+        for name, v in values.transpose(..., "site").items()
+    }
+    return xr.Dataset(variables, {**values.coords, **points.coords})
+
+
+def _scenario_array(name: str, value: Any) -> xr.DataArray:
+    if isinstance(value, xr.DataArray):
+        array = value
+    elif np.ndim(value) > 1 or not np.size(value):
+        raise InputError(f"at[{name!r}] must be a value, a list of values, or a DataArray.")
+    else:
+        values = np.asarray(value)
+        array = xr.DataArray(values, {name: values}, [name] * values.ndim)
+    if array.isnull().any():
+        raise InputError(f"at[{name!r}] has missing values.")
+    return array
+
+
+def covariates_at(
+    estimate: Estimate, at: Scenario | None, sites: xr.Dataset, gauged: bool
+) -> dict[str, xr.DataArray]:
+    """Each variable of the formulas: from `at`, else the sites' own, else its mean over blocks."""
+    used, blocks, at = estimate.margin_model.design.variables, estimate.blocks, at or {}
+    unused = [name for name in at if name not in used]
+    if unused:
+        raise InputError(
+            f"at= names {listing(unused)}, which the formulas do not use; they use "
+            f"{listing(used) or 'no covariate'}."
+        )
+    out = {}
+    for name in used:
+        trained = blocks[name].reset_coords(drop=True)
+        if name in at:
+            value = _scenario_array(name, at[name])
+            if trained.dtype.kind in "iuf" and value.dtype.kind not in "iuf":
+                raise InputError(f"at[{name!r}] must be numbers; got {at[name]!r}.")
+        elif not gauged and "site" in trained.dims:
+            if name not in sites.coords:
+                raise InputError(f"The formulas use {name!r}: give it as a column of points.")
+            value = sites[name]
+        elif "block" not in trained.dims:
+            value = trained
+        elif trained.dtype.kind not in "iuf":
+            raise InputError(f"Choose a value of {name!r} with at={{{name!r}: ...}}.")
+        else:
+            value = trained.mean("block")
+            value = value if value.ndim else _scenario_array(name, float(value))
+            warn(f"{name} is set to its mean over the blocks. Choose with at={{{name!r}: ...}}.")
+        if "site" in value.dims and "site" in value.coords:
+            value = value.sel(site=sites["site"].values)
+        out[name] = value
+    return out
+
+
+def gev_parameters(
+    fit: Fit,
+    at: Scenario | None = None,
+    draws: Draws | None = None,
+    sites: str | Sequence[str] | None = None,
+    points: Points | None = None,
+    random_seed: Any = None,
+) -> xr.Dataset:
+    """`mu`, `sigma` and `xi` with dims ([chain, draw,] scenario dims..., site).
+
+    For minima they describe the negated values. Points stay along `site`: see `on_grid`.
+    """
+    values, estimate = parameter_values(fit, draws), fit._estimate
+    if estimate.margins is None:
+        raise InputError("This fit has unit Fréchet margins, so it has no levels in data units.")
+    design = estimate.margins.design
+    if points is None:
+        chosen = site_indices(fit, sites)
+        where, values = (
+            xr.Dataset(coords=estimate.site_coords()).isel(site=chosen),
+            values.isel(site=chosen),
+        )
+    elif sites is not None:
+        raise InputError("Give sites= for stations or points= for ungauged places, not both.")
+    else:
+        where = as_sites(points)
+    covariates = covariates_at(estimate, at, where, gauged=points is None)
+    frame = xr.Dataset({f"_{name}": v for name, v in covariates.items()}, where.coords)
+    sizes = {dim: n for dim, n in frame.sizes.items() if dim != "site"} | {
+        "site": where.sizes["site"]
+    }
+    lead = {dim: values.sizes[dim] for dim in ("chain", "draw") if dim in values.dims}
+    if np.prod([*lead.values(), *sizes.values()], dtype=float) > _MOST_VALUES:
+        raise InputError(
+            f"{lead | sizes} is more than {_MOST_VALUES:,} values. Thin the draws, as with "
+            "draws.sel(draw=slice(None, None, 10)), or ask for fewer points or scenarios."
+        )
+    if points is not None:
+        posterior = None if draws is None else posterior_of(draws)
+        values = coefficients_at(estimate, values, posterior, where, random_seed)
+
+    data = {name: frame[f"_{name}"].variable.set_dims(sizes).values for name in covariates}
+    # A masked cell of a grid stays masked.
+    absent = np.zeros(tuple(sizes.values()), bool)
+    for column in data.values():
+        absent |= pd.isna(column)
+    columns = np.full((*absent.shape, len(design.names)), np.nan)
+    columns[~absent] = design.columns_at(
+        {k: v[~absent] for k, v in data.items()}, ((~absent).sum(),)
+    )
+    order = {**lead, **dict.fromkeys(sizes, 1), "site": sizes["site"]}
+    local = np.stack([values[name].variable.set_dims(order).values for name in design.names], -1)
+    mu, sigma, xi = np.broadcast_arrays(*design.gev(local, columns=columns))
+    if (sigma <= 0).any():
+        warn(
+            f"σ is not positive in {np.mean(sigma <= 0):.1%} of cases, which are set to NaN. "
+            "The log link avoids this."
+        )
+    gev = {"mu": mu, "sigma": np.where(sigma > 0, sigma, np.nan), "xi": xi}
+    coords = {**frame.coords, **{dim: values[dim].values for dim in lead}}
+    return xr.Dataset({name: ((*lead, *sizes), np.array(v)) for name, v in gev.items()}, coords)
+
+
+def predict_margins(
+    fit: Fit,
+    at: Scenario | None = None,
+    draws: Draws | None = None,
+    *,
+    sites: str | Sequence[str] | None = None,
+    points: Points | None = None,
+    random_seed: Any = None,
+) -> xr.Dataset:
+    """The GEV parameters of a block maximum, at stations or at ungauged points.
+
+    Parameters
+    ----------
+    fit : Fit
+    at : dict, optional
+        Covariate values. A list becomes a dim of that name; DataArrays that share a dim vary
+        together. A covariate left out is set to its mean, with a warning.
+    draws : optional
+        From `fit.sample`, `fit.bootstrap` or `fit.normal_draws`.
+    sites : list of str, optional
+        Some of the fit's sites; all by default.
+    points : DataFrame or Dataset, optional
+        Ungauged points, or a grid, with coordinates and any station columns that the formulas
+        use. Site terms then need draws in which they have `Pooled` or `Spatial` priors.
+    random_seed : optional
+        For the coefficients at `points`, which are drawn point by point.
+
+    Returns
+    -------
+    Dataset
+        `mu`, `sigma` and `xi`. For minima, those of the negated values.
+
+    Examples
+    --------
+    >>> import pandas as pd, pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), mu="1 + elevation_m", sigma="1", xi="1")
+    >>> msp.predict_margins(fit, points=pd.DataFrame({"elevation_m": [100, 800]}))["mu"].shape
+    (2,)
+    """
+    gev = gev_parameters(fit, at, draws, sites, points, random_seed)
+    return gev if points is None else on_grid(gev, points)

@@ -1,0 +1,1 @@
+"""The mathematics of both steps, on plain arrays and tensors."""

@@ -1,0 +1,107 @@
+"""The generalised extreme-value distribution (3.1), through t(y) = (1 + ξ(y − μ)/σ)^(−1/ξ).
+
+The distribution function is exp(−t), and 1/t is unit Fréchet. ξ > 0 is a heavy tail.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy.special import exprel
+
+from .jit import inlined, kernel
+from .vector_math import polynomial
+
+# Below this |w|, g(w) = log1p(w)/w and its derivatives come from the series: the closed form
+# of g'' loses a factor 1/w² of its accuracy.
+_SERIES_BELOW = 0.03
+_G = tuple((-1.0) ** k / (k + 1) for k in range(13))
+_G1 = tuple(k * c for k, c in enumerate(_G))[1:]
+_G2 = tuple(k * c for k, c in enumerate(_G1))[1:]
+
+#: A jet lists a value, its gradient in (μ, σ, ξ), then its Hessian at these positions.
+JET_SIZE = 10
+JET_HESSIAN = np.array([[4, 5, 6], [5, 7, 8], [6, 8, 9]])
+
+
+@inlined
+def log_t_jet(y: float, mu: float, sigma: float, xi: float) -> tuple[float, ...]:
+    """The jet of log t(y). The value is +inf below the support and −inf above it."""
+    per_sigma = 1.0 / sigma
+    z = (y - mu) * per_sigma
+    w = xi * z
+    if not w > -1.0:
+        return (-math.inf if z > 0 else math.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    r = 1.0 / (1.0 + w)
+    if abs(w) < _SERIES_BELOW:
+        g, g1, g2 = polynomial(w, _G), polynomial(w, _G1), polynomial(w, _G2)
+    else:
+        per_w = 1.0 / w
+        g = math.log(1.0 + w) * per_w
+        g1 = (r - g) * per_w
+        g2 = (-r * r - 2.0 * g1) * per_w
+    d_mu = r * per_sigma
+    return (
+        -z * g,
+        d_mu,
+        z * d_mu,
+        -z * z * g1,
+        xi * d_mu * d_mu,
+        -d_mu * d_mu,
+        -z * r * d_mu,
+        -z * (2.0 + w) * d_mu * d_mu,
+        -z * z * r * d_mu,
+        -z * z * z * g2,
+    )
+
+
+@kernel
+def _log_t_jets(y: np.ndarray, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    out = np.empty((y.size, JET_SIZE))
+    for i in range(y.size):
+        jet = log_t_jet(y[i], mu[i], sigma[i], xi[i])
+        for k in range(JET_SIZE):
+            out[i, k] = jet[k] if sigma[i] > 0 and y[i] == y[i] and xi[i] == xi[i] else math.nan
+    return out
+
+
+def flat(*arrays: Any) -> list[np.ndarray]:
+    """Broadcast to fresh one-dimensional doubles: the one signature that kernels compile for."""
+    return [np.array(a, dtype=np.float64, order="C").ravel() for a in np.broadcast_arrays(*arrays)]
+
+
+def log_t_jets(y: Any, mu: Any, sigma: Any, xi: Any) -> np.ndarray:
+    """Jets of log t along a new last axis; NaN where `y` is missing or σ is not positive."""
+    shape = np.broadcast(y, mu, sigma, xi).shape
+    return _log_t_jets(*flat(y, mu, sigma, xi)).reshape(*shape, JET_SIZE)
+
+
+def to_frechet(y: Any, mu: Any, sigma: Any, xi: Any) -> np.ndarray:
+    """1/t(y): zero below the support and infinite above it."""
+    with np.errstate(over="ignore"):
+        return np.exp(-log_t_jets(y, mu, sigma, xi)[..., 0])
+
+
+def from_frechet(z: Any, mu: Any, sigma: Any, xi: Any) -> Any:
+    """The value whose unit Fréchet transform is `z`."""
+    log_z = np.log(z)
+    return mu + sigma * log_z * exprel(xi * log_z)
+
+
+def frechet_level(period: Any) -> Any:
+    """The unit Fréchet value exceeded once in `period` blocks."""
+    return -1 / np.log1p(-1 / period)
+
+
+def log_t_graph(y: Any, mu: Any, sigma: Any, xi: Any) -> tuple[Any, Any]:
+    """log t(y) in plain PyTensor, and whether y is in the support. It is finite either way."""
+    z = (y - mu) / pt.switch(sigma > 0, sigma, 1.0)
+    inside = (xi * z > -1) & (sigma > 0)
+    w = pt.switch(inside, xi * z, 0.0)
+    near = pt.abs(w) < _SERIES_BELOW
+    small, large = pt.switch(near, w, 0.0), pt.switch(near, 1.0, w)
+    series = _G[-1]
+    for coefficient in _G[-2::-1]:
+        series = series * small + np.float64(coefficient)
+    return -pt.switch(inside, z, 0.0) * pt.switch(near, series, pt.log1p(large) / large), inside

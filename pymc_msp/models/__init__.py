@@ -1,0 +1,1 @@
+"""Formulas, design matrices, and the PyMC models that hold the two log-likelihoods."""

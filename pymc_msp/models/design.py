@@ -1,0 +1,193 @@
+"""The linear predictors of μ, σ and ξ (3.1), and the layout of their coefficients.
+
+A flat vector of coefficients lists the site terms, site after site, then the regional terms.
+A site's *local* coefficients are its own followed by the regional ones.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError, listing
+from ..likelihoods.gev import JET_HESSIAN
+from .formulas import INTERCEPT, Terms, split_formula
+
+_NOT_COVARIATES = {"maxima", "daily", "day", "observed_days", "calendar_days"}
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """What the user wrote for the three GEV parameters."""
+
+    mu: str
+    sigma: str
+    xi: str
+    sigma_link: str
+
+    def __post_init__(self) -> None:
+        if self.sigma_link not in ("log", "identity"):
+            raise InputError(f"sigma_link must be 'log' or 'identity'; got {self.sigma_link!r}.")
+
+    @property
+    def prefixes(self) -> tuple[str, str, str]:
+        return "mu", "log_sigma" if self.sigma_link == "log" else "sigma", "xi"
+
+
+@dataclass(frozen=True)
+class Part:
+    """The regional or the site terms of one GEV parameter."""
+
+    target: int
+    prefix: str
+    terms: Terms
+
+    def name(self, column: str) -> str:
+        # NetCDF and PyMC both give a slash a meaning of their own.
+        return f"{self.prefix}_{column}".replace("/", "÷").replace("::", ": :")
+
+
+def _cell_values(blocks: xr.Dataset, name: str, valid: np.ndarray, formula: str) -> np.ndarray:
+    available = [str(n) for n in blocks.variables if n not in _NOT_COVARIATES]
+    if name not in available:
+        raise InputError(
+            f"The formula {formula!r} uses {name!r}, which is neither a covariate nor a station "
+            f"column. Available: {listing(available, 30)}. Add it with make_blocks(covariates=...)."
+        )
+    sizes = {"block": valid.shape[0], "site": valid.shape[1]}
+    variable = blocks.variables[name].to_base_variable()
+    cells = variable.set_dims(sizes).transpose("block", "site")
+    lacking = cells.isnull().values & valid
+    if lacking.any():
+        where = [
+            f"{dim}s {listing(blocks[dim].values[lacking.any(1 - axis)])}"
+            for axis, dim in enumerate(sizes)
+            if dim in variable.dims
+        ]
+        raise InputError(
+            f"{name!r} is missing for {' at '.join(where)}. Supply it, or leave those out."
+        )
+    return cells.values[valid]
+
+
+@dataclass(frozen=True)
+class Design:
+    """Design columns over (block, site), the `per_site` site terms first."""
+
+    formulas: Formulas
+    parts: tuple[Part, ...]
+    names: tuple[str, ...]
+    targets: np.ndarray  # 0, 1 or 2 for each name: which GEV parameter it adds to
+    per_site: int
+    columns: np.ndarray  # (block, site, name); zero in invalid blocks
+
+    @classmethod
+    def build(cls, blocks: xr.Dataset, formulas: Formulas) -> "Design":
+        valid = np.isfinite(blocks["maxima"].values)
+        texts = formulas.mu, formulas.sigma, formulas.xi
+        split = [split_formula(text) for text in texts]
+        parts, targets, per_site = [], [], 0
+        found: dict[str, np.ndarray] = {}
+        for by_site in (True, False):
+            for target, (text, prefix) in enumerate(zip(texts, formulas.prefixes, strict=True)):
+                terms = split[target][by_site]
+                data = {name: _cell_values(blocks, name, valid, text) for name in terms.variables}
+                columns, terms = terms.evaluate(data, int(valid.sum()))
+                parts.append(part := Part(target, prefix, terms))
+                for label, column in columns.items():
+                    if part.name(label) not in found:
+                        found[part.name(label)] = column
+                        targets.append(target)
+                    elif label != INTERCEPT:
+                        raise InputError(
+                            f"{label} is both a regional and a site term of {text!r}, so the two "
+                            "are collinear. Keep the site term, and give it a Pooled() prior."
+                        )
+            per_site = len(found) if by_site else per_site
+        if not {0, 1} <= set(targets):
+            raise InputError("The formulas for mu and sigma each need a term, such as '1'.")
+        stacked = np.zeros((*valid.shape, len(found)))
+        stacked[valid] = np.column_stack(list(found.values()))
+        return cls(formulas, tuple(parts), tuple(found), np.array(targets), per_site, stacked)
+
+    @property
+    def sites(self) -> int:
+        return self.columns.shape[1]
+
+    @property
+    def size(self) -> int:
+        """The length of a flat vector of coefficients."""
+        return (self.sites - 1) * self.per_site + len(self.names)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The covariates and station columns that the formulas use."""
+        return tuple(dict.fromkeys(name for part in self.parts for name in part.terms.variables))
+
+    @cached_property
+    def index(self) -> np.ndarray:
+        """Where each site's local coefficients stand in a flat vector: (site, name)."""
+        own = np.arange(self.sites * self.per_site).reshape(self.sites, self.per_site)
+        return np.hstack([own, np.tile(np.arange(own.size, self.size), (self.sites, 1))])
+
+    def positions(self) -> dict[str, Any]:
+        """Where each named coefficient stands in a flat vector: an index, or one for each site."""
+        return {
+            name: self.index[:, k] if k < self.per_site else int(self.index[0, k])
+            for k, name in enumerate(self.names)
+        }
+
+    def columns_at(self, data: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+        """The columns (*shape, name) at new covariate values, which broadcast to `shape`."""
+        cells = {name: np.broadcast_to(values, shape).ravel() for name, values in data.items()}
+        found = {}
+        for part in self.parts:
+            columns, _ = part.terms.evaluate(cells, int(np.prod(shape)))
+            found |= {part.name(label): column for label, column in columns.items()}
+        return np.column_stack([found[name] for name in self.names]).reshape(*shape, -1)
+
+    def gev(self, local: Any, xp: Any = np, columns: np.ndarray | None = None) -> tuple[Any, ...]:
+        """μ, σ and ξ from local coefficients (..., site, name), as arrays or tensors."""
+        columns = self.columns if columns is None else columns
+        zero = np.zeros(columns.shape[:-1])
+        mu, sigma, xi = (
+            sum((columns[..., k] * local[..., k] for k in np.flatnonzero(self.targets == t)), zero)
+            for t in range(3)
+        )
+        if self.formulas.sigma_link == "log":
+            return mu, xp.exp(sigma), xi
+        # An invalid block has no columns, but needs a harmless σ.
+        return mu, sigma + ~columns.any(-1), xi
+
+    def chain(self, jets: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Cell jets in (μ, σ, ξ) as local gradients, and Hessians in the three predictors."""
+        gradient, hessian = jets[..., 1:4].copy(), jets[..., JET_HESSIAN]
+        if self.formulas.sigma_link == "log":
+            gradient[..., 1] *= sigma
+            hessian[..., 1, :] *= sigma[..., None]
+            hessian[..., :, 1] *= sigma[..., None]
+            hessian[..., 1, 1] += gradient[..., 1]
+        return gradient[..., self.targets] * self.columns, hessian
+
+    def cell_hessians(self, hessian: np.ndarray) -> np.ndarray:
+        """Hessians in the predictors as Hessians in local coefficients: (block, site, K, K)."""
+        outer = self.columns[..., :, None] * self.columns[..., None, :]
+        return outer * hessian[..., self.targets[:, None], self.targets]
+
+    def site_hessians(self, hessian: np.ndarray) -> np.ndarray:
+        """`cell_hessians` summed over blocks, one row at a time to spare memory."""
+        rows = [
+            np.einsum(
+                "bsk,bs->sk", hessian[..., t, self.targets] * self.columns, self.columns[..., k]
+            )
+            for k, t in enumerate(self.targets)
+        ]
+        return np.stack(rows, 1)
+
+    def flatten(self, local: np.ndarray) -> np.ndarray:
+        """Gradients in local coefficients (..., site, name) as gradients in the flat vector."""
+        own = local[..., : self.per_site].reshape(*local.shape[:-2], -1)
+        return np.concatenate([own, local[..., self.per_site :].sum(-2)], -1)

@@ -1,0 +1,84 @@
+"""Step 1: the point-process log-likelihood as a function of the marginal coefficients."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ..data.thresholds import Exceedances
+from ..likelihoods.gev import log_t_jets
+from ..likelihoods.point_process import PointProcess
+from .design import Design
+
+
+class Cells(NamedTuple):
+    """Each cell's log-likelihood, its gradient in local coefficients, its Hessian in predictors."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+
+
+@dataclass(frozen=True)
+class MarginModel:
+    """`cells` and `expression` run the same kernel: one for Newton's method, one for PyMC."""
+
+    design: Design
+    data: Exceedances
+
+    def gev(self, beta: np.ndarray) -> tuple[np.ndarray, ...]:
+        """μ, σ and ξ as (block, site) arrays."""
+        with np.errstate(over="ignore"):
+            return self.design.gev(beta[self.design.index])
+
+    def cells(self, beta: np.ndarray, expected: bool = False) -> Cells:
+        """Values and derivatives; with `expected`, their means under the model at `beta`."""
+        mu, sigma, xi = self.gev(beta)
+        process = PointProcess(self.data)
+        if expected:
+            # The expected information grows without bound as ξ falls to −½.
+            jets = process.expected_jets(mu, sigma, np.maximum(xi, -0.35))
+        else:
+            jets = process.jets(mu, sigma, xi)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return Cells(jets[..., 0], *self.design.chain(jets, sigma))
+
+    def log_frechet(self, beta: np.ndarray, maxima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """x = log z of the maxima, not finite at gaps, and its gradient in local coefficients."""
+        mu, sigma, xi = self.gev(beta)
+        jets = -log_t_jets(maxima, mu, sigma, xi)
+        x = jets[..., 0]
+        return x, self.design.chain(np.where(np.isfinite(x)[..., None], jets, 0.0), sigma)[0]
+
+    def gev_tensors(self, beta: Any) -> tuple[Any, ...]:
+        """`gev` for a flat tensor."""
+        design = self.design
+        own = design.sites * design.per_site
+        parts = [beta[:own].reshape((design.sites, design.per_site))] if own else []
+        if design.size > own:
+            parts.append(pt.broadcast_to(beta[own:], (design.sites, design.size - own)))
+        return design.gev(pt.concatenate(parts, axis=1), pt)
+
+    def expression(self, beta: Any) -> Any:
+        """The log-likelihood (4.1) of a flat tensor of coefficients."""
+        return PointProcess(self.data).expression(*self.gev_tensors(beta))
+
+    def pack(self, named: Mapping[str, Any]) -> Any:
+        """Named tensors as a flat one. A scalar given for a site term serves every site."""
+        design = self.design
+        tensors = [pt.as_tensor(named[name]).astype("float64") for name in design.names]
+        own = [pt.broadcast_to(t, (design.sites,)) for t in tensors[: design.per_site]]
+        parts = [pt.stack(own, axis=1).ravel()] if own else []
+        return pt.concatenate(parts + [t.reshape((1,)) for t in tensors[design.per_site :]])
+
+    def flat_variables(self, beta: np.ndarray) -> dict[str, Any]:
+        """Add the coefficients to the current model with flat priors, starting at `beta`."""
+        return {
+            name: pm.Flat(
+                name, dims="site" if np.ndim(at) else None, initval=np.nan_to_num(beta[at])
+            )
+            for name, at in self.design.positions().items()
+        }

@@ -1,0 +1,148 @@
+"""Faults of the data or the formulas that no optimiser could mend."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pytensor.graph.basic import Constant, Variable
+
+from ..data.thresholds import Exceedances
+from ..errors import InputError, listing
+from ..families import FAMILIES, Family
+from .design import Design
+
+# With fewer, a site's own GEV likelihood seldom has a maximum at all.
+_FEWEST_EXCEEDANCES = 5
+_COLLINEAR_BELOW = 1e-7
+
+
+def checked_blocks(blocks: Any, keep_empty: bool = False) -> xr.Dataset:
+    """The blocks with dims in their usual order, without blocks that are invalid everywhere."""
+    if not isinstance(blocks, xr.Dataset) or "maxima" not in blocks:
+        raise InputError(
+            f"Expected the Dataset that make_blocks returns; got a {type(blocks).__name__}."
+        )
+    if set(blocks["maxima"].dims) != {"block", "site"}:
+        raise InputError(f"maxima must have dims block and site; got {blocks['maxima'].dims}.")
+    blocks = blocks.transpose("block", "site", ...)
+    used = np.isfinite(blocks["maxima"].values).any(1)
+    if not used.any():
+        raise InputError("No site has a valid block. Check the season, years and max_missing.")
+    return blocks if keep_empty or used.all() else blocks.isel(block=used)
+
+
+def checked_frechet(values: Any) -> xr.Dataset:
+    """Unit Fréchet maxima as blocks."""
+    blocks = checked_blocks(values.astype(float).to_dataset(name="maxima"), keep_empty=True)
+    blocks = blocks.assign_coords(
+        block=blocks["block"].values, site=[str(site) for site in blocks["site"].values]
+    )
+    z = blocks["maxima"].values
+    for b, s in np.argwhere((z <= 0) | np.isinf(z))[:1]:
+        raise InputError(
+            f"Unit Fréchet values are positive and finite, but site {blocks['site'].values[s]} has "
+            f"{z[b, s]:g} in block {blocks['block'].values[b]}. Mark a gap with NaN."
+        )
+    # The median is 1.44. These bounds pass even a few blocks under complete dependence.
+    if len(z) >= 10 and not 0.3 < np.nanmedian(z) < 12:
+        raise InputError(
+            f"These values have median {np.nanmedian(z):.3g}, so they are not unit Fréchet (1.44). "
+            "For maxima in the data's units, pass the result of fit_margins."
+        )
+    return blocks
+
+
+def checked_family(family: Any, tensors: bool = False) -> Family:
+    """A family; unless `tensors`, one whose given parameters are all numbers."""
+    if not isinstance(family, Family):
+        raise InputError(
+            f"Expected a family such as Schlather('exponential'); got {family!r}. "
+            f"The families are {listing(FAMILIES)}."
+        )
+    for name, value in family._given().items():
+        if isinstance(value, Constant):
+            family = replace(family, **{name: value.data})
+        elif isinstance(value, Variable) and not tensors:
+            raise InputError(
+                f"{name} is a tensor, which a fit cannot hold fixed. Use pairwise_loglik in your "
+                f"own model, or leave it at None and pass priors={{'{name}': ...}} to fit.sample."
+            )
+    return family
+
+
+def _first_dependent(columns: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """For (..., row, column): the first column that earlier ones span, or −1."""
+    width = columns.shape[-1]
+    padded = np.concatenate([columns, np.zeros((*columns.shape[:-2], width, width))], -2)
+    left = np.abs(np.diagonal(np.linalg.qr(padded, mode="r"), axis1=-2, axis2=-1))
+    dependent = left <= _COLLINEAR_BELOW * lengths
+    return np.where(dependent.any(-1), dependent.argmax(-1), -1)
+
+
+def unfit_sites(blocks: xr.Dataset, design: Design, data: Exceedances) -> dict[str, str]:
+    """The sites that cannot be fitted, each with its cause."""
+    names, maxima = blocks["site"].values, blocks["maxima"].values
+    records = blocks["daily"].values if "daily" in blocks else maxima[..., None]
+    low, high = (f.reduce(f.reduce(records, 2), 0) for f in (np.fmin, np.fmax))
+    counts = data.count.sum(0)
+    needed = max(_FEWEST_EXCEEDANCES, design.per_site + 1) if design.per_site else 0
+    least = np.full(len(names), np.inf)
+    np.minimum.at(least, data.value_sites(), data.values)
+
+    faults = {}
+    for s, name in enumerate(names):
+        if np.isnan(high[s]):
+            faults[name] = "no valid block"
+        elif low[s] == high[s] and np.isfinite(records[:, s]).sum() > 1:
+            faults[name] = "all values are zero" if high[s] == 0 else f"constant at {high[s]:g}"
+        elif counts[s] < needed:
+            faults[name] = f"too few exceedances ({counts[s]}; it needs {needed})"
+        elif needed and least[s] == high[s]:
+            faults[name] = f"every exceedance equals {high[s]:g}"
+    for target in np.unique(design.targets[: design.per_site]):
+        own = np.flatnonzero(design.targets[: design.per_site] == target)
+        columns = design.columns[..., own].transpose(1, 0, 2)
+        first = _first_dependent(columns, np.linalg.norm(columns, axis=1))
+        for s in np.flatnonzero(first >= 0):
+            earlier = listing(design.names[k] for k in own[: first[s]]) or "zero"
+            faults.setdefault(
+                names[s], f"{design.names[own[first[s]]]} is collinear with {earlier}"
+            )
+    if design.size >= counts.sum() and not faults:
+        raise InputError(
+            f"Too few exceedances: {counts.sum()} for {design.size} coefficients. Lower the "
+            "threshold, or use simpler formulas."
+        )
+    return {str(name): cause for name, cause in faults.items()}
+
+
+def refuse_collinear_regional_terms(design: Design) -> None:
+    """Raise if a regional term is spanned by the site terms and the earlier regional ones."""
+    by_site = np.arange(len(design.names)) < design.per_site
+    for target in np.unique(design.targets[~by_site]):
+        own, shared = (np.flatnonzero((design.targets == target) & m) for m in (by_site, ~by_site))
+        columns = design.columns[..., shared].transpose(1, 0, 2)
+        lengths = np.sqrt((columns**2).sum((0, 1)))
+        if len(own):
+            basis = np.linalg.qr(design.columns[..., own].transpose(1, 0, 2))[0]
+            columns = columns - basis @ (basis.transpose(0, 2, 1) @ columns)
+        first = int(_first_dependent(columns.reshape(-1, len(shared)), lengths))
+        if first >= 0:
+            others = listing(design.names[k] for k in (*own, *shared[:first])) or "zero"
+            hint = (
+                " A site intercept already absorbs every station column: write (0 + x | site), "
+                "or put the column in the mean of a Pooled prior."
+            )
+            raise InputError(
+                f"{design.names[shared[first]]} is collinear with {others}. Remove one of them."
+                + hint * bool(len(own))
+            )
+
+
+def describe_faults(faults: dict[str, str]) -> str:
+    """Sites grouped by cause."""
+    by_cause: dict[str, list[str]] = {}
+    for site, cause in faults.items():
+        by_cause.setdefault(cause, []).append(site)
+    return "; ".join(f"{listing(sites, 20)}: {cause}" for cause, sites in by_cause.items())
