@@ -16,6 +16,7 @@ from .families import ExtremalT as ExtremalT
 from .families import GeometricGaussian as GeometricGaussian
 from .families import Schlather as Schlather
 from .families import Smith as Smith
+from .families.t_process import simulate_t_process as simulate_t_process
 from .inference.comparison import compare as compare
 from .inference.fit import Fit as Fit
 from .inference.fitting import fit_dependence as fit_dependence
@@ -24,3 +25,7 @@ from .inference.fitting import fit_pairwise as fit_pairwise
 from .inference.prediction import predict_margins as predict_margins
 from .models.expressions import pairwise_loglik as pairwise_loglik
 from .models.expressions import point_process_loglik as point_process_loglik
+from .risk.intervals import interval as interval
+from .risk.levels import joint_return_level as joint_return_level
+from .risk.levels import return_level as return_level
+from .risk.simulation import simulate as simulate

@@ -1,0 +1,58 @@
+"""The t process: days that are not max-stable, though their maxima become so (section 5)."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..errors import InputError
+from .extremal_t import ExtremalT
+from .schlather import Schlather
+from .simulation import MAX_SIMULATED_SITES, gaussian_factor
+
+
+def simulate_t_process(
+    family: ExtremalT | Schlather, coords: Any, n: int, days: int = 122, random_seed: Any = None
+) -> np.ndarray:
+    """Daily fields of a t process, scaled so that their block maxima tend to `family`.
+
+    A day is X = G / √(χ²/ν), with G Gaussian. It is returned as (max(X, 0) / a)^ν, where a is the
+    level that X exceeds once in `days`. As `days` grows, the block maxima become unit Fréchet
+    and extremal-t (Opitz 2013), the more slowly the larger ν. A fit to these records is thus
+    misspecified in the way that a fit to real ones is.
+
+    Parameters
+    ----------
+    family : ExtremalT or Schlather
+        The limit, with a number for each parameter. Schlather has ν = 1.
+    coords : array (site, 2)
+        As for `family.simulate`.
+    n, days : int
+        The number of blocks, and of days in each.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    array (n, days, site)
+        Half of the values are zero.
+
+    Examples
+    --------
+    >>> family = ExtremalT("exponential", range=20, df=2)
+    >>> simulate_t_process(family, [[0, 0], [10, 0]], 50, random_seed=1).max(axis=1).shape
+    (50, 2)
+    """
+    if not isinstance(family, ExtremalT | Schlather):
+        raise InputError(f"A t process tends to ExtremalT or Schlather; got {family!r}.")
+    values, coords = family._numbers(), family._checked(coords, "coords")
+    for name, count, least in (("n", n, 1), ("days", days, 3)):
+        if not (isinstance(count, Integral) and count >= least):
+            raise InputError(f"{name} must be a whole number, {least} or more; got {count!r}.")
+    if not 0 < len(coords) <= MAX_SIMULATED_SITES:
+        raise InputError(f"Give 1 to {MAX_SIMULATED_SITES:,} sites; got {len(coords):,}.")
+    df, rng = values.get("df", 1.0), np.random.default_rng(random_seed)
+    factor = gaussian_factor(1 - np.stack([family._at_lags(coords - c, values) for c in coords]))
+    fields = rng.standard_normal((n, days, factor.shape[1])) @ factor.T
+    fields *= np.sqrt(df / rng.chisquare(df, (n, days, 1))) / -stdtrit(df, 1 / days)
+    return np.maximum(fields, 0, out=fields) ** df

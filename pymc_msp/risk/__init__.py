@@ -1,0 +1,1 @@
+"""Return levels, exceedance probabilities and simulation from a fit."""

@@ -1,0 +1,81 @@
+"""A median and an interval from the draws of any risk measure."""
+
+import warnings
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError, warn
+from .labels import DRAW_DIMS
+
+
+def noise_share(result: xr.DataArray) -> xr.DataArray:
+    """The share of the variance between draws that is Monte Carlo noise."""
+    lead = [dim for dim in DRAW_DIMS if dim in result.dims]
+    finite = np.isfinite(result) & np.isfinite(result["mc_error"])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        noise = (result["mc_error"].where(finite) ** 2).mean(lead)
+        # Noise that the sample happens to hide is still noise.
+        total = np.maximum(result.where(finite).var(lead, ddof=1), noise)
+        return (noise / total).where(noise != 0, 0.0)
+
+
+def interval(result: xr.DataArray, level: float = 0.95) -> xr.Dataset:
+    """The median and an equal-tailed interval over the draws of a result.
+
+    Parameters
+    ----------
+    result : DataArray
+        From any risk measure that was given `draws=`.
+    level : float
+        The share of draws inside the interval.
+
+    Returns
+    -------
+    Dataset
+        `median`, `lower` and `upper`; `.to_dataframe()` makes a table. A simulated result adds
+        `mc_share`, the share of the variance between draws that is Monte Carlo noise. Draws that
+        are NaN are left out with a warning, and counted in `missing`.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks())
+    >>> levels = msp.return_level(fit, [10, 100], draws=fit.normal_draws(500, random_seed=1))
+    >>> list(msp.interval(levels))
+    ['median', 'lower', 'upper']
+    """
+    if not isinstance(result, xr.DataArray) or "draw" not in result.dims:
+        raise InputError(
+            "interval takes a DataArray with draws. Pass draws= to the risk measure, as in "
+            "return_level(fit, 50, draws=fit.normal_draws())."
+        )
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise InputError(f"level must be between 0 and 1, like 0.95; got {level!r}.")
+    lead = [dim for dim in DRAW_DIMS if dim in result.dims]
+    shares = {"median": 0.5, "lower": (1 - level) / 2, "upper": (1 + level) / 2}
+    missing = result.isnull().sum(lead)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        options = {"q": list(shares.values()), "dim": lead, "skipna": bool(missing.any())}
+        found = result.quantile(**options)  # type: ignore[arg-type]
+        if np.isinf(result).any():
+            # Interpolation beside an infinite return period gives NaN.
+            found = found.fillna(result.quantile(**options, method="nearest"))  # type: ignore[arg-type]
+    units = {"units": result.attrs.get("units", "")}
+    ends = {n: found.isel(quantile=k, drop=True).assign_attrs(units) for k, n in enumerate(shares)}
+    coords = {name: c.variable for name, c in result.coords.items() if not set(lead) & set(c.dims)}
+    out = xr.Dataset(ends, attrs=result.attrs | {"level": float(level)}).assign_coords(coords)
+    if "mc_error" in result.coords:
+        out["mc_share"] = noise_share(result)
+    if missing.any():
+        out["missing"], draws = missing, result.size // missing.size
+        partly = missing.where(missing < draws, 0)
+        if partly.any() or (missing == draws).all():
+            warn(
+                f"Up to {int(partly.max()) or draws:,} of {draws:,} draws are NaN and are left "
+                "out, so these intervals may be too narrow. `missing` counts them."
+            )
+    return out

@@ -1,0 +1,181 @@
+"""Probabilities that sites exceed their levels: closed forms for a pair, simulation for more.
+
+A level enters as its rate e = 1/z on the unit Fréchet scale, which a site exceeds with
+probability 1 − exp(−e). `rates` is (row, site), and each row is a separate question.
+
+Simulation never counts rare events. A block's maxima come from a Poisson process of storms W/u,
+and the size u of one storm is integrated out, so the relative error stays bounded as the event
+gets rarer, provided that one storm can cause it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+from ..likelihoods.jit import kernel
+from ..likelihoods.pairwise import Law
+from .process import Field
+
+# An exceedance at this rate is certain in double precision.
+_CERTAIN = 40.0
+_FEWEST_ROUNDS = 16
+
+
+class Chance(NamedTuple):
+    """Estimates, and on one more axis the independent parts of their Monte Carlo error."""
+
+    value: np.ndarray
+    parts: np.ndarray
+
+    @property
+    def error(self) -> np.ndarray:
+        return np.linalg.norm(self.parts, axis=-1)
+
+    @classmethod
+    def exact(cls, value: np.ndarray) -> "Chance":
+        return cls(value, np.zeros((*value.shape, 1)))
+
+    @classmethod
+    def mean_of(cls, rounds: np.ndarray) -> "Chance":
+        mean, n = rounds.mean(-1), rounds.shape[-1]
+        return cls(mean, (rounds - mean[..., None]) / np.sqrt(n * (n - 1)))
+
+    def within(self, lower: np.ndarray, upper: np.ndarray) -> "Chance":
+        """Held to bounds that the truth obeys. A step back inside counts as error."""
+        value = np.clip(self.value, lower, upper)
+        parts = np.concatenate([self.parts, (value - self.value)[..., None]], -1)
+        return Chance(value, parts * (upper > lower)[..., None])
+
+
+def site_chance(rates: Any) -> Any:
+    return -np.expm1(-rates)
+
+
+@dataclass(frozen=True)
+class PairLaw:
+    """One or two sites, with a dependence parameter and a ν for each row."""
+
+    law: Law
+    parameter: np.ndarray
+    df: np.ndarray
+    tolerance = 1e-11
+
+    def rows(self, rows: np.ndarray) -> "PairLaw":
+        return PairLaw(self.law, self.parameter[rows], self.df[rows])
+
+    def _exponent(self, rates: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore", over="ignore"):
+            return self.law.exponent(1 / rates[:, 0], 1 / rates[:, -1], self.parameter, self.df)
+
+    def any(self, rates: np.ndarray) -> Chance:
+        return Chance.exact(site_chance(self._exponent(rates)))
+
+    def all(self, rates: np.ndarray) -> Chance:
+        """1 − F₁ − F₂ + F₁₂, as two positive terms so that small values keep their digits."""
+        rates = np.minimum(rates[:, [0, -1]], _CERTAIN)
+        exponent, each = self._exponent(rates), site_chance(rates)
+        shared = np.maximum(rates.sum(1) - exponent, 0)
+        both = each.prod(1) + np.exp(-exponent) * site_chance(shared)
+        return Chance.exact(np.minimum(both, each.min(1)))
+
+    def count(self, rates: np.ndarray) -> Chance:
+        some, both = self.any(rates).value, self.all(rates).value
+        middle = [np.maximum(some - both, 0)] * (rates.shape[1] - 1)
+        return Chance.exact(np.column_stack([1 - some, *middle, both]))
+
+
+@kernel
+def _completions(rates: np.ndarray, storms: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """For each row and round, the mean of ∫₀¹ min{eᵢWᵢ : t·Zᵢ·eᵢ < 1} dt.
+
+    A share t of the block has maxima t·Z. The integrand is the rate of storms that lift all the
+    sites which are still below their levels, so its expectation is dP/dt (Russo's formula).
+    """
+    rounds, anchors, sites = storms.shape
+    out = np.zeros((len(rates), rounds))
+    until = np.empty(sites)
+    for row in range(len(rates)):
+        for r in range(rounds):
+            for a in range(anchors):
+                for i in range(sites):
+                    until[i] = min(1.0, 1.0 / (fields[r, a, i] * rates[row, i]))
+                t = 0.0
+                while t < 1.0:
+                    least, end = np.inf, 0.0
+                    for i in range(sites):
+                        if until[i] > t and rates[row, i] * storms[r, a, i] < least:
+                            least, end = rates[row, i] * storms[r, a, i], until[i]
+                    if end == 0.0:
+                        break
+                    out[row, r] += least * (end - t) / anchors
+                    t = end
+    return out
+
+
+@dataclass(frozen=True)
+class SampledLaw:
+    """Any number of sites. All rows share one sample, so a result is continuous in its levels."""
+
+    field: Field
+    simulations: int
+    seed: int
+    tolerance = 1e-4
+
+    def rows(self, rows: np.ndarray) -> "SampledLaw":
+        return self
+
+    def _stream(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, purpose])
+
+    @cached_property
+    def _storms(self) -> np.ndarray:
+        rounds = max(-(-self.simulations // len(self.field.parameter)), _FEWEST_ROUNDS)
+        return self.field.storms(rounds, self._stream(0))
+
+    @cached_property
+    def _fields(self) -> np.ndarray:
+        shape = self._storms.shape
+        return self.field.simulate(shape[0] * shape[1], self._stream(1)).reshape(shape)
+
+    def _reaches(self, rates: np.ndarray) -> np.ndarray:
+        """For one row, eᵢWᵢ, weighted towards the anchors that are likeliest to exceed."""
+        reach = self._storms * rates
+        weight = rates / np.maximum(self._storms @ rates, np.finfo(float).tiny)
+        return np.multiply(reach, weight[..., None], out=reach)
+
+    def any(self, rates: np.ndarray) -> Chance:
+        """1 − exp(−V), with V = E max eᵢWᵢ."""
+        rates = np.minimum(rates, _CERTAIN)
+        rounds = np.array([self._reaches(row).max(-1).sum(-1) for row in rates])
+        exponent = Chance.mean_of(rounds).within(rates.max(1), rates.sum(1))
+        slope = np.exp(-exponent.value)[:, None]
+        return Chance(site_chance(exponent.value), slope * exponent.parts)
+
+    def all(self, rates: np.ndarray) -> Chance:
+        """Max-stable maxima are positively associated, so independence is a lower bound."""
+        each = site_chance(rates)
+        rounds = _completions(np.array(rates, order="C"), self._storms, self._fields)
+        return Chance.mean_of(rounds).within(each.prod(1), each.min(1))
+
+    def count(self, rates: np.ndarray) -> Chance:
+        rows = [self._count(row) for row in np.minimum(rates, _CERTAIN)]
+        return Chance(*map(np.array, zip(*rows, strict=True)))
+
+    def _count(self, rates: np.ndarray) -> Chance:
+        """Conditions on the first storm that exceeds anywhere; the rest of the block is t·Z."""
+        reach = self._reaches(rates)
+        rounds, top = len(reach), reach.max(-1, keepdims=True)
+        exponent = Chance.mean_of(top.sum((1, 2)))
+        rate = max(float(exponent.value), np.finfo(float).tiny)
+        rest = 1 + np.log1p(self._stream(2).random(top.shape) * np.expm1(-rate)) / rate
+        # The storm lifts a site for sizes u below its reach; the rest of the block, for any u.
+        reach = np.where(rest * self._fields * rates > 1, top, reach)
+        at_least = np.sort(reach)[..., ::-1].sum(1)
+        exactly = Chance.mean_of(-np.diff(at_least, append=np.zeros((rounds, 1))).T)
+        scale, none = exprel(-rate), np.exp(-rate)
+        drift = np.outer(exactly.value / rate, (none - scale) * exponent.parts)
+        parts = np.vstack([-none * exponent.parts, scale * exactly.parts + drift])
+        return Chance(np.append(none, scale * exactly.value), parts)

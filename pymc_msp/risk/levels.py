@@ -1,0 +1,152 @@
+"""Return levels of single sites, and of several sites at once."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.optimize.elementwise import find_root
+
+from ..compat import Draws
+from ..errors import InputError
+from ..inference.fit import Fit
+from ..inference.prediction import Points, Scenario, gev_parameters, on_grid
+from ..likelihoods.gev import frechet_level, from_frechet, log_t_jets
+from . import labels
+from .joint import JointLaw, announced, evaluate
+from .labels import GEV, Sites
+
+
+def return_level(
+    fit: Fit,
+    period: Any,
+    at: Scenario | None = None,
+    draws: Draws | None = None,
+    *,
+    sites: Sites = None,
+    points: Points | None = None,
+    random_seed: Any = None,
+) -> xr.DataArray:
+    """The level that a site's block maximum exceeds with probability 1 / `period`.
+
+    For blocks made with `tail="lower"`, the level that the block minimum falls below.
+
+    Parameters
+    ----------
+    fit : Fit
+    period : float or list of float
+        In blocks, which are years. A list becomes the dim `period`.
+    at, draws, sites, points, random_seed
+        As for `predict_margins`.
+
+    Returns
+    -------
+    DataArray
+        In the data's units, over ([chain, draw,] scenarios..., [period,] site).
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+    >>> msp.return_level(fit, [10, 100], at={"soi": [-1, 0, 1]}).sizes
+    Frozen({'soi': 3, 'period': 2, 'site': 16})
+    """
+    periods = labels.as_periods(period)
+    gev = labels.broadcast(
+        gev_parameters(fit, at, draws, sites, points, random_seed), periods, "period"
+    )
+    level = from_frechet(frechet_level(gev["_other"]), *(gev[name] for name in GEV))
+    result = (labels.sign_of(fit) * level).to_dataset(name="return_level")
+    found = (result if points is None else on_grid(result, points))["return_level"]
+    found.attrs = labels.data_attrs(fit)
+    labels.warn_of_missing(found)
+    return found
+
+
+def rates_of(level: Any, mu: Any, sigma: Any, xi: Any) -> np.ndarray:
+    """−log of the GEV distribution function: infinite below the support and zero above it."""
+    with np.errstate(over="ignore"):
+        return np.exp(log_t_jets(level, mu, sigma, xi)[..., 0])
+
+
+def _common_level(
+    event: str, law: JointLaw, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, period: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The root lies between its values under complete dependence and under independence."""
+    sites, rows = mu.shape[1], np.arange(len(mu))
+    z = frechet_level(period)
+    ends = (frechet_level(period ** (1 / sites)), z) if event == "all" else (z, sites * z)
+    pick = np.min if event == "all" else np.max
+    low, high = (
+        pick(from_frechet(end * margin, mu, sigma, xi), axis=1)
+        for end, margin in zip(ends, (0.99, 1.01), strict=True)
+    )
+
+    def chance(share: np.ndarray, rows: np.ndarray) -> Any:
+        level = (low[rows] + share * (high - low)[rows])[:, None]
+        return getattr(law.rows(rows), event)(rates_of(level, mu[rows], sigma[rows], xi[rows]))
+
+    def gap(share: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        rows = rows.astype(int)
+        return np.log(np.maximum(chance(share, rows).value * period[rows, 0], 1e-300))
+
+    share = find_root(gap, (0.0, 1.0), args=(rows,), tolerances={"fatol": law.tolerance}).x
+    error = chance(share, rows).error * period[:, 0]
+    if error.any():
+        error *= 0.02 / np.abs(gap(share + 0.01, rows) - gap(share - 0.01, rows))
+    return low + share * (high - low), error * (high - low)
+
+
+def joint_return_level(
+    fit: Fit,
+    sites: Sites,
+    period: Any,
+    at: Scenario | None = None,
+    draws: Draws | None = None,
+    *,
+    event: str = "all",
+    simulations: int | None = None,
+    random_seed: Any = None,
+) -> xr.DataArray:
+    """The level that all of `sites` exceed in one block, with probability 1 / `period`.
+
+    The maxima need not fall on the same day. For minima, read "fall below" for "exceed".
+
+    Parameters
+    ----------
+    fit : Fit
+        From `fit_dependence` or `fit_pairwise`.
+    sites : list of str, or None for all
+    period, at, draws
+        As for `return_level`.
+    event : {"all", "any"}
+        "any" gives the level that at least one of the sites exceeds.
+    simulations : int, optional
+        Two sites have a closed form. More are simulated: by default 1,000 times for each draw,
+        or up to 100,000 times without draws.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    DataArray
+        In the data's units, over ([chain, draw,] scenarios..., [period]). If simulated, the
+        coordinate `mc_error` holds the Monte Carlo standard error of each value.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_dependence(msp.fit_margins(msp.demo_blocks()), msp.BrownResnick())
+    >>> both = msp.joint_return_level(fit, ["SIM01", "SIM02"], 50)
+    >>> bool(both < msp.return_level(fit, 50, sites=["SIM01", "SIM02"]).min())
+    True
+    """
+    if event not in ("all", "any"):
+        raise InputError(f"event must be 'all' or 'any'; got {event!r}.")
+    periods, names = labels.as_periods(period), labels.site_names(fit, sites)
+    if "site" in periods.dims:
+        raise InputError("A joint return level has one period for all its sites.")
+    gev = labels.broadcast(gev_parameters(fit, at, draws, names), periods, "period")
+    arguments = [gev[name] for name in (*GEV, "_other")]
+    found = evaluate(partial(_common_level, event), fit, draws, arguments, simulations, random_seed)
+    found = found.copy(data=labels.sign_of(fit) * found.values)
+    return announced(found, "joint_return_level", event=event, **labels.data_attrs(fit))
