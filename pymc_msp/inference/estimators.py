@@ -192,9 +192,9 @@ def corrected(estimate: Estimate, correction: str) -> Estimate:
     if estimate.method == PAIRWISE:
         influence = sandwich.joint_influence(estimate.joint_model, estimate.theta, power)
     elif estimate.method == MARGINS:
-        design, cells = estimate.margin_model.design, estimate.margin_model.cells(estimate.beta)
-        scores = sandwich.margin_scores(design, cells, power)
-        influence = Information.of_sites(design, cells.hessian).solve(scores)[0]
+        design, jets = estimate.margin_model.design, estimate.margin_model.jets(estimate.beta)
+        information = Information.of_sites(design, design.site_sums(jets)[2])
+        influence = information.solve(sandwich.margin_scores(design, jets, power))[0]
     else:
         first = corrected(estimate.first_step, correction) if estimate.first_step else None
         dx = first.margin_model.log_frechet(first.beta, first.maxima)[1] if first else None

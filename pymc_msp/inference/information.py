@@ -1,5 +1,6 @@
 """Information matrices with one diagonal block for each site, bordered by shared parameters."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,10 +34,10 @@ def _ascending_inverse(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     diagonal = np.abs(np.diagonal(matrices, axis1=-2, axis2=-1))
     scale = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5
     outer = scale[..., :, None] * scale[..., None, :]
-    if matrices.ndim == 2 and len(matrices) > 50:
-        factor, failed = linalg.lapack.dpotrf(matrices * outer, lower=1)
-        if not failed and np.diagonal(factor).min() ** 2 > _FLAT_BELOW:
-            return linalg.cho_solve((factor, True), np.eye(len(factor))) * outer, np.array(True)
+    with suppress(np.linalg.LinAlgError):
+        pivots = np.diagonal(np.linalg.cholesky(matrices * outer), axis1=-2, axis2=-1)
+        if pivots.min() ** 2 > _FLAT_BELOW:
+            return np.linalg.inv(matrices * outer) * outer, np.ones(matrices.shape[:-2], bool)
     values, vectors = np.linalg.eigh(matrices * outer)
     inverse = vectors / np.maximum(np.abs(values), _FLAT_BELOW)[..., None, :] @ transposed(vectors)
     return inverse * outer, values[..., 0] > _FLAT_BELOW
@@ -52,8 +53,8 @@ class Information:
 
     @classmethod
     def of_sites(cls, design: Design, hessian: np.ndarray) -> "Information":
-        """From cell Hessians in the three predictors."""
-        local, k = -design.site_hessians(hessian), design.per_site
+        """From each site's Hessian in local coefficients."""
+        local, k = -hessian, design.per_site
         return cls(local[:, :k, :k], local[:, :k, k:], local[:, k:, k:].sum(0))
 
     @classmethod

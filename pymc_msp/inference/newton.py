@@ -19,6 +19,18 @@ class Point(NamedTuple):
     detail: Any = None
 
 
+class Precision(NamedTuple):
+    """A Newton step worth less than `gain` and shorter than `length` ends the search.
+
+    On a plateau the gain is small but the step is not. With `leap`, that last step is taken
+    unchecked, so that `Optimum.point` is from just before it.
+    """
+
+    gain: float
+    length: float = 1e-3
+    leap: bool = False
+
+
 class Optimum(NamedTuple):
     """Where the search ended. `converged` has one entry for each problem."""
 
@@ -31,14 +43,13 @@ def maximise(
     evaluate: Callable[[np.ndarray], Point],
     start: np.ndarray,
     stride: Callable[[np.ndarray], np.ndarray],
-    tolerance: float,
+    precision: Precision,
     give_up: Callable[[np.ndarray], bool] = lambda x: False,
 ) -> Optimum:
     """Maximise problems that each own an equal, contiguous share of the parameters.
 
     `stride` measures each problem's step in units of the longest step to trust. A problem has
-    converged when its information is positive definite and its Newton step is both short and
-    worth less than `tolerance`: on a plateau the gain is small, but the step is not.
+    converged when its information is positive definite and its step is within `precision`.
     """
     x, point = start, evaluate(start)
     problems = len(point.value)
@@ -48,8 +59,10 @@ def maximise(
     for _ in range(_ITERATIONS):
         step, definite = point.information.solve(point.gradient)
         gain, length = (step * point.gradient).reshape(problems, -1).sum(1), stride(step)
-        converged = definite.reshape(problems, -1).all(1) & (gain < tolerance) & (length < 1e-3)
-        converged &= np.isfinite(point.value)
+        converged = definite.reshape(problems, -1).all(1) & np.isfinite(point.value)
+        converged &= (gain < precision.gain) & (length < precision.length)
+        if precision.leap and converged.all():
+            return Optimum(x + step, point, converged)
         stuck |= ~(gain > 0) & ~converged
         if (converged | stuck).all() or give_up(x):
             break

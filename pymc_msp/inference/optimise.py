@@ -7,15 +7,18 @@ import numpy as np
 
 from ..families import geometry
 from ..families.parameters import Extent
+from ..likelihoods.gev import JET_HESSIAN, JET_SIZE
 from ..models.dependence import DependenceModel
 from ..models.design import Design
 from ..models.joint import JointModel
-from ..models.margins import Cells, MarginModel
+from ..models.margins import MarginModel
 from .information import Information
-from .newton import Optimum, Point, maximise
+from .newton import Optimum, Point, Precision, maximise
 
-# Newton gains, in log-likelihood. Pairwise sums are larger, and so is their rounding error.
-_MARGIN_TOLERANCE, _PAIRWISE_TOLERANCE = 1e-10, 1e-7
+# Pairwise sums are larger than step 1's, and so are their rounding errors and their gains.
+_MARGINS, _PAIRWISE = Precision(1e-10), Precision(1e-7)
+# A bootstrap replicate is wanted to about a hundredth of a standard error.
+_MARGINS_ROUGH, _PAIRWISE_ROUGH = Precision(1e-3, 0.02, True), Precision(0.1, 0.01, True)
 _PAIRS_FOR_START = 400
 
 
@@ -43,7 +46,9 @@ def margin_start(model: MarginModel) -> np.ndarray:
     """The best of some least-squares fits of the formulas to each site's Gumbel parameters."""
     design = model.design
     mu, sigma = _gumbel_start(model)
-    gram = Information.of_sites(design, np.broadcast_to(-np.eye(3), (*model.data.shape, 3, 3)))
+    squares = np.zeros((*model.data.shape, JET_SIZE))
+    squares[..., np.diag(JET_HESSIAN)] = -1
+    gram = Information.of_sites(design, design.site_sums(squares)[2])
 
     def projected(sigma: np.ndarray) -> np.ndarray:
         linked = np.log(sigma) if design.formulas.sigma_link == "log" else sigma
@@ -52,24 +57,23 @@ def margin_start(model: MarginModel) -> np.ndarray:
 
     if design.per_site == len(design.names):
         own = projected(sigma)
-        if np.isfinite(model.cells(own).value).all():
+        if np.isfinite(model.jets(own)[..., 0]).all():
             return own
     # A wide, even σ keeps sites that a regional μ fits badly from swamping the first steps.
     wide = np.full_like(sigma, sigma.mean() + mu.std())
     starts = [projected(sigma), projected(wide)]
-    return max(starts, key=lambda beta: model.cells(beta).value.sum())
+    return max(starts, key=lambda beta: model.jets(beta)[..., 0].sum())
 
 
 def _margin_stride(design: Design, sigma: np.ndarray, problems: int) -> Any:
     """Steps in units of 3σ for μ, a factor e for σ and 0.25 for ξ, each at its largest cell."""
-    log_link = design.formulas.sigma_link == "log"
-    linear = replace(design, formulas=replace(design.formulas, sigma_link="identity"))
-    seen = design.columns.any(-1)
+    units = np.stack([3 * sigma, sigma, np.full_like(sigma, 0.25)])
+    if design.formulas.sigma_link == "log":
+        units[1] = 1
 
     def stride(step: np.ndarray) -> np.ndarray:
-        d_mu, d_sigma, d_xi = map(np.abs, linear.gev(step[design.index]))
-        sizes = np.maximum(np.maximum(d_mu / (3 * sigma), 4 * d_xi), d_sigma / (log_link or sigma))
-        return (sizes * seen).max(0).reshape(problems, -1).max(1)
+        sizes = np.abs(design.predictors(step)) / units
+        return sizes.reshape(-1, design.sites).max(0).reshape(problems, -1).max(1)
 
     return stride
 
@@ -82,7 +86,7 @@ def solve_margins(
 ) -> Optimum:
     """Maximise step 1, with each block taken `counts` times and `tilt`·β subtracted.
 
-    Without regional terms each site is a problem of its own. `point.detail` is the `Cells`.
+    Without regional terms each site is a problem of its own. `point.detail` is the cells' jets.
     """
     design = model.design
     problems = design.sites if design.per_site == len(design.names) else 1
@@ -91,17 +95,17 @@ def solve_margins(
     slope = np.zeros(design.size) if tilt is None else tilt
 
     def evaluate(beta: np.ndarray) -> Point:
-        cells = model.cells(beta)
-        if counts is not None:
-            cells = Cells(*((part.T * counts).T for part in cells))
-        value = cells.value.sum(0).reshape(problems, -1).sum(1)
-        value -= (slope * (beta - start)).reshape(problems, -1).sum(1)
-        gradient = design.flatten(cells.gradient.sum(0)) - slope
-        return Point(value, gradient, Information.of_sites(design, cells.hessian), cells)
+        jets = model.jets(beta)
+        value, gradient, hessian = design.site_sums(jets, 1.0 if counts is None else counts)
+        value = value.reshape(problems, -1).sum(1) - (slope * (beta - start)).reshape(
+            problems, -1
+        ).sum(1)
+        information = Information.of_sites(design, hessian)
+        return Point(value, design.flatten(gradient) - slope, information, jets)
 
     stride = _margin_stride(design, np.abs(model.gev(start)[1]), problems)
     with np.errstate(invalid="ignore", over="ignore"):
-        return maximise(evaluate, start, stride, _MARGIN_TOLERANCE)
+        return maximise(evaluate, start, stride, _MARGINS if counts is None else _MARGINS_ROUGH)
 
 
 def dependence_start(model: DependenceModel, x: np.ndarray) -> np.ndarray:
@@ -143,10 +147,10 @@ def _at_bounds(model: DependenceModel, start: np.ndarray, eta: np.ndarray) -> di
 
 
 def _solve_pairwise(
-    model: DependenceModel, evaluate: Any, start: np.ndarray, stride: Any, tidy: bool
+    model: DependenceModel, evaluate: Any, start: np.ndarray, stride: Any, replicate: bool
 ) -> Solution:
     """Maximise `evaluate(model, θ)`, where θ ends with η."""
-    split = len(start) - len(model.kinds)
+    split, precision = len(start) - len(model.kinds), _PAIRWISE_ROUGH if replicate else _PAIRWISE
 
     def give_up(theta: np.ndarray) -> bool:
         far = np.abs(theta - start)[split:].max(initial=0) > 14
@@ -156,24 +160,25 @@ def _solve_pairwise(
         return np.maximum(stride(step[:split]), np.abs(step[split:]).max(initial=0))
 
     with np.errstate(invalid="ignore", over="ignore"):
-        found = maximise(lambda t: evaluate(model, t), start, length, _PAIRWISE_TOLERANCE, give_up)
+        found = maximise(lambda t: evaluate(model, t), start, length, precision, give_up)
     values = {name: float(v) for name, v in model.natural(found.x[split:]).items()}
     held = {} if found.converged.all() else _at_bounds(model, start[split:], found.x[split:])
-    tidied = geometry.canonical(values, set(model.kinds)) if tidy else values
+    tidied = values if replicate else geometry.canonical(values, set(model.kinds))
     if held or (found.converged.all() and not np.allclose([*tidied.values()], [*values.values()])):
         rest = model.fixing(held)
         eta = rest.unconstrained({name: tidied[name] for name in rest.kinds})
-        again = _solve_pairwise(rest, evaluate, np.append(found.x[:split], eta), stride, tidy)
+        again = _solve_pairwise(rest, evaluate, np.append(found.x[:split], eta), stride, replicate)
         return again._replace(held=held | again.held)
     return Solution(model, found, {})
 
 
 def solve_dependence(
-    model: DependenceModel, x: np.ndarray, start: np.ndarray, tidy: bool = True
+    model: DependenceModel, x: np.ndarray, start: np.ndarray, replicate: bool = False
 ) -> Solution:
     """Maximise step 2. `point.detail` is the block scores, block Hessians and ∂²/∂η∂x.
 
-    With `tidy`, the angle and ratio are put in their usual ranges.
+    A bootstrap `replicate` stops sooner, and leaves its angle and ratio next to the start's
+    rather than in their usual ranges.
     """
 
     def evaluate(model: DependenceModel, eta: np.ndarray) -> Point:
@@ -183,10 +188,10 @@ def solve_dependence(
         information = Information.of_dense(hessians.sum(0))
         return Point(value, slopes.scores.sum(0), information, (slopes.scores, hessians, across))
 
-    return _solve_pairwise(model, evaluate, start, lambda step: np.zeros(1), tidy)
+    return _solve_pairwise(model, evaluate, start, lambda step: np.zeros(1), replicate)
 
 
-def solve_joint(model: JointModel, start: np.ndarray, tidy: bool = True) -> Solution:
+def solve_joint(model: JointModel, start: np.ndarray, replicate: bool = False) -> Solution:
     """Maximise M1. `point.detail` is the block scores."""
     design = model.design
 
@@ -194,5 +199,5 @@ def solve_joint(model: JointModel, start: np.ndarray, tidy: bool = True) -> Solu
         value, scores, hessian = replace(model, dependence=dependence).evaluate(theta)
         return Point(value.sum(keepdims=True), scores.sum(0), Information.of_dense(hessian), scores)
 
-    stride = _margin_stride(design, np.abs(design.gev(start[design.index])[1]), 1)
-    return _solve_pairwise(model.dependence, evaluate, start, stride, tidy)
+    stride = _margin_stride(design, np.abs(design.gev(start)[1]), 1)
+    return _solve_pairwise(model.dependence, evaluate, start, stride, replicate)

@@ -202,7 +202,7 @@ def gev_parameters(
     )
     order = {**lead, **dict.fromkeys(sizes, 1), "site": sizes["site"]}
     local = np.stack([values[name].variable.set_dims(order).values for name in design.names], -1)
-    mu, sigma, xi = np.broadcast_arrays(*design.gev(local, columns=columns))
+    mu, sigma, xi = np.broadcast_arrays(*design.gev_at(local, columns))
     if (sigma <= 0).any():
         warn(
             f"σ is not positive in {np.mean(sigma <= 0):.1%} of cases, which are set to NaN. "

@@ -64,7 +64,7 @@ def refit(estimate: Estimate, counts: np.ndarray) -> tuple[np.ndarray | None, bo
         joint = estimate.joint_model
         design = replace(joint.design, columns=joint.design.columns[used])
         joint = replace(joint, design=design, dependence=model, maxima=maxima[used])
-        model, found, _ = optimise.solve_joint(joint, estimate.theta, tidy=False)
+        model, found, _ = optimise.solve_joint(joint, estimate.theta, replicate=True)
         beta = found.x[: estimate.split]
     else:
         x = estimate.margins.log_frechet(beta, maxima)[0] if estimate.margins else np.log(maxima)
@@ -72,7 +72,7 @@ def refit(estimate: Estimate, counts: np.ndarray) -> tuple[np.ndarray | None, bo
         trimmed = bool((presence * ~inside).any())
         model = replace(model, presence=presence * inside)
         start = guess[estimate.split :] if len(estimate.eta) == 1 else estimate.eta
-        model, found, _ = optimise.solve_dependence(model, x[used], start, tidy=False)
+        model, found, _ = optimise.solve_dependence(model, x[used], start, replicate=True)
     if not found.converged.all():
         return None, False
     values = model.natural(found.x[len(found.x) - len(model.kinds) :])

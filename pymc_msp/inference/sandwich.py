@@ -11,7 +11,6 @@ import numpy as np
 
 from ..models.design import Design
 from ..models.joint import JointModel
-from ..models.margins import Cells
 from .information import Information, matrix_function, transposed
 
 #: Mancl and DeRouen (2001); Kauermann and Carroll (2001).
@@ -33,21 +32,22 @@ def _unlevered(
     return (root @ (boost @ (whiten @ scores[..., None])))[..., 0]
 
 
-def margin_scores(design: Design, cells: Cells, power: float = 0.0) -> np.ndarray:
+def margin_scores(design: Design, jets: np.ndarray, power: float = 0.0) -> np.ndarray:
     """Step 1's block scores, corrected for leverage.
 
     Site terms are corrected site by site, and regional terms after profiling those out.
     """
+    gradient = design.cell_gradients(jets)
     if not power:
-        return design.flatten(cells.gradient)
-    k, shares = design.per_site, -design.cell_hessians(cells.hessian)
+        return design.flatten(gradient)
+    k, shares = design.per_site, -design.cell_hessians(jets)
     total = shares.sum(0)
     lean = np.linalg.solve(total[:, :k, :k], total[:, :k, k:])
     identity = np.broadcast_to(np.eye(lean.shape[2]), (len(lean), *lean.shape[2:] * 2))
     profile = np.concatenate([-lean, identity], axis=1)
-    own = _unlevered(total[:, :k, :k], shares[..., :k, :k], cells.gradient[..., :k], power)
+    own = _unlevered(total[:, :k, :k], shares[..., :k, :k], gradient[..., :k], power)
     profiled = (transposed(profile) @ shares @ profile).sum(1)
-    shared = np.einsum("bsk,skr->br", cells.gradient, profile)
+    shared = np.einsum("bsk,skr->br", gradient, profile)
     shared = _unlevered(profiled.sum(0), profiled, shared, power)
     return np.hstack([own.reshape(len(own), -1), shared + np.einsum("bsk,skr->br", own, lean)])
 

@@ -14,6 +14,7 @@ import xarray as xr
 
 from ..errors import InputError, listing
 from ..likelihoods.gev import JET_HESSIAN
+from . import chain_rule
 from .formulas import INTERCEPT, Terms, split_formula
 
 _NOT_COVARIATES = {"maxima", "daily", "day", "observed_days", "calendar_days"}
@@ -29,6 +30,9 @@ class Formulas:
     sigma_link: str
 
     def __post_init__(self) -> None:
+        for text in (self.mu, self.sigma, self.xi):
+            if not isinstance(text, str) or not text.strip():
+                raise InputError(f"A formula is text such as '(1 + soi | site)'; got {text!r}.")
         if self.sigma_link not in ("log", "identity"):
             raise InputError(f"sigma_link must be 'log' or 'identity'; got {self.sigma_link!r}.")
 
@@ -149,43 +153,51 @@ class Design:
             found |= {part.name(label): column for label, column in columns.items()}
         return np.column_stack([found[name] for name in self.names]).reshape(*shape, -1)
 
-    def gev(self, local: Any, xp: Any = np, columns: np.ndarray | None = None) -> tuple[Any, ...]:
+    def predictors(self, beta: np.ndarray) -> np.ndarray:
+        """The three linear predictors (3, block, site) of a flat vector."""
+        return chain_rule.linear_predictors(self.columns, self.targets, beta[self.index])
+
+    @cached_property
+    def _unobserved(self) -> np.ndarray:
+        return ~self.columns.any(-1)
+
+    def gev(self, beta: np.ndarray) -> tuple[np.ndarray, ...]:
+        """μ, σ and ξ as (block, site) arrays."""
+        mu, linked, xi = self.predictors(beta)
+        with np.errstate(over="ignore"):
+            return mu, self._sigma(np, linked, self._unobserved), xi
+
+    def gev_at(self, local: Any, columns: np.ndarray, xp: Any = np) -> tuple[Any, ...]:
         """μ, σ and ξ from local coefficients (..., site, name), as arrays or tensors."""
-        columns = self.columns if columns is None else columns
         zero = np.zeros(columns.shape[:-1])
-        mu, sigma, xi = (
+        mu, linked, xi = (
             sum((columns[..., k] * local[..., k] for k in np.flatnonzero(self.targets == t)), zero)
             for t in range(3)
         )
-        if self.formulas.sigma_link == "log":
-            return mu, xp.exp(sigma), xi
+        return mu, self._sigma(xp, linked, ~columns.any(-1)), xi
+
+    def _sigma(self, xp: Any, linked: Any, unobserved: np.ndarray) -> Any:
         # An invalid block has no columns, but needs a harmless σ.
-        return mu, sigma + ~columns.any(-1), xi
+        return xp.exp(linked) if self.formulas.sigma_link == "log" else linked + unobserved
 
-    def chain(self, jets: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Cell jets in (μ, σ, ξ) as local gradients, and Hessians in the three predictors."""
-        gradient, hessian = jets[..., 1:4].copy(), jets[..., JET_HESSIAN]
+    def linked(self, jets: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        """Cell jets in (μ, σ, ξ), changed in place to jets in the three predictors."""
         if self.formulas.sigma_link == "log":
-            gradient[..., 1] *= sigma
-            hessian[..., 1, :] *= sigma[..., None]
-            hessian[..., :, 1] *= sigma[..., None]
-            hessian[..., 1, 1] += gradient[..., 1]
-        return gradient[..., self.targets] * self.columns, hessian
+            chain_rule.through_log_link(jets, sigma)
+        return jets
 
-    def cell_hessians(self, hessian: np.ndarray) -> np.ndarray:
-        """Hessians in the predictors as Hessians in local coefficients: (block, site, K, K)."""
+    def cell_gradients(self, jets: np.ndarray) -> np.ndarray:
+        """Gradients in local coefficients, (block, site, K), of jets in the predictors."""
+        return jets[..., 1 + self.targets] * self.columns
+
+    def cell_hessians(self, jets: np.ndarray) -> np.ndarray:
+        """Hessians in local coefficients, (block, site, K, K), of jets in the predictors."""
         outer = self.columns[..., :, None] * self.columns[..., None, :]
-        return outer * hessian[..., self.targets[:, None], self.targets]
+        return outer * jets[..., JET_HESSIAN[self.targets[:, None], self.targets]]
 
-    def site_hessians(self, hessian: np.ndarray) -> np.ndarray:
-        """`cell_hessians` summed over blocks, one row at a time to spare memory."""
-        rows = [
-            np.einsum(
-                "bsk,bs->sk", hessian[..., t, self.targets] * self.columns, self.columns[..., k]
-            )
-            for k, t in enumerate(self.targets)
-        ]
-        return np.stack(rows, 1)
+    def site_sums(self, jets: np.ndarray, counts: Any = 1.0) -> tuple[np.ndarray, ...]:
+        """Each site's value, local gradient and local Hessian, with each block `counts` times."""
+        return chain_rule.site_sums(jets, self.columns, self.targets, counts * np.ones(len(jets)))
 
     def flatten(self, local: np.ndarray) -> np.ndarray:
         """Gradients in local coefficients (..., site, name) as gradients in the flat vector."""

@@ -3,6 +3,7 @@
 import ast
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -70,8 +71,9 @@ class Terms:
 
     def evaluate(self, data: dict[str, np.ndarray], rows: int) -> tuple[dict[str, Any], "Terms"]:
         """The columns by name, and these terms with their state fixed for new data."""
-        if [str(term) for term in getattr(self.spec, "formula", self.spec)] in (["1"], []):
-            return ({INTERCEPT: np.ones(rows)} if len(self.spec) else {}), self
+        plain = self._plain_columns(data, rows)
+        if plain is not None:
+            return plain, self
         frame = pd.DataFrame({name: data[name] for name in self.variables}, index=range(rows))
         for name, (_, state) in self._encodings():
             unseen = set(frame.get(name, ())) - set(state.get("categories", frame.get(name, ())))
@@ -91,6 +93,19 @@ class Terms:
                 )
         return columns, Terms(self.text, self.variables, matrix.model_spec)
 
+    def _plain_columns(self, data: dict[str, np.ndarray], rows: int) -> dict[str, Any] | None:
+        """The columns if every term is 1 or a numeric variable: far quicker than the library."""
+        if hasattr(self.spec, "encoder_state"):
+            return None
+        names = [str(term) for term in self.spec]
+        columns = {name: np.ones(rows) if name == "1" else data.get(name) for name in names}
+        if any(
+            c is None or c.dtype.kind not in "iuf" or not np.isfinite(c).all()
+            for c in columns.values()
+        ):
+            return None
+        return {INTERCEPT if name == "1" else name: column for name, column in columns.items()}
+
     def _encodings(self) -> list[tuple[str, Any]]:
         encoders = getattr(self.spec, "encoder_state", {})
         return [(re.sub(r"^C\((\w+).*", r"\1", key), state) for key, state in encoders.items()]
@@ -108,13 +123,12 @@ def _top_level_groups(text: str) -> list[tuple[int, int]]:
     return groups
 
 
+@lru_cache(maxsize=64)
 def split_formula(text: str) -> tuple[Terms, Terms]:
     """The regional terms, and the terms with one coefficient for each site.
 
     Either part has an intercept unless it says `0 +`; a site intercept replaces the regional one.
     """
-    if not isinstance(text, str) or not text.strip():
-        raise InputError(f"A formula is text such as '1' or '(1 + soi | site)'; got {text!r}.")
     regional, by_site = text, []
     for start, end in reversed(_top_level_groups(text)):
         inner, bar, group = text[start + 1 : end - 1].partition("|")

@@ -45,10 +45,9 @@ class JointModel:
         design, dependence = self.design, self.dependence
         eta, size = theta[design.size :], len(theta)
         seen = dependence.presence > 0
-        with np.errstate(over="ignore"):
-            mu, sigma, xi = design.gev(theta[design.index])
+        mu, sigma, xi = design.gev(theta)
         x_jets = np.where(seen[..., None], -log_t_jets(self.maxima, mu, sigma, xi), 0.0)
-        x, sigma = x_jets[..., 0], np.where(seen, sigma, 1.0)
+        x, sigma = x_jets[..., 0].copy(), np.where(seen, sigma, 1.0)
         if not np.isfinite(x_jets).all():
             return Joint(np.full(len(x), -np.inf), np.zeros((len(x), size)), np.eye(size))
         slopes, partners = dependence.slopes(x, eta), dependence.likelihood.partners()
@@ -59,12 +58,12 @@ class JointModel:
         jets[..., 2] -= partners / sigma
         jets[..., 7] += partners / sigma**2
         jets[..., [3, 6, 8, 9]] -= partners[..., None] * x_jets[..., :4] * [1, 1, 1, 2]
-        gradient, cell_hessian = design.chain(jets, sigma)
+        gradient = design.cell_gradients(design.linked(jets, sigma))
         scores = np.hstack([design.flatten(gradient), slopes.scores])
         if not (hessian and np.isfinite(value.sum())):
             return Joint(value, scores, np.eye(size))
 
-        dx = design.chain(x_jets, sigma)[0]
+        dx = design.cell_gradients(design.linked(x_jets, sigma))
         by_site, own = np.ascontiguousarray(dx.transpose(1, 0, 2)), np.zeros(x.shape)
         half = np.zeros((size, size))
         for pairs, diagonal, mixed in dependence.curvatures_in_x(x, eta):
@@ -73,7 +72,7 @@ class JointModel:
             self._add(half, pairs.first, pairs.second, left @ by_site[pairs.second])
         within = (by_site * own.T[..., None]).transpose(0, 2, 1) @ by_site
         sites = np.arange(design.sites)
-        self._add(half, sites, sites, (within + design.site_hessians(cell_hessian)) / 2)
+        self._add(half, sites, sites, (within + design.site_sums(jets)[2]) / 2)
         in_eta, across = dependence.curvature(x, eta)
         half[design.size :, design.size :] = in_eta.sum(0) / 2
         if len(eta):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,28 +14,19 @@ from ..likelihoods.point_process import PointProcess
 from .design import Design
 
 
-class Cells(NamedTuple):
-    """Each cell's log-likelihood, its gradient in local coefficients, its Hessian in predictors."""
-
-    value: np.ndarray
-    gradient: np.ndarray
-    hessian: np.ndarray
-
-
 @dataclass(frozen=True)
 class MarginModel:
-    """`cells` and `expression` run the same kernel: one for Newton's method, one for PyMC."""
+    """`jets` and `expression` run the same kernel: one for Newton's method, one for PyMC."""
 
     design: Design
     data: Exceedances
 
     def gev(self, beta: np.ndarray) -> tuple[np.ndarray, ...]:
         """μ, σ and ξ as (block, site) arrays."""
-        with np.errstate(over="ignore"):
-            return self.design.gev(beta[self.design.index])
+        return self.design.gev(beta)
 
-    def cells(self, beta: np.ndarray, expected: bool = False) -> Cells:
-        """Values and derivatives; with `expected`, their means under the model at `beta`."""
+    def jets(self, beta: np.ndarray, expected: bool = False) -> np.ndarray:
+        """Each cell's jet in the predictors; with `expected`, its mean under the model."""
         mu, sigma, xi = self.gev(beta)
         process = PointProcess(self.data)
         if expected:
@@ -43,15 +34,15 @@ class MarginModel:
             jets = process.expected_jets(mu, sigma, np.maximum(xi, -0.35))
         else:
             jets = process.jets(mu, sigma, xi)
-        with np.errstate(invalid="ignore", over="ignore"):
-            return Cells(jets[..., 0], *self.design.chain(jets, sigma))
+        return self.design.linked(jets, sigma)
 
     def log_frechet(self, beta: np.ndarray, maxima: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """x = log z of the maxima, not finite at gaps, and its gradient in local coefficients."""
         mu, sigma, xi = self.gev(beta)
         jets = -log_t_jets(maxima, mu, sigma, xi)
         x = jets[..., 0]
-        return x, self.design.chain(np.where(np.isfinite(x)[..., None], jets, 0.0), sigma)[0]
+        inside = np.where(np.isfinite(x)[..., None], jets, 0.0)
+        return x, self.design.cell_gradients(self.design.linked(inside, sigma))
 
     def gev_tensors(self, beta: Any) -> tuple[Any, ...]:
         """`gev` for a flat tensor."""
@@ -60,7 +51,7 @@ class MarginModel:
         parts = [beta[:own].reshape((design.sites, design.per_site))] if own else []
         if design.size > own:
             parts.append(pt.broadcast_to(beta[own:], (design.sites, design.size - own)))
-        return design.gev(pt.concatenate(parts, axis=1), pt)
+        return design.gev_at(pt.concatenate(parts, axis=1), design.columns, pt)
 
     def expression(self, beta: Any) -> Any:
         """The log-likelihood (4.1) of a flat tensor of coefficients."""
