@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .dates import Place, day_numbers, parse_dates
+from .dates import Place, compact_parts, day_numbers, parse_dates
 from .options import Options
 from .tables import Table
 
@@ -84,16 +84,17 @@ def numbers(
     return result
 
 
-def whole_numbers(table: Table, column: int, options: Options) -> np.ndarray:
-    """A column of years, months or days."""
-    values = numbers(table, [column], options).values[:, 0]
-    if (bad := ~((values == np.floor(values)) & (np.abs(values) < 1e6))).any():
-        cell = table.strings(column)[bad.argmax()]
-        raise InputError(
-            f"{table.place(bad.argmax(), column)}: {cell!r} is not a whole number, as a year, "
-            "month or day must be. Correct it, or remove the row."
-        )
-    return values.astype(np.int64)
+def whole_numbers(table: Table, column: int) -> np.ndarray:
+    """A column of years or days."""
+    codes, labels = table.text(column)
+    values = [_readings(label).get(".", np.nan) for label in labels]
+    for i, value in enumerate(values):
+        if not (abs(value) < 1e6 and value.is_integer()):
+            raise InputError(
+                f"{first_place(table, column, codes)(i)}: {labels[i]!r} is not a whole number, as "
+                "a year or day must be. Correct it, or remove the row if it is a note or a total."
+            )
+    return np.array(values, dtype=np.int64)[codes]
 
 
 def site_codes(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
@@ -114,6 +115,11 @@ def site_codes(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
 
 def days(table: Table, column: int, options: Options, site: np.ndarray | None) -> np.ndarray:
     """The day number of each row. Two times of one day at one site are refused."""
+    if (cells := table.frame.iloc[:, column]).dtype.kind in "iuf":
+        codes, number = pd.factorize(cells.to_numpy(float, na_value=np.nan), use_na_sentinel=False)
+        if np.all((number >= 1e7) & (number < 1e8) & (number == np.floor(number))):
+            parts = compact_parts(number.astype(np.int64))
+            return day_numbers(parts, options.calendar, first_place(table, column, codes))[codes]
     codes, labels = table.text(column)
     place = first_place(table, column, codes)
     parts, clocks = parse_dates(labels, options.dayfirst, place)

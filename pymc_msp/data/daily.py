@@ -48,6 +48,7 @@ def read_daily(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    wide: bool | None = None,
     site_column: str | None = None,
     date_column: str | None = None,
 ) -> xr.DataArray:
@@ -61,8 +62,8 @@ def read_daily(
     path : path, DataFrame, xarray object, or a list of them
         A path may be a file (also compressed), a folder or a glob.
     stations : path or DataFrame, optional
-        Site ids with `lon` and `lat`, or `x` and `y`, and any other columns. By default, a file
-        named like ``stations.csv`` or ``ghcnd-stations.txt`` among those of `path`.
+        Site ids with `lon` and `lat`, or `x` and `y`, and any other columns. By default, such a
+        table among the files of `path`, if it has "station" in its name.
     variable : str, optional
         The column, element or NetCDF variable. The default is precipitation, or the only one.
         For a table with one column per site, it says what the values are.
@@ -89,6 +90,8 @@ def read_daily(
         The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.
     sheet : str, optional
         The Excel sheet, if several hold daily records.
+    wide : bool, optional
+        Whether a table has one column per site. The default tells from the column names.
     site_column, date_column : str, optional
         The columns of site ids and dates, if their names are not recognised.
 
@@ -110,7 +113,7 @@ def read_daily(
     """
     options = Options(
         variable, units, missing, keep_flagged, dayfirst, calendar, decimal, encoding, sheet,
-        site_column, date_column, sites, bbox, stride,
+        wide, site_column, date_column, sites, bbox, stride,
     )  # fmt: skip
     counts: Counter[str] = Counter()
     inputs, stations = _inputs(path, stations, options, counts)

@@ -93,6 +93,11 @@ def day_numbers(parts: np.ndarray, calendar: str, place: Place) -> np.ndarray:
     return days.astype(np.int32)
 
 
+def compact_parts(number: np.ndarray) -> np.ndarray:
+    """Year, month and day (3, number) of dates written as the number YYYYMMDD."""
+    return np.array([number // 10_000, number // 100 % 100, number % 100])
+
+
 def _fixed_width(texts: np.ndarray) -> np.ndarray | None:
     """YYYY-MM-DD and YYYYMMDD, the spellings of large files, without a loop."""
     width = len(texts[0])
@@ -106,8 +111,7 @@ def _fixed_width(texts: np.ndarray) -> np.ndarray | None:
     digits = characters - ord("0")
     if digits.min() < 0 or digits.max() > 9:
         return None
-    number = digits @ 10 ** np.arange(7, -1, -1)
-    return np.array([number // 10_000, number // 100 % 100, number % 100])
+    return compact_parts(digits @ 10 ** np.arange(7, -1, -1))
 
 
 def _day_is_first(
@@ -132,7 +136,7 @@ def _day_is_first(
 
 def _not_a_date(text: str, place: str) -> InputError:
     if not text:
-        problem = "the date is empty. Fill it in, or remove the row"
+        problem = "the date is empty. Fill it in, or remove the row if it is a note or a total"
     elif year_and_month(text):
         problem = (
             f"{text!r} is a month: the data are monthly, not daily. Extremes need daily records: "

@@ -15,7 +15,7 @@ from . import cells
 from .dates import day_numbers
 from .files import Source
 from .headers import Header, split
-from .names import VariableAbsentError, choose_variable
+from .names import VariableAbsentError, choose_variable, find_roles
 from .options import Options
 from .records import CODED, PRESUMED_ZERO, TRACES, Records, leave_out_totals
 from .seasons import first_days
@@ -36,6 +36,7 @@ _UNITS = {
     "WDMV": "km",
     "TSUN": "minutes",
 }
+_ELEMENT = re.compile(r"[A-Z]{2}[A-Z0-9]{2}")
 _DLY_LINE = re.compile(r"[A-Za-z0-9_-]{11}[0-9]{6}[A-Z0-9]{4}[ 0-9-]{4}[0-9]")
 _STATION_LINE = re.compile(r"\S{11} [ 0-9-]{3}\.[0-9]{4} [ 0-9-]{4}\.[0-9]{4} [ 0-9-]{4}\.[0-9]")
 _COLUMNS = ["id", "date", "element", "data_value", "m_flag", "q_flag", "s_flag", "obs_time"]
@@ -172,14 +173,16 @@ def _line_finder(what: str, lines: np.ndarray) -> Callable[[int], str]:
 
 def by_station_table(source: Source, options: Options) -> Table | None:
     """The rows of a by-station or by-year CSV file, which has no header; None for other files."""
-    start = next((i for i, line in enumerate(source.head) if line.strip()), None)
-    for separator in ",;\t" if start is not None else "":
-        row = split(source.head[start or 0], separator)
-        if len(row) >= 4 and STATION_ID.fullmatch(row[0]) and re.fullmatch("[A-Z]{2}..", row[2]):
-            sample = [split(line, separator) for line in source.head[start:]]
-            names = _COLUMNS + [""] * (max(map(len, sample)) - len(_COLUMNS))
-            header = Header(separator, names, len(_COLUMNS), start or 0, sample)
-            return parse(str(source), source.text, header, options)
+    for start, line in enumerate(source.head[:10]):
+        for separator in ",;\t":
+            row = split(line, separator)
+            if len(row) >= 4 and STATION_ID.fullmatch(row[0]) and _ELEMENT.fullmatch(row[2]):
+                sample = [split(line, separator) for line in source.head[start:]]
+                names = _COLUMNS + [""] * (max(map(len, sample)) - len(_COLUMNS))
+                header = Header(separator, names, len(_COLUMNS), start, sample)
+                return parse(str(source), source.text, header, options)
+            if len(row) >= 4 and find_roles(row).keys() & {"date", "day"}:
+                return None  # a header, which says what the columns are
     return None
 
 
@@ -207,11 +210,12 @@ def table_element(
 
 def station_list(source: Source, sites: list[str]) -> pd.DataFrame | None:
     """The lines of ghcnd-stations.txt for `sites`; None for other files."""
-    if not any(_STATION_LINE.match(line) for line in source.head[:5]):
+    if not any(_STATION_LINE.match(line.replace("\xa0", " ")) for line in source.head[:5]):
         return None
     wanted, rows = set(sites), []
     for number, line in enumerate(source.lines(), 1):
         if line[:11] in wanted:
+            line = line.replace("\xa0", " ")
             if not _STATION_LINE.match(line):
                 raise InputError(f"{source}, line {number} is damaged. Download the file again.")
             rows.append((line[:11], line[41:71], line[21:30], line[12:20], line[31:37]))

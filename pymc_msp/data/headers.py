@@ -92,7 +92,7 @@ def find_header(
 
 def _candidates(rows: list[list[str]], wanted: Wanted, delimited: bool) -> list[int]:
     filled = [i for i, row in enumerate(rows) if any(cell.strip("-=") for cell in row)]
-    found = []
+    found: list[int] = []
     for position, line in enumerate(filled):
         row, below = rows[line], [rows[i] for i in filled[position + 1 : position + 3]]
         if sum(map(bool, row)) < 2 - (len(row) == 2):

@@ -173,14 +173,14 @@ def _from_columns(table: Table, options: Options) -> tuple[str, np.ndarray, np.n
     by_month = {month_number(table.names[i]): i for i in columns}
     if "year" in roles and by_month.keys() >= set(range(1, 13)):
         values = cells.numbers(table, [by_month[m] for m in range(1, 13)], options).values
-        years = cells.whole_numbers(table, roles["year"], options)
+        years = cells.whole_numbers(table, roles["year"])
         return "index", _every_month(years, lambda i: table.place(i // 12)), values.ravel()
 
     season = next((i for i in columns if keys[i] in ("seas", "season")), None)
     if "year" in roles and ("month" in roles or season is not None):
-        year = cells.whole_numbers(table, roles["year"], options)
+        year = cells.whole_numbers(table, roles["year"])
         month = months(table, roles["month"]) if "month" in roles else _middle_months(table, season)
-        day = cells.whole_numbers(table, roles["day"], options) if "day" in roles else 1
+        day = cells.whole_numbers(table, roles["day"]) if "day" in roles else 1
         days = day_numbers(np.array(np.broadcast_arrays(year, month, day)), "standard", table.place)
     elif (column := roles.get("date", roles.get("month"))) is not None:
         codes, labels = table.text(column)

@@ -129,7 +129,7 @@ def _from_table(source: Any, options: Options) -> xr.DataArray:
     column, roles = _block_column(table.names), find_roles(table.names)
     if column is None:
         raise InputError(f"{table.what} needs a column named year or block.")
-    blocks, block = np.unique(cells.whole_numbers(table, column, options), return_inverse=True)
+    blocks, block = np.unique(cells.whole_numbers(table, column), return_inverse=True)
     if (ids_column := roles.get("site", roles.get("name"))) is not None:
         site, ids = cells.site_codes(table, ids_column)
         others = [i for i, name in enumerate(table.names) if name and not role(name)]

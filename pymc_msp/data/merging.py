@@ -148,8 +148,9 @@ def merge(parts: list[Records], sites: list[str], counts: Counter) -> tuple[np.n
                 seen.setdefault(float(part.values.flat[i]), part.place(int(i)))
         both = " and ".join(f"{value:.10g} for {place}" for value, place in list(seen.items())[:2])
         return InputError(
-            f"One site and date has different values: {both}. Remove the wrong one. If these are "
-            "different sites, name the column of their ids with site_column=."
+            f"One site and date has different values: {both}. Remove the wrong one. If they are "
+            "from different sites, name the column of ids with site_column=; if they are "
+            "sub-daily, sum them to days first."
         )
 
     read = 0

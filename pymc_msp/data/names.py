@@ -108,7 +108,7 @@ def choose_variable(names: Sequence[str], variable: str | None, what: object) ->
                 f"{listing(names[i] for i in found)}. Choose with variable=; names must differ."
             )
     if not names:
-        raise InputError(f"{what} has no column of values. Check the file.")
+        raise InputError(f"{what} has no column of values. Name it with variable=.")
     raise VariableAbsentError(
         f"{what} has no {'precipitation' if variable is None else repr(variable)}. "
         f"It has {listing(names, 30)}: choose one with variable=."

@@ -24,6 +24,7 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    wide: bool | None = None
     site_column: str | None = None
     date_column: str | None = None
     sites: Any = None
@@ -35,6 +36,7 @@ class Options:
             value = getattr(self, name)
             _require(value is None or isinstance(value, str), name, value, "a string")
         _require(self.dayfirst in (None, True, False), "dayfirst", self.dayfirst, "True or False")
+        _require(self.wide in (None, True, False), "wide", self.wide, "True or False")
         _require(self.decimal in (None, ".", ","), "decimal", self.decimal, "'.' or ','")
         whole = isinstance(self.stride, Integral) and self.stride >= 1
         _require(whole, "stride", self.stride, "a whole number, at least 1")

@@ -6,13 +6,15 @@ import numpy as np
 
 from ..errors import InputError, listing
 
-# Numbers that providers write for "no value". 99.9 and 999 are left out: both occur as rain.
+# Numbers that providers write for "no value".
 MISSING_CODES = (
     -99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0,
     -888.0, -8888.0, -32767.0, -32768.0, 999.9, 999.99, 8888.0, 9999.0, 9999.9, 99999.0, 999999.0,
     32767.0,
 )  # fmt: skip
 _SINGLE_CODES = np.array(MISSING_CODES, dtype=np.float32)
+# These also occur as measurements, so they count only if repeated and far above all else.
+_DOUBTFUL_CODES = np.array([99.0, 99.9, 99.99, 888.0, 999.0], dtype=np.float32)
 # NetCDF fill values (1e20, 9.97e36) lie above this, and no measurement does.
 _HUGE = 1e19
 MAX_VALUES = 500_000_000
@@ -31,13 +33,22 @@ def refuse_missing_codes(values: np.ndarray, place: Callable[[int], str], fix: s
     if values.size == 0:
         return
     for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
-        if abs(extreme) >= _HUGE or np.float32(extreme) in _SINGLE_CODES:
+        if _is_code(extreme, values):
             found = np.flatnonzero(values == extreme)
             raise InputError(
                 f"The value {extreme:g} looks like a code for missing data, not a measurement. It "
                 f"occurs {len(found)} times, first at {place(found[0])}. "
                 + fix.replace("{code}", f"{extreme:.8g}")
             )
+
+
+def _is_code(extreme: float, values: np.ndarray) -> bool:
+    if abs(extreme) >= _HUGE or np.float32(extreme) in _SINGLE_CODES:
+        return True
+    if np.float32(extreme) not in _DOUBTFUL_CODES:
+        return False
+    others = values[values < extreme]
+    return bool((values == extreme).sum() >= 3 and others.size and others.max() < extreme / 2)
 
 
 def require_daily(days: np.ndarray, what: str) -> None:

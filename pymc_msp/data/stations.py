@@ -186,7 +186,7 @@ def _degrees(table: Table, column: int, options: Options) -> np.ndarray:
         if label.lower() in cells.BLANKS | options.missing_words:
             continue
         # No angle reaches a thousand, so a comma is a decimal mark.
-        text = label.upper().replace(",", ".").replace("−", "-")
+        text = label.upper().replace(",", ".").replace("’", "'").replace("”", '"').replace("−", "-")
         match = _ANGLE.fullmatch(text)
         if match and max(float(match[3] or 0), float(match[4] or 0)) <= 60:
             size = float(match[2]) + float(match[3] or 0) / 60 + float(match[4] or 0) / 3600

@@ -1,25 +1,20 @@
 """Delimited text, Excel sheets and DataFrames as one kind of table."""
 
 import io
-import re
 import unicodedata
-import warnings
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing
+from .delimited import Opener, plain_columns, read_cells, too_wide
 from .excel import sheets_as_csv
 from .files import HEAD_LINES, Source, one_file
 from .headers import Header, Wanted, find_header
-from .names import role
 from .options import Options
-
-_PLAIN = re.compile(r"\s*(-?[0-9]+\.?[0-9]*([eE][-+]?[0-9]+)?|NA|NaN|nan)?\s*")
 
 
 @dataclass(frozen=True)
@@ -46,7 +41,7 @@ class Table:
         # A blank cell has code -1, which picks the last text.
         used = np.zeros(len(labels) + 1, dtype=bool)
         used[codes] = True
-        texts = np.array([*map(clean, labels.tolist()), ""], dtype=object)
+        texts = np.array([*_clean_all(labels.tolist()), ""], dtype=object)
         return (np.cumsum(used, dtype=np.int32) - 1)[codes], texts[used]
 
     def strings(self, column: int) -> np.ndarray:
@@ -89,7 +84,13 @@ def clean(cell: Any) -> str:
         cell = str(int(cell) if whole else cell)
     if cell.isascii():
         return cell.strip()
-    return unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b")
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip().strip("\ufeff\u200b")
+
+
+def _clean_all(cells: list) -> Iterable[str]:
+    if set(map(type, cells)) == {str} and "".join(cells).isascii():
+        return map(str.strip, cells)
+    return map(clean, cells)
 
 
 def read_table(source: Any, wanted: Wanted, options: Options) -> Table:
@@ -108,38 +109,14 @@ def read_table(source: Any, wanted: Wanted, options: Options) -> Table:
     return parse(str(source), source.text, header, options, wanted.as_text)
 
 
-def parse(
-    what: str,
-    opener: Callable[[], AbstractContextManager[IO[str]]],
-    at: Header,
-    options: Options,
-    as_text: bool = False,
-) -> Table:
+def parse(what: str, opener: Opener, at: Header, options: Options, as_text: bool = False) -> Table:
     """Read the rows below a header. `as_text` keeps the leading zeros of every column."""
-    types: dict[int, str] = dict.fromkeys(range(len(at.names)), "category")
-    # Parsing plain numbers at once saves time and memory in a long file. Anything else in those
-    # columns (a trace, a decimal comma) makes it fail, and the cells are then read as text.
-    named = {(name or "").lower() for name in (None, options.site_column, options.date_column)}
-    plain = {
-        i: "float64"
-        for i, name in enumerate(at.names)
-        if name.lower() not in named
-        and role(name) is None
-        and all(_PLAIN.fullmatch(row[i]) for row in at.sample if i < len(row))
-    }
-    frame = None
-    long = len(at.sample) > HEAD_LINES // 2
-    if plain and long and at.separator and not as_text and options.decimal != ",":
-        frame = _cells(what, opener, at, types | plain)
-    if frame is None:
-        frame = _cells(what, opener, at, types)
-    assert frame is not None
-    frame.index += at.first_row + 1
+    frame = read_cells(what, opener, at, [] if as_text else plain_columns(at, options))
     names = [clean(name) for name in at.names]
     table = _tidy(Table(what, names, frame, at.units_row, at.preamble))
     for column in range(at.width, len(names)):
         if (extra := table.where(column, bool)).any():
-            raise _too_wide(table.place(extra.argmax()))
+            raise too_wide(table.place(extra.argmax()))
     if not at.separator and (short := ~table.where(at.width - 1, bool)).any():
         raise InputError(
             f"{table.place(short.argmax())} has fewer fields than the header, and spaces do not "
@@ -148,55 +125,13 @@ def parse(
     return table
 
 
-def _cells(what: str, opener: Callable, at: Header, types: dict[int, str]) -> pd.DataFrame | None:
-    blanks = {i: ["", "NA", "NaN", "nan"] if t == "float64" else [""] for i, t in types.items()}
-    with opener() as stream, warnings.catch_warnings():
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        for _ in range(at.first_row):
-            stream.readline()
-        try:
-            return pd.read_csv(
-                stream,
-                sep=at.separator or r"\s+",
-                names=list(types),
-                header=None,
-                index_col=False,
-                dtype=types,
-                na_values=blanks,
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-            )
-        except (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError) as error:
-            if line := re.search(r"fields in line (\d+)", str(error)):
-                raise _too_wide(f"{what}, line {int(line[1]) + at.first_row}") from error
-            if row := re.search(r"string starting at row (\d+)", str(error)):
-                place = f"{what}, line {int(row[1]) + at.first_row + 1}"
-                raise InputError(f"{place}: a quotation mark is never closed.") from error
-            raise InputError(f"{what} is not a regular table: {str(error).strip()}") from error
-        except (ValueError, TypeError) as error:
-            if isinstance(error, UnicodeError):
-                raise
-            if "float64" in types.values():
-                return None
-            raise InputError(f"{what} is not a regular table: {error}") from error
-
-
-def _too_wide(place: str) -> InputError:
-    return InputError(
-        f"{place} has more fields than the header. Name every column; if the cause is a decimal "
-        "comma or a comma in a name, quote the cell or separate the columns with semicolons."
-    )
-
-
 def _tidy(table: Table) -> Table:
     """Drop empty rows, and the repeated headers of files that were joined end to end."""
     rest = table
     for column, name in enumerate(table.names):
         if rest.frame.empty:
             break
-        # In a wide table a value may equal its column's name, but a date never does.
-        rest = rest.rows(rest.where(column, ("", name).__contains__))
+        rest = rest.rows(rest.where(column, ("", name, "```").__contains__))
     table = table if rest.frame.empty else table.rows(~table.frame.index.isin(rest.frame.index))
     if table.frame.empty:
         raise InputError(f"{table.what} has no rows of data. Check the download or export.")

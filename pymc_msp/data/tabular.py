@@ -18,6 +18,10 @@ from .stations import embedded_stations
 from .tables import Table
 from .units import conversion, split_units
 
+_NOT_SITES = (
+    "date", "time", "year", "month", "day", "doy", "dayofyear", "weekday", "index", "units",
+    "note", "notes", "comment", "comments", "remarks",
+)  # fmt: skip
 _ID_HINT = " If this column holds the site ids, name it with site_column=."
 _NOAA_UNITS = (
     "{what} comes from NOAA's Climate Data Online or GHCN-Daily and does not state the units of "
@@ -43,12 +47,15 @@ def daily_header(options: Options) -> Wanted:
 def read_records(table: Table, stem: str, options: Options) -> Records:
     """The records in a table. `stem` names the site if the table has only one and no ids."""
     roles = column_roles(table, options)
-    taken = set(roles.values())
-    columns = [i for i, n in enumerate(table.names) if n and i not in taken and not role(n)]
+    if options.wide:
+        return _wide(table, roles, options)
+    columns = [i for i, n in enumerate(table.names) if n and (n == options.variable or not role(n))]
+    roles = {r: i for r, i in roles.items() if table.names[i] != options.variable}
+    columns = [i for i in columns if i not in roles.values()]
     names = [table.names[i] for i in columns]
     if "site" in roles:
         site, ids = cells.site_codes(table, roles["site"])
-    elif "element" in roles or "souid" in map(key, table.names) or _one_site(names, options):
+    elif "element" in roles or "souid" in map(key, table.names) or _one_site(table, names, options):
         stated = re.search(r"STAID: *(\d+)", table.preamble)
         site = np.zeros(len(table.frame), dtype=np.int32)
         ids = np.array([stated[1] if stated else stem], dtype=object)
@@ -91,10 +98,19 @@ def _is_compact(text: str) -> bool:
     return bool(re.fullmatch(r"\d{8}|\d{4}-\d\d", text))
 
 
-def _one_site(names: list[str], options: Options) -> bool:
+def _one_site(table: Table, names: list[str], options: Options) -> bool:
     """Whether the columns are variables of one station, and not stations."""
-    named = options.variable and key(options.variable) in {key(split_units(n)[0]) for n in names}
-    return bool(named or options.variable in names or any(map(quantity, names)))
+    keys = {key(text) for name in names for text in (name, split_units(name)[0])}
+    if options.wide is False or (options.variable and key(options.variable) in keys):
+        return True
+    known = [name for name in names if quantity(name)]
+    unknown = [n for n in names if n not in known and not _describes_values(n, names)]
+    if known and len(unknown) > len(known):
+        warn(
+            f"Took the columns of {table.what} for variables of one station, because of "
+            f"{listing(known)}. Give wide=True if they are sites, or wide=False to confirm."
+        )
+    return bool(known)
 
 
 def _describes_values(name: str, names: list[str]) -> bool:
@@ -117,7 +133,7 @@ def _days(
             "need a row for each day, with a date (name it with date_column=) or a year, month "
             "and day. For block maxima, use blocks_from_maxima."
         )
-    year, day = (cells.whole_numbers(table, roles[r], options) for r in ("year", "day"))
+    year, day = (cells.whole_numbers(table, roles[r]) for r in ("year", "day"))
     if (short := year < 100).any() and options.calendar == "standard":
         place = table.place(short.argmax(), roles["year"])
         raise InputError(f"{place}: year {year[short][0]} lacks its century. Write four digits.")
@@ -163,15 +179,17 @@ def _wide(table: Table, roles: dict[str, int], options: Options) -> Records:
 
 def wide_sites(table: Table, roles: dict[str, int]) -> tuple[np.ndarray, list[int], str | None]:
     """The ids and columns of a table with one column per site, and their common units."""
-    when = ("date", "year", "month", "day", "block", "units", "other", "flag")
+    when = {roles.get("block"), roles.get("date"), roles.get("clock")}
+    if not when - {None} or {"year", "month", "day"} <= roles.keys():
+        when |= {roles.get(r) for r in ("year", "month", "day")}
+    # Abbreviations are left alone: MO or ID may be a site.
     columns = [
         i
         for i, name in enumerate(table.names)
-        if name and i not in (roles.get("date"), roles.get("block"))
-        if (role(name) or ("",))[0] not in when
+        if name and i not in when and key(name) not in _NOT_SITES
     ]
     for i, name in enumerate(table.names):
-        nameless = not name and i > 0 and i not in (roles.get("date"), roles.get("block"))
+        nameless = not name and i > 0 and i not in when
         if nameless and table.where(i, bool).any():
             raise InputError(f"{table.what}: column {i + 1} has values but no site id above it.")
     if not columns:
