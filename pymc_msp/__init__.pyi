@@ -1,3 +1,5 @@
+from . import checks as checks
+from . import plots as plots
 from .data import blocks_from_maxima as blocks_from_maxima
 from .data import describe_data as describe_data
 from .data import fetch_ghcn as fetch_ghcn
@@ -19,13 +21,21 @@ from .families import Smith as Smith
 from .families.t_process import simulate_t_process as simulate_t_process
 from .inference.comparison import compare as compare
 from .inference.fit import Fit as Fit
+from .inference.fit import load as load
 from .inference.fitting import fit_dependence as fit_dependence
 from .inference.fitting import fit_margins as fit_margins
 from .inference.fitting import fit_pairwise as fit_pairwise
 from .inference.prediction import predict_margins as predict_margins
+from .inference.priors import Pooled as Pooled
+from .inference.priors import Spatial as Spatial
+from .inference.search import search_dependence as search_dependence
 from .models.expressions import pairwise_loglik as pairwise_loglik
 from .models.expressions import point_process_loglik as point_process_loglik
+from .risk.contours import return_level_contours as return_level_contours
 from .risk.intervals import interval as interval
 from .risk.levels import joint_return_level as joint_return_level
 from .risk.levels import return_level as return_level
+from .risk.probabilities import exceedance_count as exceedance_count
+from .risk.probabilities import exceedance_probability as exceedance_probability
+from .risk.probabilities import return_period as return_period
 from .risk.simulation import simulate as simulate

@@ -1,0 +1,173 @@
+"""Do the fitted GEV margins describe the block maxima? (Section 6.1.)"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import false_discovery_control
+
+from ..errors import InputError, warn
+from ..inference.fit import Fit
+from ..inference.parallel import run_tasks
+from ..inference.prediction import site_indices
+from ..likelihoods.gev import frechet_level
+from .inputs import estimate_of, fraction, observed_log_frechet, whole
+from .replicates import Replicator, account_for_failures
+
+# A site's bootstrap stops once this many replicates fit as badly as its data: p is then known
+# to about a fifth of itself, and is still a valid p-value (Besag and Clifford 1991).
+_ENOUGH_AS_BAD = 30
+
+
+def ks_distance(x: np.ndarray) -> np.ndarray:
+    """The largest gap between the empirical and Gumbel distributions, over (..., block, site)."""
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        u = np.sort(np.exp(-np.exp(-x)), axis=-2)
+        n, rank = np.isfinite(u).sum(-2, keepdims=True), np.arange(u.shape[-2])[:, None]
+        return np.fmax.reduce(np.maximum((rank + 1) / n - u, u - rank / n), axis=-2)
+
+
+def _distances(replicator: Replicator, sites: np.ndarray, n: int, seed: int) -> np.ndarray:
+    if replicator.sitewise:
+        return ks_distance(replicator.sites_alone(sites, n, seed))
+    return ks_distance(replicator.networks(n, seed)[..., sites])
+
+
+def _replicates_for(n: int | None, sites: int, alpha: float) -> int:
+    needed = int(np.ceil(sites * (1 / np.arange(1, sites + 1)).sum() / alpha)) - 1
+    if n is None:
+        # The spare tenth stands in for refits that fail.
+        return 1000 * (int(1.1 * needed) // 1000 + 1) - 1
+    if whole("n", n) < needed:
+        warn(
+            f"With n={n} replicates, one badly fitted site among {sites} cannot be rejected at "
+            f"alpha={alpha:g}: that takes {needed:,}. Leave n at None."
+        )
+    return n
+
+
+def ks_test(
+    fit: Fit,
+    *,
+    sites: str | Sequence[str] | None = None,
+    alpha: float = 0.05,
+    n: int | None = None,
+    random_seed: Any = None,
+    n_jobs: int | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Kolmogorov–Smirnov tests of each site's block maxima, by parametric bootstrap.
+
+    Each replicate is drawn from the fit with the same gaps and covariates, thresholded by the
+    same rule and refitted by the same estimator. Days are drawn without clustering, so a site
+    whose extremes come in runs can fail for that reason: see `extremal_index`.
+
+    Parameters
+    ----------
+    fit : Fit
+    sites : list of str, optional
+        The sites to test; all by default.
+    alpha : float
+        The false discovery rate, controlled under any dependence between the sites' tests
+        (Benjamini and Yekutieli 2001).
+    n : int, optional
+        The most replicates for a site. The default is enough to reject a single site. A site
+        stops early once 30 replicates have fitted as badly as its data.
+    random_seed, n_jobs, progressbar
+        As for `Fit.bootstrap`.
+
+    Returns
+    -------
+    DataFrame
+        For each site: `statistic`, `p_value`, `p_adjusted`, `rejected`, and the numbers of
+        `replicates` used and of refits that `failed`.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+    >>> msp.checks.ks_test(fit, sites=["SIM01", "SIM02"], random_seed=1)["rejected"].tolist()
+    [False, False]
+    """
+    estimate, alpha = estimate_of(fit, margins=True), fraction("alpha", alpha)
+    chosen = pd.unique(site_indices(fit, sites))
+    n = _replicates_for(n, len(chosen), alpha)
+    replicator, rng = Replicator.of(estimate), np.random.default_rng(random_seed)
+    observed = ks_distance(observed_log_frechet(estimate))[chosen]
+    as_bad, used, failed = np.zeros((3, len(chosen)), int)
+    done = 0
+    while done < n and len(active := np.flatnonzero(as_bad < _ENOUGH_AS_BAD)):
+        count = min(max(done, 2 * _ENOUGH_AS_BAD), n - done)
+        width = len(active) if replicator.sitewise else fit.blocks.sizes["site"]
+        tasks = [(replicator, chosen[active], *b) for b in replicator.batches(count, width, rng)]
+        done += count
+        label = f"KS tests: {len(active)} sites, to replicate {done:,} of at most {n:,}"
+        drawn = np.concatenate(run_tasks(_distances, tasks, label, n_jobs, progressbar))
+        hits = drawn >= observed[active]
+        counted = as_bad[active] + hits.cumsum(0) - hits < _ENOUGH_AS_BAD
+        as_bad[active] += (hits & counted).sum(0)
+        used[active] += (np.isfinite(drawn) & counted).sum(0)
+        failed[active] += (np.isnan(drawn) & counted).sum(0)
+    account_for_failures(failed, used + failed)
+    finished = as_bad < _ENOUGH_AS_BAD
+    p = (as_bad + finished) / (used + finished)
+    adjusted = np.atleast_1d(false_discovery_control(p, method="by"))
+    table = pd.DataFrame(
+        {
+            "statistic": observed,
+            "p_value": p,
+            "p_adjusted": adjusted,
+            "rejected": adjusted <= alpha,
+            "replicates": used,
+            "failed": failed,
+        },
+        fit.blocks.get_index("site")[chosen],
+    )
+    table.attrs["alpha"] = alpha
+    return table
+
+
+def exceedance_counts(
+    fit: Fit,
+    periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
+    *,
+    sites: str | Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """How often the block maxima pass their fitted return levels, and how often they should.
+
+    Each maximum is compared with the level for its own site and its own block's covariates.
+
+    Parameters
+    ----------
+    fit : Fit
+    periods : list of float
+        Return periods, in blocks.
+    sites : list of str, optional
+        The sites to count; all by default.
+
+    Returns
+    -------
+    DataFrame
+        For each period: `observed`, `expected`, their `ratio`, and `se`, the standard error of
+        the count. Sites exceed together, so `se` comes from the spread between blocks, and is at
+        least the binomial one. It takes the levels as known, which makes it err on the wide side.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+    >>> msp.checks.exceedance_counts(fit, [10, 50])["expected"].tolist()
+    [80.0, 16.0]
+    """
+    x = observed_log_frechet(estimate_of(fit, margins=True))[:, site_indices(fit, sites)]
+    period = np.ravel(periods)
+    if period.dtype.kind not in "iuf" or not len(period) or not (period > 1).all():
+        raise InputError(f"periods must be numbers of blocks, each above 1; got {periods!r}.")
+    over = (x[..., None] > np.log(frechet_level(period))).sum(1)
+    due = (~np.isnan(x)).sum(1)[:, None] / period
+    observed, expected = over.sum(0), (~np.isnan(x)).sum() / period
+    between = ((over - due * observed / expected) ** 2).sum(0)
+    se = np.sqrt(np.maximum(between, expected * (1 - 1 / period)))
+    columns = {"observed": observed, "expected": expected, "ratio": observed / expected, "se": se}
+    return pd.DataFrame(columns, pd.Index(period, name="period"))

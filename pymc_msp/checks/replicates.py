@@ -1,0 +1,177 @@
+"""The parametric bootstrap: records drawn from a fit, then thresholded and fitted as it was.
+
+On the scale e·t(y), a cell's values are the arrivals of a unit Poisson process, the first being
+its maximum. Only the first few can pass a threshold, so only those are drawn.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..data.thresholds import Exceedances, Largest, Quantile, Threshold
+from ..errors import ConvergenceError, warn
+from ..families import Family
+from ..inference import optimise
+from ..inference.estimate import PAIRWISE, Estimate
+from ..likelihoods.gev import from_frechet, to_frechet
+from ..models.margins import MarginModel
+from .inputs import log_frechet
+
+# Newton's method waits for the slowest problem of a batch, so larger batches gain nothing.
+_CELLS_PER_TASK = 30_000
+_FIELDS_PER_EXCEEDANCE, _MOST_FIELDS = 4, 24
+_TOLERATED_FAILURES = 0.05
+
+
+def fitted_family(estimate: Estimate) -> Family:
+    model = estimate.dependence_model
+    return replace(model.family, **model.natural(estimate.eta))
+
+
+def _from_top(descending: np.ndarray, days: np.ndarray, q: float) -> np.ndarray:
+    """The quantile of `days` values, of which the last axis holds the largest."""
+    place = ((1 - q) * np.maximum(days - 1, 0))[..., None]
+    above = np.floor(place + 1e-9).astype(int)
+    high, low = (np.take_along_axis(descending, above + k, -1) for k in (0, 1))
+    return (high + (low - high) * np.maximum(place - above, 0))[..., 0]
+
+
+def apply_rule(
+    top: np.ndarray, rule: Threshold, level: np.ndarray, exposure: np.ndarray, days: np.ndarray
+) -> Exceedances:
+    """`select_exceedances` for the largest days of each cell, in descending order."""
+    valid = exposure > 0
+    if isinstance(rule, Largest):
+        r = int(rule.r)
+        return Exceedances(top[..., r - 1], exposure, r * valid, top[valid][:, :r].ravel(), r)
+    if isinstance(rule, Quantile) and rule.per == "block":
+        level = _from_top(top, days, rule.q)
+    elif isinstance(rule, Quantile):
+        pooled = -np.sort(-top.transpose(1, 0, 2).reshape(top.shape[1], -1))
+        level = np.where(valid, _from_top(pooled, days.sum(0), rule.q), np.nan)
+    above = top > level[..., None]
+    return Exceedances(level, exposure, above.sum(-1), top[above])
+
+
+@dataclass(frozen=True)
+class Replicator:
+    """Draws the maxima of replicates, on the log Fréchet scale of their own refitted margins."""
+
+    estimate: Estimate
+    days: np.ndarray
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Replicator":
+        blocks = estimate.blocks
+        days = blocks["observed_days"].values if "daily" in blocks else 0 * estimate.maxima
+        # Workers need the exceedances and the maxima, not every day of the record.
+        return cls(replace(estimate, blocks=blocks[["maxima"]], first_step=None), days)
+
+    @property
+    def sitewise(self) -> bool:
+        """Whether each site's estimate depends on that site's data alone."""
+        design = self.estimate.margin_model.design
+        return design.per_site == len(design.names) and self.estimate.method != PAIRWISE
+
+    def batches(self, n: int, sites: int, rng: np.random.Generator) -> list[tuple[int, int]]:
+        """`n` replicates of so many sites as tasks, each a count and a seed."""
+        step = max(_CELLS_PER_TASK // (len(self.days) * sites), 1)
+        step = 1 if self.estimate.method == PAIRWISE else step
+        return [(min(step, n - done), int(rng.integers(2**63))) for done in range(0, n, step)]
+
+    def fields(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Unit Fréchet fields (n, site) from the fitted dependence."""
+        positions = self.estimate.dependence_model.positions
+        return fitted_family(self.estimate).simulate(positions, n, rng)
+
+    def sites_alone(self, sites: np.ndarray, n: int, seed: int) -> np.ndarray:
+        """(n, block, sites), for a `sitewise` fit. A failed refit is NaN."""
+        columns = np.tile(sites, n)
+        shape = len(self.days), len(columns), self._depth()
+        arrivals = np.random.default_rng(seed).standard_exponential(shape).cumsum(-1)
+        return self._unstacked(self._refitted(arrivals, columns), n)
+
+    def networks(self, n: int, seed: int) -> np.ndarray:
+        """(n, block, site), with the fit's spatial dependence if it has any."""
+        rng, (blocks, sites) = np.random.default_rng(seed), self.days.shape
+        if self.estimate.margins is None:
+            x = np.log(self.fields(n * blocks, rng)).reshape(n, blocks, sites)
+            return np.where(np.isfinite(self.estimate.maxima), x, np.nan)
+        arrivals, every = self._arrivals(n, rng), np.arange(sites)
+        if self.sitewise:
+            stacked = arrivals.reshape(blocks, n * sites, -1)
+            return self._unstacked(self._refitted(stacked, np.tile(every, n)), n)
+        return np.stack([self._refitted(arrivals[:, k], every) for k in range(n)])
+
+    def _unstacked(self, x: np.ndarray, n: int) -> np.ndarray:
+        return x.reshape(len(x), n, -1).transpose(1, 0, 2)
+
+    def _depth(self) -> int:
+        """Enough arrivals that the last lies below any threshold the rule can give."""
+        estimate, rule = self.estimate, self.estimate.threshold
+        if isinstance(rule, Largest):
+            needed = float(rule.r)
+        elif isinstance(rule, Quantile) and rule.per == "block":
+            needed = (1 - rule.q) * self.days.max() + 2
+        else:
+            model = estimate.margin_model
+            z = to_frechet(model.data.level, *model.gev(estimate.beta))
+            needed = np.nanmax(model.data.exposure / z)
+        return 1 if rule == Largest(1) else int(needed + 5 * np.sqrt(needed) + 4)
+
+    def _arrivals(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """(block, n, site, depth).
+
+        Sites share their storms, so their estimates err together. To show that, a block is cut
+        into parts whose maxima are fields of the fitted process. Most exceedances are then such
+        maxima, and the few that are second in their part are drawn site by site.
+        """
+        (blocks, sites), depth = self.days.shape, self._depth()
+        later = rng.standard_exponential((blocks, n, sites, depth)).cumsum(-1)
+        if self.estimate.dependence is None:
+            return later
+        data = self.estimate.margin_model.data
+        wanted = _FIELDS_PER_EXCEEDANCE * data.count.sum() / (data.exposure > 0).sum()
+        parts = 1 if depth == 1 else int(min(np.ceil(wanted), _MOST_FIELDS))
+        fields = self.fields(blocks * n * parts, rng).reshape(blocks, n, parts, sites)
+        first = parts / fields.swapaxes(-1, -2)
+        if depth == 1:
+            return first
+        own_first = np.take_along_axis(first, rng.integers(parts, size=later.shape), -1)
+        # An arrival that would precede its part's first is moved to where no threshold reaches.
+        later = np.where(later > own_first, later, later + 10 * depth)
+        return np.sort(np.concatenate([first, later], -1))[..., :depth]
+
+    def _refitted(self, arrivals: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """One fit, in which column k is a copy of site `columns[k]`."""
+        estimate, model = self.estimate, self.estimate.margin_model
+        assert estimate.threshold is not None
+        design = replace(model.design, columns=model.design.columns[:, columns])
+        start = estimate.beta
+        start = start[model.design.index[columns]].ravel() if self.sitewise else start
+        exposure = model.data.exposure[:, columns]
+        share = np.where(exposure > 0, exposure, np.nan)[..., None]
+        gev: Any = (a[:, columns, None] for a in model.gev(estimate.beta))
+        top = from_frechet(share / arrivals, *gev)
+        level, days = model.data.level[:, columns], self.days[:, columns]
+        again = MarginModel(design, apply_rule(top, estimate.threshold, level, exposure, days))
+        if estimate.method == PAIRWISE:
+            joint = replace(estimate.joint_model, maxima=top[..., 0])
+            found = optimise.solve_joint(joint, estimate.theta, tidy=False).optimum
+        else:
+            found = optimise.solve_margins(again, start)
+        x = log_frechet(top[..., 0], *again.gev(found.x[: design.size]))
+        return np.where(found.converged, x, np.nan)
+
+
+def account_for_failures(failed: np.ndarray, drawn: np.ndarray) -> None:
+    """Failed refits are left out, as the fit under test would have been. Say if they are many."""
+    worst = np.max(failed / drawn)
+    if worst == 1:
+        raise ConvergenceError("No refit of a simulated record converged. Simplify the model.")
+    if worst > _TOLERATED_FAILURES:
+        warn(
+            f"Up to {worst:.0%} of the refits to simulated records did not converge and are left "
+            "out. The model is barely identified by records of this length."
+        )

@@ -1,0 +1,272 @@
+"""What changes as the threshold rises, and where it stops changing."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from ..data.thresholds import Quantile, select_exceedances
+from ..errors import InputError, MspWarning, listing, warn
+from ..inference.estimate import Estimate
+from ..inference.fitting import fit_margins
+from ..inference.parallel import run_tasks
+from ..models.design import Design, Formulas
+from .inputs import daily_blocks, fraction, ratio_over_blocks, sign_of
+
+_CANDIDATES = (0.9, 0.93, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.993, 0.995, 0.997, 0.998, 0.999)
+# With fewer exceedances at a site, the small-sample bias of ξ looks like instability.
+_FEWEST_EXCEEDANCES = 50
+
+
+def _quantiles(blocks: xr.Dataset, quantiles: Any, fewest: int = 1) -> np.ndarray:
+    if quantiles is None:
+        days = np.median(blocks["observed_days"].sum("block"))
+        chosen = np.array([q for q in _CANDIDATES if (1 - q) * days >= _FEWEST_EXCEEDANCES])
+        if len(chosen) < fewest:
+            raise InputError(
+                f"A typical site has {days:.0f} days, too few for {_FEWEST_EXCEEDANCES} "
+                "exceedances of the usual thresholds. Give lower ones with quantiles=."
+            )
+        return chosen
+    chosen = np.unique([fraction("Each quantile", q) for q in np.ravel(quantiles).tolist()])
+    if len(chosen) < fewest:
+        raise InputError(f"Give {fewest} or more different quantiles; got {quantiles!r}.")
+    return chosen
+
+
+def _by_quantile(blocks: xr.Dataset, quantiles: np.ndarray) -> xr.Dataset:
+    rows = []
+    for q in quantiles:
+        data = select_exceedances(blocks, Quantile(q))
+        cell = np.repeat(np.arange(data.count.size), data.count.ravel())
+        excess = np.bincount(cell, data.values - data.level.ravel()[cell], data.count.size)
+        mean, se = ratio_over_blocks(excess.reshape(data.shape), data.count)
+        rows.append((sign_of(blocks) * np.fmax.reduce(data.level), data.count.sum(0), mean, se))
+    names, columns = ("threshold", "exceedances", "mean_excess", "se"), zip(*rows, strict=True)
+    return xr.Dataset(
+        {n: (("quantile", "site"), np.array(v)) for n, v in zip(names, columns, strict=True)},
+        {"quantile": quantiles, "site": blocks["site"].values},
+        {"units": blocks.attrs.get("units", "")},
+    )
+
+
+def mean_excess(blocks: xr.Dataset, quantiles: Sequence[float] | None = None) -> xr.Dataset:
+    """Each site's mean excess over rising thresholds. Where the model holds, it is linear in them.
+
+    Parameters
+    ----------
+    blocks : Dataset
+        From `make_blocks`.
+    quantiles : list of float, optional
+        The default is 30 from 0.9 up to that which leaves a typical site 15 exceedances.
+
+    Returns
+    -------
+    Dataset
+        Along (quantile, site): `threshold`, `exceedances`, `mean_excess`, and its standard error
+        over blocks, `se`.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> msp.checks.mean_excess(msp.demo_blocks(), [0.95, 0.98])["mean_excess"].shape
+    (2, 16)
+    """
+    blocks = daily_blocks(blocks)
+    days = max(np.median(blocks["observed_days"].sum("block")), 300)
+    usual = 1 - np.geomspace(0.1, 15 / days, 30)
+    return _by_quantile(blocks, _quantiles(blocks, usual if quantiles is None else quantiles))
+
+
+def _fit_at(blocks: xr.Dataset, q: float, formulas: Formulas) -> Estimate | str:
+    """The fit to those sites that allow one, or why there is none."""
+    with warnings.catch_warnings():
+        # The caller names the sites that were left out, once for all thresholds.
+        warnings.simplefilter("ignore", MspWarning)
+        try:
+            fit = fit_margins(blocks, threshold=q, bad_sites="drop", **vars(formulas))
+        except InputError as error:
+            return str(error)
+    return fit._estimate if fit.converged else " ".join(fit.notes)
+
+
+def _scan(
+    blocks: xr.Dataset, quantiles: np.ndarray, formulas: Formulas, progressbar: bool
+) -> tuple[xr.Dataset, np.ndarray]:
+    """`stability`, and each block's influence on the means: (quantile, parameter, block)."""
+    names, sites = Design.build(blocks, formulas).names, blocks.get_index("site")
+    tasks = [(blocks, float(q), formulas) for q in quantiles]
+    fits = run_tasks(_fit_at, tasks, "Thresholds", None, progressbar)
+    good = {k: fit for k, fit in enumerate(fits) if isinstance(fit, Estimate)}
+    if not good:
+        raise InputError(f"There is no fit at any of these thresholds. At the lowest: {fits[0]}")
+    value = np.full((len(fits), len(names), len(sites)), np.nan)
+    se, place = value.copy(), np.zeros(value.shape, int)
+    for k, fit in good.items():
+        at, index = sites.get_indexer(fit.blocks["site"].values), fit.margin_model.design.index.T
+        value[k][:, at], place[k][:, at] = fit.theta[index], index
+        se[k][:, at] = np.linalg.norm(fit.influence, axis=0)[index]
+    always = np.isfinite(se[list(good)]).all((0, 1))
+    if len(good) < len(fits):
+        warn(f"There is no fit at the quantiles {listing(np.delete(quantiles, list(good)))}.")
+    if not always.any():
+        raise InputError("No site has standard errors at all of these thresholds. Give lower ones.")
+    if not always.all():
+        warn(
+            f"{listing(sites[~always])} cannot be fitted at every threshold, and so are left out "
+            "of the means over sites."
+        )
+    influence = np.zeros((*value.shape[:2], blocks.sizes["block"]))
+    for k, fit in good.items():
+        rows = blocks.get_index("block").get_indexer(fit.blocks["block"].values)
+        influence[k][:, rows] = fit.influence[:, place[k][:, always]].mean(-1).T
+    mean, dims = value[..., always].mean(-1), ("quantile", "parameter", "site")
+    table = _by_quantile(blocks, quantiles)[["threshold", "exceedances"]].assign(
+        estimate=(dims, value),
+        se=(dims, se),
+        network=(dims[:2], mean),
+        network_se=(dims[:2], np.linalg.norm(influence, axis=-1) + 0 * mean),
+    )
+    return table.assign_coords(parameter=list(names)), influence
+
+
+def stability(
+    blocks: xr.Dataset,
+    quantiles: Sequence[float] | None = None,
+    *,
+    mu: str = "(1 | site)",
+    sigma: str = "(1 | site)",
+    xi: str = "(1 | site)",
+    sigma_link: str = "log",
+    progressbar: bool = True,
+) -> xr.Dataset:
+    """Step 1 refitted at rising thresholds. Where the model holds, its coefficients stay level.
+
+    Parameters
+    ----------
+    blocks : Dataset
+        From `make_blocks`.
+    quantiles : list of float, optional
+        The default is round ones from 0.9, while a typical site keeps 50 exceedances.
+    mu, sigma, xi, sigma_link
+        As for `fit_margins`.
+    progressbar : bool
+
+    Returns
+    -------
+    Dataset
+        `estimate` and `se` (quantile, parameter, site), NaN where a site has no fit; their mean
+        over sites, `network`, with `network_se`, which allows for spatial dependence; and each
+        site's `threshold` and `exceedances`.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> scan = msp.checks.stability(msp.demo_blocks(), [0.95, 0.98, 0.99])
+    >>> scan["network"].sel(parameter="xi_Intercept").shape
+    (3,)
+    """
+    blocks, formulas = daily_blocks(blocks), Formulas(mu, sigma, xi, sigma_link)
+    return _scan(blocks, _quantiles(blocks, quantiles), formulas, progressbar)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Suggestion:
+    """A `threshold` for `fit_margins`, the `method` in words, and the `table` behind it.
+
+    `stable` is False if no candidate passed; the highest is then the one given.
+    """
+
+    threshold: Quantile
+    stable: bool
+    method: str
+    table: pd.DataFrame
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(float_format="{:.3g}".format)
+        return f"Suggested threshold: {self.threshold!r}\n{self.method}\n\n{table}"
+
+
+def _constancy(estimates: np.ndarray, influence: np.ndarray) -> float:
+    """Hotelling's test that estimates with these influences (estimate, block) have one mean."""
+    steps, moves = np.diff(estimates), np.diff(influence, axis=0)
+    k, blocks = len(steps), int(moves.any(0).sum())
+    if not 0 < k < blocks:
+        return np.nan
+    squared = steps @ np.linalg.pinv(moves @ moves.T, hermitian=True) @ steps
+    return float(stats.f.sf(squared * (blocks - k) / (k * blocks), k, blocks - k))
+
+
+def suggest_threshold(
+    blocks: xr.Dataset,
+    quantiles: Sequence[float] | None = None,
+    *,
+    mu: str = "(1 | site)",
+    sigma: str = "(1 | site)",
+    sigma_link: str = "log",
+    alpha: float = 0.05,
+    progressbar: bool = True,
+) -> Suggestion:
+    """The lowest quantile from which the shape ξ and the covariates' effects stop changing.
+
+    One ξ is fitted to all sites at each candidate. A Wald test, with blocks as the replicates,
+    asks whether it is the same at a candidate and at all higher ones. So does one for the mean over
+    sites of each covariate's coefficient, and Bonferroni's rule joins them. Passing is no proof:
+    with few data the tests miss a drift, so look at `stability` too.
+
+    Parameters
+    ----------
+    blocks, quantiles, mu, sigma, sigma_link, progressbar
+        As for `stability`.
+    alpha : float
+        The level of the tests at each candidate. A larger one gives a higher, safer threshold.
+
+    Returns
+    -------
+    Suggestion
+        With `threshold`, `stable`, `method` and `table`.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> blocks = msp.demo_blocks()
+    >>> suggestion = msp.checks.suggest_threshold(blocks, mu="(1 + soi | site)")
+    >>> msp.fit_margins(blocks, mu="(1 + soi | site)", threshold=suggestion.threshold).converged
+    True
+    """
+    blocks, alpha = daily_blocks(blocks), fraction("alpha", alpha)
+    formulas = Formulas(mu, sigma, "1", sigma_link)
+    scan, influence = _scan(blocks, _quantiles(blocks, quantiles, 2), formulas, progressbar)
+    names = [n for n in scan["parameter"].values if n == "xi_Intercept" or "_Intercept" not in n]
+    table = scan["network"].sel(parameter=names).to_pandas().rename_axis(columns=None)
+    fitted = table.notna().all(axis=1).to_numpy()
+    influence = influence[fitted][:, scan.get_index("parameter").get_indexer(names)]
+    table.insert(0, "exceedances_per_site", scan["exceedances"].median("site").values)
+    table = table[fitted].copy()
+    p_values = [
+        [_constancy(table[name].values[k:], influence[k:, j]) for j, name in enumerate(names)]
+        for k in range(len(table))
+    ]
+    table["p_value"] = np.minimum(len(names) * np.min(p_values, axis=1), 1)
+    if table["p_value"].isna().all():
+        raise InputError("Too few blocks or fitted thresholds to compare. Give lower quantiles=.")
+    passing = table.index[table["p_value"] > alpha]
+    method = (
+        "The lowest candidate quantile at which a shape ξ shared by all sites, and the mean over "
+        "sites of each covariate's effect, do not differ from their values at all higher "
+        f"candidates (Wald tests at the {100 * alpha:g}% level together, with blocks as the "
+        "replicates)."
+    )
+    if not len(passing):
+        warn(
+            f"The estimates still change at the highest threshold tried, the {table.index[-1]:g} "
+            "quantile, which is therefore the one suggested. Treat long return periods with care."
+        )
+        method += " None passed, so this is the highest candidate."
+    chosen = passing[0] if len(passing) else table.index[-1]
+    return Suggestion(Quantile(float(chosen)), bool(len(passing)), method, table)

@@ -1,0 +1,20 @@
+"""Plots of fits, checks and risk. Each takes `ax=` and returns it."""
+
+from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_test
+from .maps import coefficient_map, return_level_map, site_map, z_score_map
+from .thresholds import exceedances, extremal_index, mean_excess, stability
+
+__all__ = [
+    "coefficient_map",
+    "exceedance_counts",
+    "exceedances",
+    "extremal_coefficients",
+    "extremal_index",
+    "group_maxima",
+    "ks_test",
+    "mean_excess",
+    "return_level_map",
+    "site_map",
+    "stability",
+    "z_score_map",
+]

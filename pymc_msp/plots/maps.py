@@ -1,0 +1,228 @@
+"""Maps of values at stations or on a grid, in the data's own coordinates."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ..checks.inputs import estimate_of
+from ..errors import InputError, listing, warn
+from ..inference.fit import Fit
+from ..inference.prediction import Points, Scenario
+from ..risk.levels import return_level
+from .canvas import GREY, INK, LEGEND, axes_for, coefficient_label, plain, with_units
+
+_SIGNIFICANT = 1.96
+_FEWEST_CELLS = 25
+
+
+def _degrees(value: float, letters: str) -> str:
+    value = round((value + 180) % 360 - 180, 6)
+    return f"{abs(value):g}°" + letters[int(value < 0)] * (abs(value) not in (0, 180))
+
+
+def _positions(values: xr.DataArray, ax: Axes) -> tuple[np.ndarray, np.ndarray]:
+    """East and north of each value, with the axes labelled and in proportion."""
+    names = next((p for p in (("lon", "lat"), ("x", "y")) if set(p) <= set(values.coords)), None)
+    if names is None:
+        raise InputError("A map needs coordinates lon and lat, or x and y. Give a station table.")
+    east, north = (np.asarray(values[n].variable.set_dims(values.sizes), float) for n in names)
+    ax.locator_params(nbins=5)
+    if names == ("x", "y"):
+        labels = [with_units(name, values[name].attrs.get("units")) for name in names]
+        ax.set(xlabel=labels[0], ylabel=labels[1], aspect="equal")
+        return east, north
+    # Cut the circle in its widest gap, so that a network across the date line stays whole.
+    around = np.unique(east[np.isfinite(east)] % 360)
+    west = around[(np.diff(around, append=around[0] + 360).argmax() + 1) % len(around)]
+    for axis, letters in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda v, _, s=letters: _degrees(v, s)))
+    ax.set_aspect(1 / max(np.cos(np.radians(np.nanmean(north))), 0.2))
+    return west + (east % 360 - west) % 360, north
+
+
+def _as_cells(east: np.ndarray, north: np.ndarray, data: np.ndarray) -> tuple[Any, ...] | None:
+    """Points as a mesh, if they fill much of an evenly spaced lattice."""
+    axes, places = [], []
+    for position in (east, north):
+        steps = np.diff(np.unique(position.round(6)))
+        if len(position) < _FEWEST_CELLS or not len(steps):
+            return None
+        span = np.ptp(position)
+        count = round(span / np.median(steps))
+        place = (position - position.min()) * count / span
+        if np.abs(place - place.round()).max() > 0.05:
+            return None
+        axes.append(np.linspace(position.min(), position.max(), count + 1))
+        places.append(place.round().astype(int))
+    shape = len(axes[1]), len(axes[0])
+    if shape[0] * shape[1] > 5 * len(data) or len(set(zip(*places, strict=True))) < len(data):
+        return None
+    mesh = np.full(shape, np.nan)
+    mesh[places[1], places[0]] = data
+    return *axes, mesh
+
+
+def _single_field(values: Any) -> xr.DataArray:
+    if not isinstance(values, xr.DataArray) or values.dtype.kind not in "iufb":
+        raise InputError(f"A map takes a DataArray of numbers; got a {type(values).__name__}.")
+    located = [values[n].dims for n in ("lon", "lat", "x", "y") if n in values.coords]
+    other = [dim for dim in values.dims if located and not any(dim in dims for dims in located)]
+    if several := [dim for dim in other if values.sizes[dim] > 1]:
+        raise InputError(
+            f"A map shows one value for each place, but these also vary along {listing(several)}. "
+            "Choose one with .sel(...), or take a .median(...)."
+        )
+    if not np.isfinite(values).any():
+        raise InputError("There is no finite value to map.")
+    return values.squeeze(other)
+
+
+def _draw(
+    values: Any, label: str, ax: Axes | None, signed: bool, bound: float | None = None
+) -> Axes:
+    """With `signed`, triangles repeat the sign that colour gives; with `bound`, large ones pass it."""
+    values = _single_field(values)
+    ax = axes_for(ax, (5.5, 5))
+    east, north = _positions(values, ax)
+    data = values.values.astype(float)
+    finite = data[np.isfinite(data)]
+    reach = max(np.abs(finite).max(), 1.5 * (bound or 0)) or 1.0
+    norm = Normalize(-reach, reach) if signed else Normalize(finite.min(), finite.max())
+    colours: dict[str, Any] = {"cmap": "RdBu" if signed else "YlGnBu", "norm": norm}
+    placed = np.isfinite(east + north)
+    if not placed.all():
+        warn(f"{(~placed).sum()} places have no coordinates and are not on the map.")
+    x, y, v = east[placed], north[placed], data[placed]
+    mesh = (east, north, data) if data.ndim == 2 and placed.all() else _as_cells(x, y, v)
+    if mesh:
+        drawn: Any = ax.pcolormesh(*mesh, shading="nearest", rasterized=True, **colours)
+        if bound:
+            ax.plot(x[abs(v) > bound], y[abs(v) > bound], ".", color=INK, ms=2)
+            ax.set_title(f"Dots: |z| > {bound:g}", fontsize="small", loc="right")
+    else:
+        size = np.clip(4000 / len(v), 10, 90) * (np.where(abs(v) > bound, 1.3, 0.4) if bound else 1)
+        marks = {"v": v < 0, "^": v >= 0} if signed else {"o": ~np.isnan(v)}
+        for marker, on in marks.items():
+            area = np.broadcast_to(size, v.shape)[on]
+            drawn = ax.scatter(x[on], y[on], area, v[on], marker=marker, ec=INK, lw=0.5, **colours)
+        if np.isnan(v).any():
+            ax.plot(x[np.isnan(v)], y[np.isnan(v)], "x", color=GREY)
+        if bound:
+            keys = [Line2D([], [], ls="", marker="^", mfc="none", mec=INK, ms=s) for s in (10, 5)]
+            ax.legend(keys, [f"|z| > {bound:g}", "smaller"], **LEGEND | {"frameon": True})
+        ax.margins(0.08)
+        ax.set_adjustable("datalim")
+        ax.grid(color=GREY, lw=0.3)
+        ax.set_axisbelow(True)
+    ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.85)
+    return ax
+
+
+def site_map(
+    values: xr.DataArray, *, label: str | None = None, signed: bool = False, ax: Axes | None = None
+) -> Axes:
+    """A map of any values at stations or on a grid. It needs no map data, and has no coastline.
+
+    Parameters
+    ----------
+    values : DataArray
+        With coordinates `lon` and `lat`, or `x` and `y`. Sites on a lattice are drawn as cells.
+    label : str, optional
+        For the colour bar. The default is the array's name and units.
+    signed : bool
+        Centre the colours on zero, and show the sign by triangles too.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> ax = msp.plots.site_map(msp.demo_blocks()["maxima"].max("block"), label="Record (mm)")
+    """
+    values = _single_field(values)
+    own = with_units(str(values.name or ""), values.attrs.get("units"))
+    return _draw(values, own if label is None else label, ax, signed)
+
+
+def _site_term(fit: Fit, name: str) -> xr.DataArray:
+    estimate_of(fit, margins=True)
+    names = [str(n) for n, values in fit.params.items() if "site" in values.dims]
+    if name not in names:
+        raise InputError(
+            f"{name!r} is not a coefficient that varies by site; this fit has "
+            f"{listing(names) or 'none'}."
+        )
+    return fit.params[name]
+
+
+def coefficient_map(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
+    """A map of one site coefficient (the paper's figure 2).
+
+    Parameters
+    ----------
+    fit : Fit
+    name : str
+        As in `fit.params`.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+    >>> ax = msp.plots.coefficient_map(fit, "mu_soi")
+    """
+    values, attrs = _site_term(fit, name), fit.blocks.attrs
+    label = coefficient_label(name, attrs.get("units", ""))
+    label += ", of negated values" * (attrs.get("tail") == "lower")
+    return _draw(values, label, ax, signed=name == "xi_Intercept" or "_Intercept" not in name)
+
+
+def z_score_map(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
+    """A map of a site coefficient over its standard error, marking those beyond ±1.96.
+
+    Parameters
+    ----------
+    fit, name, ax
+        As for `coefficient_map`.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+    >>> ax = msp.plots.z_score_map(fit, "mu_soi")
+    """
+    z = _site_term(fit, name) / fit.se[name]
+    return _draw(z, f"z-score of {plain(name)}", ax, signed=True, bound=_SIGNIFICANT)
+
+
+def return_level_map(
+    fit: Fit,
+    period: float,
+    at: Scenario | None = None,
+    *,
+    points: Points | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A map of one return level, at the stations or at `points`.
+
+    Parameters
+    ----------
+    fit, period, at, points
+        As for `return_level`, with one period and one value of each covariate. For a level that
+        needs draws, pass its median to `site_map`.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+    >>> ax = msp.plots.return_level_map(fit, 50, at={"soi": 0})
+    """
+    levels = _single_field(return_level(fit, period, at, points=points))
+    label = with_units(f"{np.ravel(period)[0]:g}-year level", levels.attrs.get("units"))
+    return _draw(levels, label, ax, signed=False)

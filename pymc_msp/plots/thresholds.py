@@ -1,0 +1,183 @@
+"""Plots that help to choose a threshold."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from ..checks.inputs import daily_blocks, sign_of
+from ..checks.thresholds import Suggestion
+from ..data.thresholds import Threshold, as_threshold, select_exceedances
+from ..errors import InputError
+from .canvas import (
+    BLUE,
+    GREY,
+    INK,
+    LEGEND,
+    RED,
+    axes_for,
+    band,
+    chosen,
+    coefficient_label,
+    plain,
+    require,
+    with_units,
+)
+
+_MOST_LINES, _MOST_NAMED = 100, 20
+
+
+def _site_lines(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    step = -(-y.shape[1] // _MOST_LINES)
+    lines = ax.plot(x[:, ::step], y[:, ::step], color=GREY, lw=0.6, alpha=0.7, zorder=0.5)
+    lines[0].set_label("Sites" if step == 1 else f"One site in {step}")
+
+
+def stability(
+    result: xr.Dataset,
+    parameter: str | None = None,
+    *,
+    site: str | None = None,
+    suggestion: Suggestion | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A coefficient against the threshold, for the network or for one site.
+
+    Parameters
+    ----------
+    result : Dataset
+        From `checks.stability`.
+    parameter : str, optional
+        The default is the shape, "xi_Intercept".
+    site : str, optional
+    suggestion : optional
+        From `checks.suggest_threshold`, to be marked.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> ax = msp.plots.stability(msp.checks.stability(msp.demo_blocks()), site="SIM01")
+    """
+    require(result, ["network"], "stability")
+    names = result["parameter"].values.tolist()
+    parameter = parameter or ("xi_Intercept" if "xi_Intercept" in names else names[-1])
+    one, q = chosen(result, "parameter", parameter), result["quantile"].values
+    one = one if site is None else chosen(one, "site", site)
+    ax = axes_for(ax)
+    if site is None:
+        _site_lines(ax, np.tile(q[:, None], one.sizes["site"]), one["estimate"].values)
+        band(ax, q, one["network"], one["network_se"], "Mean over sites")
+    else:
+        band(ax, q, one["estimate"], one["se"], site)
+    if suggestion is not None:
+        ax.axvline(suggestion.threshold.q, color=RED, ls="--", label="Suggested")
+    ax.set(xscale="logit", xlabel="Threshold, as a quantile of the days")
+    ax.set_ylabel(coefficient_label(parameter, result.attrs.get("units", "")))
+    ticks = q[:: -(-len(q) // 8)]
+    ax.set_xticks(ticks, [f"{tick:.4g}" for tick in ticks], fontsize="small")
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.legend(ncols=2, **LEGEND)
+    return ax
+
+
+def mean_excess(result: xr.Dataset, *, site: str | None = None, ax: Axes | None = None) -> Axes:
+    """The mean excess against the threshold: a line for each site, or one site with its interval.
+
+    Parameters
+    ----------
+    result : Dataset
+        From `checks.mean_excess`.
+    site : str, optional
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> ax = msp.plots.mean_excess(msp.checks.mean_excess(msp.demo_blocks()), site="SIM01")
+    """
+    require(result, ["mean_excess"], "mean_excess")
+    result, units = result if site is None else chosen(result, "site", site), result.attrs["units"]
+    ax = axes_for(ax)
+    if site is None:
+        _site_lines(ax, result["threshold"].values, result["mean_excess"].values)
+        mean = result.dropna("site").mean("site")
+        ax.plot(mean["threshold"], mean["mean_excess"], color=INK, lw=2, label="Mean over sites")
+    else:
+        band(ax, result["threshold"], result["mean_excess"], result["se"], site)
+    ax.set(xlabel=with_units("Threshold", units), ylabel=with_units("Mean excess", units))
+    ax.legend(**LEGEND)
+    return ax
+
+
+def extremal_index(result: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Both estimates of each site's extremal index.
+
+    Parameters
+    ----------
+    result : DataFrame
+        From `checks.extremal_index`.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> ax = msp.plots.extremal_index(msp.checks.extremal_index(msp.demo_blocks()))
+    """
+    require(result, ["runs", "intervals"], "extremal_index")
+    ax, ordered = axes_for(ax), result.sort_values("runs")
+    rank, reach = np.arange(1, len(ordered) + 1), 1.96 * ordered["runs_se"]
+    ax.axhline(1, color=GREY, label="No clustering")
+    bars = [reach, np.minimum(reach, 1 - ordered["runs"])]
+    ax.errorbar(rank, ordered["runs"], bars, fmt="o", color=BLUE, ms=4, label="Runs, 95% interval")
+    ax.plot(rank, ordered["intervals"], "^", mfc="white", mec=INK, ms=5, label="Intervals method")
+    if len(rank) <= _MOST_NAMED:
+        ax.set_xticks(rank, map(plain, ordered.index), rotation=90, fontsize="small")
+    ax.set(xlabel="Sites, in order of the runs estimate", ylabel="Extremal index", ylim=(0, 1.05))
+    ax.legend(loc="lower right", **LEGEND)
+    return ax
+
+
+def exceedances(
+    blocks: xr.Dataset,
+    threshold: Threshold | float,
+    site: str,
+    *,
+    against: str = "block",
+    ax: Axes | None = None,
+) -> Axes:
+    """One site's threshold and the days beyond it, against time or a covariate.
+
+    Parameters
+    ----------
+    blocks : Dataset
+    threshold : float, Quantile, Level or Largest
+        Any rule, such as the result of `checks.regression_threshold`.
+    site : str
+    against : str
+        "block", or the name of a covariate that changes between blocks.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> blocks = msp.demo_blocks()
+    >>> level = msp.checks.regression_threshold(blocks, "(1 + soi | site)")
+    >>> ax = msp.plots.exceedances(blocks, level, "SIM01", against="soi")
+    """
+    blocks = daily_blocks(blocks)
+    one, data = chosen(blocks, "site", site), select_exceedances(blocks, as_threshold(threshold))
+    if against not in one.variables or one[against].dims != ("block",):
+        raise InputError(f"against must be 'block' or a covariate over blocks; got {against!r}.")
+    s, x, sign = blocks.get_index("site").get_loc(site), one[against].values, sign_of(blocks)
+    ax, order = axes_for(ax), np.argsort(x)
+    order = order[np.isfinite(data.level[order, s])]
+    days = np.repeat(x, data.count[:, s]), sign * data.values[data.value_sites() == s]
+    ax.plot(*days, "o", mfc="none", mec=BLUE, ms=4, label="Exceedances")
+    ax.plot(x[order], sign * data.level[order, s], color=INK, label="Threshold")
+    variable = blocks.attrs.get("variable") or "Daily value"
+    ax.set(xlabel="Year" if against == "block" else plain(against), title=plain(site))
+    ax.set_ylabel(with_units(variable, blocks.attrs.get("units")))
+    ax.legend(**LEGEND)
+    return ax
