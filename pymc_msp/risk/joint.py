@@ -13,7 +13,7 @@ from ..inference.fit import Fit
 from ..inference.parallel import run_tasks
 from ..likelihoods.pairwise import Law
 from .intervals import noise_share
-from .labels import checked_count, warn_of_missing
+from .labels import checked_count, data_attrs, warn_of_missing
 from .laws import PairLaw, SampledLaw
 from .process import Process, draw_count
 
@@ -39,7 +39,7 @@ def _simulated(
 ) -> np.ndarray:
     """(value or error, draw, cell, *extra) from `inputs` (argument, draw, cell, site)."""
     out = np.full((2, *inputs.shape[1:3], *extra), np.nan)
-    for draw in np.flatnonzero(process.valid):
+    for draw in np.flatnonzero(process.valid).tolist():
         law = SampledLaw(process.field(draw), simulations, int(seeds[draw]))
         cells = np.flatnonzero(~np.isnan(inputs[:, draw]).any((0, 2)))
         for start in range(0, len(cells), _ROWS_AT_ONCE):
@@ -110,7 +110,9 @@ def evaluate(
             part = slice(start, start + _DRAWS_PER_TASK)
             own = replace(process, values={k: v[part] for k, v in process.values.items()})
             tasks.append((measure, own, inputs[:, part], size, seeds[part], shape))
-        out = np.concatenate(run_tasks(_simulated, tasks, "Simulating"), axis=1)
+        out = np.concatenate(
+            run_tasks(_simulated, tasks, "Simulating", progressbar=len(tasks) > 1), axis=1
+        )
         attrs = {"method": "simulation", "simulations": size}
     value, error = out.reshape(2, *like.shape[:-1], *shape)
     dims = (*like.dims[:-1], *extra)
@@ -119,9 +121,9 @@ def evaluate(
     return result.assign_coords(mc_error=(dims, error)) if "simulations" in attrs else result
 
 
-def announced(result: xr.DataArray, name: str, **attrs: Any) -> xr.DataArray:
+def announced(result: xr.DataArray, fit: Fit, name: str, **attrs: Any) -> xr.DataArray:
     """The named result, after warnings of NaN and of noise that could pass for uncertainty."""
-    result = result.rename(name).assign_attrs(attrs)
+    result = result.rename(name).assign_attrs(data_attrs(fit) | attrs)
     warn_of_missing(result)
     if "mc_error" in result.coords and result.sizes.get("draw", 1) > 1:
         share = noise_share(result)

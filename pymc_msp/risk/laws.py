@@ -82,9 +82,9 @@ class PairLaw:
         return Chance.exact(np.minimum(both, each.min(1)))
 
     def count(self, rates: np.ndarray) -> Chance:
-        some, both = self.any(rates).value, self.all(rates).value
-        middle = [np.maximum(some - both, 0)] * (rates.shape[1] - 1)
-        return Chance.exact(np.column_stack([1 - some, *middle, both]))
+        """The chances that at least one site exceeds, and that two do."""
+        both = np.column_stack([self.any(rates).value, self.all(rates).value])
+        return Chance.exact(both[:, : rates.shape[1]])
 
 
 @kernel
@@ -161,21 +161,20 @@ class SampledLaw:
         return Chance.mean_of(rounds).within(each.prod(1), each.min(1))
 
     def count(self, rates: np.ndarray) -> Chance:
+        """The chances that at least 1, 2, ... sites exceed."""
         rows = [self._count(row) for row in np.minimum(rates, _CERTAIN)]
         return Chance(*map(np.array, zip(*rows, strict=True)))
 
     def _count(self, rates: np.ndarray) -> Chance:
         """Conditions on the first storm that exceeds anywhere; the rest of the block is t·Z."""
         reach = self._reaches(rates)
-        rounds, top = len(reach), reach.max(-1, keepdims=True)
+        top = reach.max(-1, keepdims=True)
         exponent = Chance.mean_of(top.sum((1, 2)))
         rate = max(float(exponent.value), np.finfo(float).tiny)
         rest = 1 + np.log1p(self._stream(2).random(top.shape) * np.expm1(-rate)) / rate
         # The storm lifts a site for sizes u below its reach; the rest of the block, for any u.
         reach = np.where(rest * self._fields * rates > 1, top, reach)
-        at_least = np.sort(reach)[..., ::-1].sum(1)
-        exactly = Chance.mean_of(-np.diff(at_least, append=np.zeros((rounds, 1))).T)
-        scale, none = exprel(-rate), np.exp(-rate)
-        drift = np.outer(exactly.value / rate, (none - scale) * exponent.parts)
-        parts = np.vstack([-none * exponent.parts, scale * exactly.parts + drift])
-        return Chance(np.append(none, scale * exactly.value), parts)
+        at_least = Chance.mean_of(np.sort(reach)[..., ::-1].sum(1).T)
+        scale = exprel(-rate)
+        through_rate = np.outer(at_least.value / rate, (np.exp(-rate) - scale) * exponent.parts)
+        return Chance(scale * at_least.value, scale * at_least.parts + through_rate)

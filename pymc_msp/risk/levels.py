@@ -149,4 +149,4 @@ def joint_return_level(
     arguments = [gev[name] for name in (*GEV, "_other")]
     found = evaluate(partial(_common_level, event), fit, draws, arguments, simulations, random_seed)
     found = found.copy(data=labels.sign_of(fit) * found.values)
-    return announced(found, "joint_return_level", event=event, **labels.data_attrs(fit))
+    return announced(found, fit, "joint_return_level", event=event)

@@ -69,7 +69,7 @@ class Process:
     @property
     def valid(self) -> np.ndarray:
         """Whether each draw has numbers for its parameters."""
-        return np.isfinite(list(self.values.values())).all(0)
+        return np.isfinite(np.sum(list(self.values.values()), axis=0))
 
     def field(self, draw: int) -> Field:
         values = {name: float(column[draw]) for name, column in self.values.items()}

@@ -31,7 +31,7 @@ _MOST_VALUES = 100_000_000
 def _block_labels(fit: Fit, n: int | None, at: Scenario) -> np.ndarray:
     observed = fit.blocks["block"].values
     paths = [v for v in at.values() if isinstance(v, xr.DataArray) and "block" in v.dims]
-    if np.ndim(at.get("block")) and not paths:
+    if np.ndim(at.get("block", 0)) and not paths:
         paths = [xr.DataArray(at["block"], {"block": at["block"]})]
     if paths:
         if n is not None and n != paths[0].sizes["block"]:
@@ -116,7 +116,7 @@ def through_margins(
     """Exact fields, times `scale`, through GEV parameters over ([chain, draw,] ..., site)."""
     shape, count = gev["mu"].shape, len(process.valid)
     z = np.full((count, gev["mu"].size // (count * shape[-1]), shape[-1]), np.nan)
-    for draw in np.flatnonzero(process.valid):
+    for draw in np.flatnonzero(process.valid).tolist():
         z[draw] = process.field(draw).simulate(z.shape[1], rng)
     return from_frechet(z.reshape(shape) * scale, *(gev[name].values for name in GEV))
 
@@ -194,8 +194,9 @@ def simulate(
             f"Exact simulation takes 1 to {MAX_SIMULATED_SITES:,} sites with known margins; got "
             f"{len(used):,}. Check the draws and the points, or use a coarser grid."
         )
-    positions = process.positions[used] if points is None else None
-    if positions is None:
+    if points is None:
+        positions = process.positions[used]
+    else:
         plane, climate = fit._estimate.dependence_model.plane, process.family.geometry == "climate"
         positions = plane.positions(gev.isel(site=used), elevation=climate)
 

@@ -1,0 +1,108 @@
+"""The paper's figure 3: where two sites' largest values in many years fall together."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import RegularGridInterpolator
+from scipy.ndimage import gaussian_filter
+
+from ..compat import Draws
+from ..errors import InputError, listing, warn
+from ..inference.fit import Fit
+from ..inference.prediction import Scenario, gev_parameters
+from . import labels
+from .labels import DRAW_DIMS, Sites
+from .process import Process
+from .simulation import through_margins
+
+_CELLS, _FEWEST_PAIRS, _MOST_PAIRS = 200, 1000, 10_000_000
+
+
+def _coverage(pairs: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """For each cell, the share of `pairs` at which a kernel estimate of the density is higher."""
+    centres, widths = (edges[:, 1:] + edges[:, :-1]) / 2, edges[:, 1] - edges[:, 0]
+    spread = np.subtract(*np.quantile(pairs, [0.75, 0.25], axis=0)) / 1.349
+    counts = np.histogramdd(pairs, bins=list(edges))[0]
+    density = gaussian_filter(counts, spread * len(pairs) ** (-1 / 6) / widths, mode="constant")
+    at_pairs = RegularGridInterpolator(centres, density, bounds_error=False, fill_value=0)(pairs)
+    return 1 - np.searchsorted(np.sort(at_pairs), density) / len(pairs)
+
+
+def return_level_contours(
+    fit: Fit,
+    sites: Sites,
+    period: float,
+    at: Scenario | None = None,
+    draws: Draws | None = None,
+    *,
+    simulations: int = 100_000,
+    random_seed: Any = None,
+) -> xr.DataArray:
+    """Highest-density regions for two sites' largest values in `period` blocks.
+
+    As in the paper's figure 3, each draw simulates `period` blocks and keeps each site's maximum,
+    so a region holds both the parameters' uncertainty and the weather's. The density is that of
+    the logarithms if all values are positive.
+
+    Parameters
+    ----------
+    fit : Fit
+    sites : two site names
+    period : float
+    at, draws
+        As for `return_level`, with one value for each covariate.
+    simulations : int
+        Simulated pairs, shared out over the draws; 1,000 or more.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    DataArray
+        Over the two sites' levels, `first` and `second`: the probability of the smallest region
+        that holds each point. Its contour at 0.95 bounds the 95% region.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_dependence(msp.fit_margins(msp.demo_blocks()), msp.BrownResnick())
+    >>> msp.return_level_contours(fit, ["SIM01", "SIM02"], 50, random_seed=1).dims
+    ('first', 'second')
+    """
+    names, periods = labels.site_names(fit, sites), labels.as_periods(period)
+    if len(names) != 2:
+        raise InputError(f"Contours are for two sites; got {listing(names)}.")
+    if not _FEWEST_PAIRS <= labels.checked_count(simulations, "simulations") <= _MOST_PAIRS:
+        raise InputError(f"simulations must be from {_FEWEST_PAIRS:,} to {_MOST_PAIRS:,}.")
+    process, gev = Process.of(fit, draws, names), gev_parameters(fit, at, draws, names)
+    if periods.ndim or set(gev.dims) - {*DRAW_DIMS, "site"}:
+        raise InputError("Contours take one period and one value of each covariate. Loop for more.")
+    repeats = -(-simulations // len(process.valid))
+    repeated = gev.expand_dims(repeat=repeats).transpose(..., "repeat", "site")
+    # By max-stability, the maximum of T fields is T times one field.
+    found = through_margins(process, repeated, np.random.default_rng(random_seed), float(periods))
+    found = labels.sign_of(fit) * found.reshape(-1, 2)
+    pairs = found[np.isfinite(found).all(1)]
+    if len(pairs) < len(found):
+        lost = f"{1 - len(pairs) / len(found):.1%} of the draws have missing or invalid parameters"
+        if len(pairs) < _FEWEST_PAIRS / 2:
+            raise InputError(f"{lost}, which leaves too few for contours. Check the draws.")
+        warn(f"{lost} and are left out, so the regions may be too small.")
+
+    logged = bool((pairs > 0).all())
+    pairs = np.log(pairs) if logged else pairs
+    low, high = np.quantile(pairs, [0.001, 0.999], axis=0)
+    edges = np.linspace(low - (high - low) / 10, high + (high - low) / 10, _CELLS + 1).T
+    centres, attrs = (edges[:, 1:] + edges[:, :-1]) / 2, labels.data_attrs(fit)
+    axes = {
+        dim: (dim, np.exp(values) if logged else values, {"units": attrs["units"], "site": site})
+        for dim, values, site in zip(("first", "second"), centres, names, strict=True)
+    }
+    scalars = {name: c.variable for name, c in gev.coords.items() if not c.ndim}
+    return xr.DataArray(
+        _coverage(pairs, edges),
+        axes | scalars | {"period": period},
+        list(axes),
+        "coverage",
+        attrs | {"units": "1", "scale": "log" if logged else "linear", "simulations": len(pairs)},
+    )
