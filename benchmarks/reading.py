@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 DATES = pd.date_range("1921-01-01", "2020-12-31")
-LAYOUTS = ("long", "wide", "dly", "by-station", "netcdf")
+LAYOUTS = ("long", "wide", "per-station", "dly", "by-station", "netcdf")
 
 
 def simulate(stations: int) -> pd.DataFrame:
@@ -41,6 +41,12 @@ def write(layout: str, tenths: pd.DataFrame, folder: Path) -> None:
             for site, column in tenths.items():
                 rows = zip(dates, column.tolist(), strict=True)
                 file.writelines(f"{site},{date},{v // 10}.{v % 10}\n" for date, v in rows)
+    elif layout == "per-station":
+        dates = DATES.strftime("%Y-%m-%d").tolist()
+        for site, column in tenths.items():
+            rows = zip(dates, column.tolist(), strict=True)
+            text = "".join(f"{date},{v // 10}.{v % 10}\n" for date, v in rows)
+            (folder / f"{site}.csv").write_text("date,prcp_mm\n" + text)
     elif layout == "by-station":
         dates = DATES.strftime("%Y%m%d").tolist()
         for site, column in tenths.items():

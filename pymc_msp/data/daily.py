@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..errors import InputError, listing, warn
 from . import ghcn
+from .columns import daily_header
 from .files import Source, find_files
 from .merging import merge, standardise
 from .names import VariableAbsentError
@@ -22,8 +23,8 @@ from .records import Records
 from .screening import require_daily
 from .seasons import dates_of
 from .stations import as_coordinates, inside, is_station_table, read_stations
-from .tables import clean, read_table
-from .tabular import daily_header, read_records
+from .tables import clean, read_table, sheet_tables
+from .tabular import read_records
 
 _COMPANION = re.compile(
     r"(readme|licen[cs]e|~\$|ghcnd-(inventory|countries|states|version)).*"
@@ -167,7 +168,9 @@ def _inputs(path: Any, stations: Any, options: Options, counts: Counter) -> tupl
     tables = []
     if len(files) > 1:
         if stations is not None and not isinstance(stations, pd.DataFrame):
-            files.pop(find_files(stations)[0].resolve(), None)
+            given = find_files(stations)[0]
+            if not _holds_records(Source(given, options.encoding), options):
+                files.pop(given.resolve(), None)
         for real, file in list(files.items()):
             source = Source(file, options.encoding)
             if "station" in file.name.lower() and is_station_table(source):
@@ -180,6 +183,11 @@ def _inputs(path: Any, stations: Any, options: Options, counts: Counter) -> tupl
     if not inputs:
         raise InputError(f"There are no files of daily records in {path!r:.200}.")
     return inputs, stations
+
+
+def _holds_records(source: Source, options: Options) -> bool:
+    """Whether a station table is a workbook with daily records on another sheet."""
+    return source.kind == "excel" and bool(sheet_tables(source, daily_header(options), options))
 
 
 def _read_all(inputs: list, options: Options, counts: Counter) -> list[Records]:

@@ -111,16 +111,27 @@ def _candidates(rows: list[list[str]], wanted: Wanted, delimited: bool) -> list[
             cells = [other[column] for other in below if column < len(other)]
             if not below or re.search(r"\d", "".join(cells)):
                 found.append(line)
+                if cells and _are_data(row, below, cells):
+                    break  # or a second header further down would hide these rows
         elif wanted.by_dates and below and not _is_units_row(row):
             dated = all(any(map(looks_like_date, other)) for other in below)
             found += [line] * dated
     return found
 
 
+def _are_data(header: list[str], below: list[list[str]], keys: list[str]) -> bool:
+    same_width = len({len(row) for row in (header, *below)}) == 1
+    return same_width and all(re.fullmatch(r"\d{4}|\d{8}", key) for key in keys)
+
+
 def _is_units_row(row: list[str]) -> bool:
     cells = [cell.strip("()[]") for cell in row if cell][:50]
-    if any(re.fullmatch(r"[-+]?[\d.,]+", cell) or looks_like_date(cell) for cell in cells):
+    if any(re.search(r"\d", cell) and not _is_unit(cell) for cell in cells):
         return False
-    return not find_roles(row).keys() & {"date", "site", "year"} and any(
-        conversion(cell, True) or cell in ("°", "deg", "degrees") for cell in cells
-    )
+    return not find_roles(row).keys() & {"date", "site", "year"} and any(map(_is_unit, cells))
+
+
+def _is_unit(cell: str) -> bool:
+    if cell in ("°", "deg", "degrees"):
+        return True
+    return bool(re.search("[a-zA-Z]", cell) and conversion(cell, True))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import InputError, listing, warn
 from . import cells
+from .columns import column_roles, months
 from .dates import day_numbers, parse_dates, year_and_month
 from .files import Source, one_file
 from .headers import Header, Wanted
@@ -18,7 +19,6 @@ from .options import Options
 from .screening import MISSING_CODES, matches
 from .seasons import dates_of, month_number
 from .tables import Table, parse, read_table
-from .tabular import column_roles, months
 
 # CPC's columns are so narrow that -999.9 touches its neighbours.
 _FIELD = re.compile(r"(?<![eE])(?=-)|\s+")

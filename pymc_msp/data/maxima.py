@@ -11,6 +11,7 @@ import xarray as xr
 from ..errors import InputError, listing
 from . import cells
 from .blocks import block_attrs, enough_blocks, station_columns, tail_sign
+from .columns import wide_sites
 from .covariates import Layout, block_covariates
 from .headers import Wanted
 from .names import choose_variable, find_roles, quantity, role
@@ -20,7 +21,6 @@ from .screening import matches, refuse_missing_codes, site_ids
 from .seasons import parse_season
 from .stations import as_coordinates, read_stations
 from .tables import read_table
-from .tabular import wide_sites
 from .units import Conversion, conversion, split_units
 
 

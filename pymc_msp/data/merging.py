@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError, listing
 from .names import TEMPERATURES, key, quantity
 from .options import Options
-from .records import CODED, Records
+from .records import CODED, TRACES, Records
 from .screening import matches, refuse_missing_codes, require_size
 from .units import Conversion, conversion, split_units
 
@@ -34,7 +34,11 @@ def standardise(parts: list[Records], options: Options) -> Measure:
     for part in parts:
         variable, rain = _variable(part, options)
         change = _conversion(part, variable, rain, silent, options)
-        rain = rain and change.units in ("mm", "")
+        rain = variable == "precipitation" or (rain and change.units in ("mm", ""))
+        if TRACES in part.counts and (change.is_temperature or quantity(variable) in TEMPERATURES):
+            raise InputError(
+                f"{part.what} has traces (T), which no temperature can be. Give missing='T'."
+            )
         for code in options.missing_numbers:
             part.discard(CODED, matches(part.values, code))
         if not options.trust_numbers or np.isinf(part.values).any():
@@ -105,11 +109,11 @@ def _conversion(
 
 def _check_rain(part: Records, change: Conversion, options: Options) -> None:
     values = part.values
-    if change.units:
+    if change.units == "mm":
         tiny = (values < 0) & (values > -_ROUNDING)
         part.count(f"rounding errors above -{_ROUNDING} mm set to zero", tiny)
         values[tiny] = 0
-    too_much = change.units and not options.trust_numbers
+    too_much = change.units == "mm" and not options.trust_numbers
     for bad, problem, cause in (
         (values < 0, "negative precipitation", ""),
         (

@@ -72,6 +72,8 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
     if options.bbox is not None and len(dims) == 2:
         picks = _crop(columns, dims, picks, options, what)
     sizes = {d: len(np.arange(dataset.sizes[d])[picks[d]]) for d in dims}
+    if len(dims) == 2:
+        require_size(len(day), math.prod(sizes.values()), f"The values of {what}")
     stations = pd.DataFrame(
         {
             r: v.variable.isel(picks, missing_dims="ignore").set_dims(sizes).values.ravel()
@@ -91,11 +93,8 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
         require_size(len(day), len(stations), f"The values of {what}")
         loaded = array.variable.isel(picks).compute().transpose(along, *dims).values
         values = np.array(loaded, dtype=float, order="C").reshape(len(day), len(stations))
-        site, day, several_days = (
-            np.arange(len(stations))[None, :],
-            day[:, None],
-            several_days[:, None],
-        )
+        site = np.arange(len(stations))[None, :]
+        day, several_days = day[:, None], several_days[:, None]
 
     label = "precipitation" if _is_precipitation(array) else name
     units = str(array.attrs.get("units", "")).strip() or None
@@ -269,9 +268,7 @@ def _invalid(array: xr.DataArray, values: np.ndarray) -> np.ndarray:
     # For packed values the valid range may be in packed or in real units, so it is not used.
     if not {"scale_factor", "add_offset"} & array.encoding.keys():
         limits = np.ravel(array.attrs.get("valid_range", [-np.inf, np.inf]))
-        low, high = (
-            array.attrs.get("valid_min", limits[0]),
-            array.attrs.get("valid_max", limits[-1]),
-        )
+        low = array.attrs.get("valid_min", limits[0])
+        high = array.attrs.get("valid_max", limits[-1])
         bad |= (values < float(low)) | (values > float(high))
     return bad

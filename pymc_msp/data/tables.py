@@ -150,18 +150,22 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     return Table("the DataFrame", names, frame, row_word="row")
 
 
-def _from_workbook(source: Source, wanted: Wanted, options: Options) -> Table:
-    sheets = sheets_as_csv(source, options.sheet)
-    headers = {
-        name: header
-        for name, text in sheets.items()
+def sheet_tables(source: Source, wanted: Wanted, options: Options) -> dict[str, tuple[str, Header]]:
+    """The text and header of each sheet that has what is `wanted`."""
+    return {
+        name: (text, header)
+        for name, text in sheets_as_csv(source, options.sheet).items()
         if (header := find_header(text.split("\n", HEAD_LINES)[:HEAD_LINES], wanted, (",",)))
     }
-    if not headers:
+
+
+def _from_workbook(source: Source, wanted: Wanted, options: Options) -> Table:
+    sheets = sheet_tables(source, wanted, options)
+    if not sheets:
         raise InputError(f"No sheet of {source} has a header row with {wanted.description}.")
-    if len(headers) > 1:
-        raise InputError(f"{source} has tables on sheets {listing(headers)}. Choose with sheet=.")
-    [(name, header)] = headers.items()
+    if len(sheets) > 1:
+        raise InputError(f"{source} has tables on sheets {listing(sheets)}. Choose with sheet=.")
+    [(name, (text, header))] = sheets.items()
     what = f"{source}, sheet {name!r}"
-    table = parse(what, lambda: io.StringIO(sheets[name]), header, options, wanted.as_text)
+    table = parse(what, lambda: io.StringIO(text), header, options, wanted.as_text)
     return replace(table, row_word="row")

@@ -2,26 +2,20 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..errors import InputError, listing, warn
 from . import cells, ghcn
-from .dates import day_numbers, looks_like_date
-from .headers import Wanted
-from .names import choose_variable, find_roles, key, quantity, role
+from .columns import column_roles, row_days, wide_sites
+from .names import choose_variable, key, quantity, role
 from .options import Options
 from .records import CODED, TRACES, Records, leave_out_totals
-from .seasons import month_number
 from .stations import embedded_stations
 from .tables import Table
-from .units import conversion, split_units
+from .units import split_units
 
-_NOT_SITES = (
-    "date", "time", "year", "month", "day", "doy", "dayofyear", "weekday", "index", "units",
-    "note", "notes", "comment", "comments", "remarks",
-)  # fmt: skip
 _ID_HINT = " If this column holds the site ids, name it with site_column=."
 _NOAA_UNITS = (
     "{what} comes from NOAA's Climate Data Online or GHCN-Daily and does not state the units of "
@@ -30,18 +24,14 @@ _NOAA_UNITS = (
 )
 
 
-def daily_header(options: Options) -> Wanted:
-    """What marks the header of a table of daily values."""
+class _Rows(NamedTuple):
+    """A long table, with the site (a position in `ids`) and day of each row."""
 
-    def date_column(row: list[str]) -> int | None:
-        names = [name.lower() for name in row]
-        if options.date_column and options.date_column.lower() in names:
-            return names.index(options.date_column.lower())
-        roles = find_roles(row)
-        return next((roles[r] for r in ("year", "date", "day", "block") if r in roles), None)
-
-    description = "a date (or year, month and day) above rows of data; name it with date_column="
-    return Wanted(description, date_column, by_dates=True)
+    table: Table
+    roles: dict[str, int]
+    site: np.ndarray
+    ids: np.ndarray
+    day: np.ndarray
 
 
 def read_records(table: Table, stem: str, options: Options) -> Records:
@@ -61,41 +51,17 @@ def read_records(table: Table, stem: str, options: Options) -> Records:
         ids = np.array([stated[1] if stated else stem], dtype=object)
     else:
         return _wide(table, roles, options)
-    day = _days(table, roles, options, site)
+    day = row_days(table, roles, options, site)
+    rows = _Rows(table, roles, site, ids, day)
     if "element" in roles and {quantity(name) for name in names} & {"value"}:
         column = columns[choose_variable(names, "value", table.what)]
-        records = _by_element(table, roles, column, site, ids, day, options)
+        records = _by_element(rows, column, options)
     else:
         data = [i for i in columns if not _describes_values(table.names[i], names)]
         column = data[choose_variable([table.names[i] for i in data], options.variable, table.what)]
-        records = _by_column(table, roles, column, site, ids, day, options)
+        records = _by_column(rows, column, options)
     noaa = all(map(ghcn.STATION_ID.fullmatch, ids))
     return replace(records, stations=embedded_stations(table, roles, site, ids, day, noaa, options))
-
-
-def column_roles(table: Table, options: Options) -> dict[str, int]:
-    """The columns that say where and when, by the user's word, by name, or by content."""
-    roles = find_roles(table.names)
-    if options.site_column:
-        roles["site"] = table.column(options.site_column, "site_column")
-    elif "site" not in roles and "name" in roles:
-        roles["site"] = roles.pop("name")
-    if options.date_column:
-        roles["date"] = table.column(options.date_column, "date_column")
-    elif {"year", "month", "day"} <= roles.keys() and "date" in roles:
-        if key(table.names[roles["date"]]) == "time":
-            roles["clock"] = roles.pop("date")
-    elif "date" not in roles and not {"year", "month", "day"} <= roles.keys():
-        top = replace(table, frame=table.frame.iloc[:3])
-        for i, name in enumerate(table.names):
-            likely = not name or i == roles.get("day")
-            if top.where(i, looks_like_date).all() or (likely and top.where(i, _is_compact).all()):
-                return roles | {"date": i}
-    return roles
-
-
-def _is_compact(text: str) -> bool:
-    return bool(re.fullmatch(r"\d{8}|\d{4}-\d\d", text))
 
 
 def _one_site(table: Table, names: list[str], options: Options) -> bool:
@@ -104,7 +70,7 @@ def _one_site(table: Table, names: list[str], options: Options) -> bool:
     if options.wide is False or (options.variable and key(options.variable) in keys):
         return True
     known = [name for name in names if quantity(name)]
-    unknown = [n for n in names if n not in known and not _describes_values(n, names)]
+    unknown = [n for n in names if known and n not in known and not _describes_values(n, names)]
     if known and len(unknown) > len(known):
         warn(
             f"Took the columns of {table.what} for variables of one station, because of "
@@ -117,38 +83,6 @@ def _describes_values(name: str, names: list[str]) -> bool:
     own = key(name)
     stem = re.sub(r"^q|(attributes|q?flag|qc|quality)$", "", own)
     return stem != own and stem in {key(split_units(other)[0]) for other in names}
-
-
-def _days(
-    table: Table, roles: dict[str, int], options: Options, site: np.ndarray | None
-) -> np.ndarray:
-    if "date" in roles:
-        return cells.days(table, roles["date"], options, site)
-    if not {"year", "month", "day"} <= roles.keys():
-        found = "no column of dates"
-        if "year" in roles or "block" in roles:
-            found = "monthly values, not daily" if "month" in roles else "years but no days"
-        raise InputError(
-            f"{table.what} has {found}: its columns are {listing(table.names)}. Daily records "
-            "need a row for each day, with a date (name it with date_column=) or a year, month "
-            "and day. For block maxima, use blocks_from_maxima."
-        )
-    year, day = (cells.whole_numbers(table, roles[r]) for r in ("year", "day"))
-    if (short := year < 100).any() and options.calendar == "standard":
-        place = table.place(short.argmax(), roles["year"])
-        raise InputError(f"{place}: year {year[short][0]} lacks its century. Write four digits.")
-    parts = np.array([year, months(table, roles["month"]), day])
-    return day_numbers(parts, options.calendar, table.place)
-
-
-def months(table: Table, column: int) -> np.ndarray:
-    """A column of months, as numbers or names."""
-    codes, labels = table.text(column)
-    found = [month_number(label.removesuffix(".0")) for label in labels]
-    if None in found:
-        place = cells.first_place(table, column, codes)(found.index(None))
-        raise InputError(f"{place}: {labels[found.index(None)]!r} is not a month. Use 1 to 12.")
-    return np.array(found)[codes]
 
 
 def _stated_units(table: Table, column: int, roles: dict[str, int]) -> str | None:
@@ -167,7 +101,7 @@ def _stated_units(table: Table, column: int, roles: dict[str, int]) -> str | Non
 
 
 def _wide(table: Table, roles: dict[str, int], options: Options) -> Records:
-    day = _days(table, roles, options, None)
+    day = row_days(table, roles, options, None)
     ids, columns, units = wide_sites(table, roles)
     read = cells.numbers(table, columns, options, traces=True, hint=_ID_HINT)
     site, variable = np.arange(len(ids))[None, :], options.variable or ""
@@ -177,52 +111,9 @@ def _wide(table: Table, roles: dict[str, int], options: Options) -> Records:
     return replace(records, calendar=options.calendar, row_place=table.placer())
 
 
-def wide_sites(table: Table, roles: dict[str, int]) -> tuple[np.ndarray, list[int], str | None]:
-    """The ids and columns of a table with one column per site, and their common units."""
-    when = {roles.get("block"), roles.get("date"), roles.get("clock")}
-    if not when - {None} or {"year", "month", "day"} <= roles.keys():
-        when |= {roles.get(r) for r in ("year", "month", "day")}
-    # Abbreviations are left alone: MO or ID may be a site.
-    columns = [
-        i
-        for i, name in enumerate(table.names)
-        if name and i not in when and key(name) not in _NOT_SITES
-    ]
-    for i, name in enumerate(table.names):
-        nameless = not name and i > 0 and i not in when
-        if nameless and table.where(i, bool).any():
-            raise InputError(f"{table.what}: column {i + 1} has values but no site id above it.")
-    if not columns:
-        raise InputError(f"{table.what} has no column of values: only {listing(table.names)}.")
-    ids, found = [], set()
-    for i in columns:
-        name, units = split_units(table.names[i])
-        # Only brackets mark units here: "Lake_M" and "Portland (ME)" are sites.
-        if not (table.names[i][-1] in ")]" and name and units and conversion(units, True)):
-            name, units = table.names[i], table.units_row[i] if i < len(table.units_row) else None
-        ids.append(name)
-        found.add(units or None)
-    if len(found) > 1:
-        mixed = listing(sorted(units or "none stated" for units in found))
-        raise InputError(
-            f"The columns of {table.what} have different units ({mixed}). If they are variables "
-            "of one station, choose one with variable=; if they are sites, convert them."
-        )
-    if twice := sorted(set(pd.Index(ids)[pd.Index(ids).duplicated()])):
-        raise InputError(f"{table.what} has several columns for {listing(twice)}. Keep one each.")
-    return np.array(ids, dtype=object), columns, found.pop()
-
-
-def _by_element(
-    table: Table,
-    roles: dict[str, int],
-    column: int,
-    site: np.ndarray,
-    ids: np.ndarray,
-    day: np.ndarray,
-    options: Options,
-) -> Records:
+def _by_element(rows: _Rows, column: int, options: Options) -> Records:
     """One row per site, day and variable, as in GHCN-Daily's by-station files."""
+    table, roles, site, ids, day = rows
     codes, labels = table.text(roles["element"])
     present = sorted(set(labels) - {""})
     native = key(table.names[column]) == "datavalue"
@@ -232,13 +123,19 @@ def _by_element(
     flags = roles | ({"attributes": keys.index("attributes")} if "attributes" in keys else {})
 
     def read(element: str) -> ghcn.Element | None:
-        rows = (labels == element)[codes]
-        if not rows.any():
+        own = (labels == element)[codes]
+        if not own.any():
             return None
-        return ghcn.table_element(table.rows(rows), site[rows], day[rows], column, flags, options)
+        return ghcn.table_element(table.rows(own), site[own], day[own], column, flags, options)
 
     records = ghcn.assemble(table.what, ids, name, read, options)
     if native:
+        if (fractional := records.values % 1 > 0).any():
+            raise InputError(
+                f"The value at {records.place(int(fractional.argmax()))} has decimals, but "
+                "GHCN-Daily stores whole tenths. If the file was converted, give it a header "
+                "that ends in element,value, and give units=."
+            )
         return records
     own = table.rows((labels == name)[codes])
     _warn_of_unread_flags(own, roles, column)
@@ -246,16 +143,9 @@ def _by_element(
     return replace(records, units=units, units_question=_units_question(table, name, ids))
 
 
-def _by_column(
-    table: Table,
-    roles: dict[str, int],
-    column: int,
-    site: np.ndarray,
-    ids: np.ndarray,
-    day: np.ndarray,
-    options: Options,
-) -> Records:
+def _by_column(rows: _Rows, column: int, options: Options) -> Records:
     """One row per site and day, and one column per variable."""
+    table, roles, site, ids, day = rows
     name, keys = table.names[column], [key(name) for name in table.names]
     ghcn.refuse_totals(name)
     units, question = _stated_units(table, column, roles), _units_question(table, name, ids)

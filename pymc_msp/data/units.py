@@ -13,7 +13,7 @@ _DEPTHS = {
     "in": 25_400, "inch": 25_400, "inche": 25_400,
 }  # fmt: skip
 _PER_DAY = {"s": 86_400, "sec": 86_400, "second": 86_400, "h": 24, "hr": 24, "hour": 24}
-_RATE = re.compile(r"(.+?)(?:(?:/|per)(s|sec|second|h|hr|hour|d|day)|(s|h|hr|d|day)-1)")
+_RATE = re.compile(r"(.+?)(?:(?:/|per)(s|sec|second|h|hr|hour|d|day)|(s|h|hr|d|day)-1|day)")
 _FRACTION = re.compile(r"(0[.,]1|1/10|tenths?)|(0[.,]01|1/100|hundredths?)")
 _TEMPERATURES = {
     "c": "degC", "celsius": "degC", "f": "degF", "fahrenheit": "degF", "k": "K", "kelvin": "K",

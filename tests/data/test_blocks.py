@@ -89,6 +89,15 @@ def test_blocks_agree_with_slicing_by_date(first, length, max_missing, seed):
         np.testing.assert_array_equal(block["daily"][:, : len(part)], part.T)
 
 
+def test_a_stacked_grid_and_a_single_site(record):
+    daily = record("2000-01-01", "2000-12-31", ["a", "b"]).assign_coords(x=("site", [3.0, 4.0]))
+    one = msp.make_blocks(daily.sel(site="b"))
+    assert (one["site"].item(), one["x"].item()) == ("b", 4)
+    grid = daily.isel(site=0, drop=True).expand_dims(lat=[1.0, 2.0], lon=[5.0])
+    blocks = msp.make_blocks(grid.stack(site=["lat", "lon"]))
+    assert (blocks["lat"].values.tolist(), blocks["site"].dtype.kind) == ([1, 2], "U")
+
+
 def test_exactly_max_missing_is_still_valid(record):
     daily = record("2000-06-01", "2000-06-30", ["a", "b"])
     daily[:3, 0] = daily[:4, 1] = np.nan

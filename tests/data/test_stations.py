@@ -23,6 +23,11 @@ def test_spellings_of_a_station_table(save, text):
     assert daily["elevation_m"].values.tolist() == [1294.5, 20]
 
 
+def test_a_first_site_named_like_a_unit_is_not_a_row_of_units(save):
+    path = save("station,lon,lat\nC,+14:30:00,+50:00:00\n")
+    assert msp.read_daily(RECORDS[:1].assign(station="C"), path)["lon"] == 14.5
+
+
 def test_other_columns_become_coordinates():
     table = pd.DataFrame(
         {

@@ -100,6 +100,9 @@ def test_excel_with_records_and_stations_on_two_sheets(tmp_path):
     daily = msp.read_daily(path, stations=path)
     assert_clean(daily)
     assert daily["x"].values.tolist() == [1.5, 2]
+    more = tmp_path / "more.csv"
+    more.write_text(HEADER + "\n" + ROWS[0])
+    assert_clean(msp.read_daily([path, more], stations=path))
     with pd.ExcelWriter(path, mode="a") as book:
         frame[:1].to_excel(book, sheet_name="Old", index=False)
     with pytest.raises(msp.InputError, match=r"sheets Rain, Old\. Choose with sheet="):
@@ -167,6 +170,7 @@ def series(*cells, column="rain", separator=","):
         (series(-3, 2, column="Tmin (°C)"), {}, [-3, 2], "degC"),
         (series(-3, 2, column="level_m"), {}, [-3, 2], "m"),
         (series(-3, column="value"), {"variable": "surge", "units": "ft"}, [-3], "ft"),
+        (series(2, column="pr_cm_day"), {}, [20], "mm"),
         (series(2, column="mm"), {"variable": "mm"}, [2], ""),
         (series("1,234", "2", separator=";"), {"decimal": ","}, [1.234, 2], ""),
         (series("1,234", "2,5", separator=";"), {}, [1.234, 2.5], ""),
@@ -279,6 +283,10 @@ def test_ecad_quality_codes_and_a_folder_of_two_elements(save):
         ("date,a (mm),b (in)\n2000-01-01,1,2", {}, "different units"),
         ("date,gare,mesure\n2000-01-01,Nord,2", {}, "site_column="),
         (ECAD.format("RR", "mm").split("\n\n")[1], {}, "lost the lines"),
+        ("date,rain\n20000101,1\n20000102,2\nsite,date,rain\na,20000103,1", {}, "line 4"),
+        ("USC00000001,20000101,PRCP,10.7,,,7,", {}, "whole tenths"),
+        (series(1, "T", column="tmax"), {}, "no temperature can be"),
+        (series(-1, column="rain (adjusted)"), {}, "negative precipitation"),
         (HEADER, {}, "no rows of data"),
         ("a,b\n1,2", {}, "no header row with a date"),
         ("", {}, "is empty"),
