@@ -31,6 +31,7 @@ from .inference.priors import Spatial as Spatial
 from .inference.search import search_dependence as search_dependence
 from .models.expressions import pairwise_loglik as pairwise_loglik
 from .models.expressions import point_process_loglik as point_process_loglik
+from .report.assembly import write_report as write_report
 from .risk.contours import return_level_contours as return_level_contours
 from .risk.intervals import interval as interval
 from .risk.levels import joint_return_level as joint_return_level

@@ -86,7 +86,7 @@ def _single_field(values: Any) -> xr.DataArray:
 def _draw(
     values: Any, label: str, ax: Axes | None, signed: bool, bound: float | None = None
 ) -> Axes:
-    """With `signed`, triangles repeat the sign that colour gives; with `bound`, large ones pass it."""
+    """With `signed`, triangles repeat the sign of the colour. Values past `bound` stand out."""
     values = _single_field(values)
     ax = axes_for(ax, (5.5, 5))
     east, north = _positions(values, ax)

@@ -1,0 +1,6 @@
+"""`python -m pymc_msp` is the command `pymc-msp`."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,61 @@
+"""The command `pymc-msp`.
+
+Imports are put off until they are needed, so that help and faults of the input come at once.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import ConvergenceError, InputError
+from .arguments import build_parser
+from .console import Console
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = build_parser().parse_args(argv)
+    if options.quiet or not sys.stderr.isatty():
+        # A log keeps every redraw of a progress bar. tqdm reads this when it is imported.
+        os.environ.setdefault("TQDM_MININTERVAL", "inf" if options.quiet else "15")
+    with Console(options.quiet, options.debug) as console:
+        try:
+            from .inputs import prepare
+
+            job = prepare(options, console)
+            console.step("Loading PyMC")
+            from .analysis import run
+
+            run(job, options, console)
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            console.fail("Interrupted.")
+            return INTERRUPTED
+        except BrokenPipeError:
+            # Python would otherwise complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return CLOSED_PIPE
+        except Exception as error:
+            if options.debug:
+                raise
+            console.fail(_explained(error))
+            statuses = {InputError: BAD_INPUT, ConvergenceError: NOT_CONVERGED}
+            return next((n for kind, n in statuses.items() if isinstance(error, kind)), 1)
+    return 0
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, InputError | ConvergenceError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return (
+            "Out of memory. Keep fewer sites with --bbox or --stride, or pairs with --neighbours."
+        )
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}." if error.filename else str(error)
+    return (
+        f"Unexpected {type(error).__name__}: {error}. This is a fault of pymc-msp; --debug shows "
+        "where, for a bug report."
+    )

@@ -1,0 +1,199 @@
+"""The command's flags."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+FAMILIES = ("geometric-gaussian", "brown-resnick", "schlather", "extremal-t", "smith")
+_EXAMPLE = (
+    "example: pymc-msp fit daily.csv --stations stations.csv --index soi=soi.csv --season Dec-Mar "
+    "--report report.html"
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+        # Otherwise a value such as -124,32,-114,42 is taken for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"pymc-msp: error: {message}. See {self.prog} --help.\n")
+
+
+def _typed(expected: str, read: Callable[[str], Any], good: Any = lambda _: True) -> Any:
+    def convert(text: str) -> Any:
+        try:
+            value = read(text)
+            if good(value):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"expected {expected}; got {text!r}")
+
+    return convert
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(text)
+    return value
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def _numbers(text: str) -> list[float]:
+    return [_number(word) for word in text.split(",")]
+
+
+def _named(expected: str, read: Callable[[str], Any]) -> Any:
+    def split(text: str) -> tuple[str, Any]:
+        name, value = text.split("=", 1)
+        return name.strip(), read(value) if value else None
+
+    return _typed(expected, split, lambda pair: pair[0].isidentifier() and pair[1] is not None)
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+_COUNT = _typed("a whole number, 1 or more", int, lambda n: n >= 1)
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("daily", nargs="+", metavar="DAILY", help="files, folders or globs")
+    add = parser.add_argument_group("reading").add_argument
+    add("--stations", metavar="FILE", help="site ids with lon and lat, or x and y")
+    add("--maxima", action="store_true", help="DAILY is one table of block maxima")
+    add("--variable", metavar="NAME", help="column, element or variable (default: precipitation)")
+    add("--units", help="for files that do not state them: mm, in, '0.1 mm', degF")
+    add("--missing", action="append", metavar="CODE", help="a missing code, or none; repeatable")
+    add("--keep-flagged", action="store_true", help="keep values that failed quality checks")
+    add("--sites", type=_words, metavar="A,B", help="keep only these sites")
+    box = _typed("WEST,SOUTH,EAST,NORTH", _numbers, lambda box: len(box) == 4)
+    add("--bbox", type=box, metavar="W,S,E,N", help="keep only the sites in this box")
+    add("--stride", type=_COUNT, metavar="N", help="keep every n-th row and column of a grid")
+    add("--dayfirst", action="store_const", const=True, help="01/02/2000 is 1 February")
+    add("--monthfirst", action="store_const", const=False, dest="dayfirst", help="or 2 January")
+    add("--calendar", help="of the dates in a table, such as 360_day")
+    add("--decimal", metavar="MARK", help="the decimal mark, if the numbers leave it open")
+    add("--encoding", help="if it is not UTF-8, UTF-16 or Windows-1252")
+    add("--sheet", help="the Excel sheet")
+    add("--site-column", metavar="NAME", help="the column of site ids, if it is not recognised")
+    add("--date-column", metavar="NAME", help="the column of dates, if it is not recognised")
+
+
+def _add_blocks(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("blocks and covariates").add_argument
+    add("--season", help="a run of months: Dec-Mar, JJA, Oct-Sep (default: the calendar year)")
+    span = _typed(
+        "two years, like 1948-2002",
+        lambda text: tuple(map(int, re.split("[-:,]", text))),
+        lambda years: len(years) == 2,
+    )
+    add("--years", type=span, metavar="FIRST-LAST", help="blocks, by the year in which they start")
+    add("--max-missing", type=float, metavar="SHARE", help="of a valid block's days (default: 0.1)")
+    add("--min-blocks", type=_COUNT, metavar="N", help="drop sites with fewer valid blocks")
+    add("--tail", choices=("upper", "lower"), help="lower models minima (default: upper)")
+    for flag, form, words in (
+        ("--index", "NAME=FILE", "a climate index, as the covariate NAME"),
+        ("--index-variable", "NAME=WORD", "the column or table of that index's file"),
+        ("--index-missing", "NAME=CODE", "a missing code of that index's file"),
+    ):
+        add(
+            flag, type=_named(form, str), action="append", metavar=form, help=f"{words}; repeatable"
+        )
+
+
+def _add_margins(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("margins")
+    add, rule = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add("--mu", metavar="FORMULA", help="default: '(1 + NAME | site)', with every index")
+    add("--sigma", metavar="FORMULA", default="(1 | site)", help="default: '(1 | site)'")
+    add(
+        "--xi", metavar="FORMULA", default="(1 | site)", help="default: '(1 | site)'; '1' shares it"
+    )
+    add("--sigma-link", choices=("log", "identity"), default="log", help="default: log")
+    quantile = _typed(
+        "a quantile such as 0.98, or auto (--level takes the data's units)",
+        lambda text: text if text == "auto" else _number(text),
+        lambda q: q == "auto" or 0 < q < 1,
+    )
+    rule("--threshold", type=quantile, metavar="Q", help="a quantile, or auto (default: 0.98)")
+    rule("--level", type=_typed("a number", _number), help="one threshold, in the data's units")
+    rule("--largest", type=_COUNT, metavar="R", help="the R largest days of each block")
+    add("--threshold-per", choices=("site", "block"), help="block is the paper's (default: site)")
+    add("--threshold-formula", metavar="FORMULA", help="find the quantile by regression on this")
+    add("--decluster", type=_COUNT, metavar="RUN", help="keep the peaks of runs RUN days apart")
+    add("--bad-sites", choices=("raise", "drop"), default="raise", help="default: raise an error")
+
+
+def _add_dependence(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("dependence").add_argument
+    methods = "two-step", "margins", "pairwise"
+    add("--method", choices=methods, default="two-step", help="default: two-step")
+    add("--family", choices=FAMILIES, help="default: geometric-gaussian, with variance 9")
+    correlations = "exponential", "gaussian", "cauchy", "matern"
+    add("--correlation", choices=correlations, help="default: exponential")
+    add("--geometry", choices=("isotropic", "anisotropic", "climate"), help="default: isotropic")
+    setting = _named("NAME=NUMBER or NAME=free", lambda v: v if v == "free" else _number(v))
+    add("--fix", type=setting, action="append", metavar="NAME=VALUE", help="or NAME=free")
+    add("--distance", choices=("km", "degrees"), help="default: x and y as given, or else km")
+    positive = _typed("a positive number", _number, lambda d: d > 0)
+    add("--max-distance", type=positive, metavar="D", help="keep only pairs this near")
+    add("--neighbours", type=_COUNT, metavar="N", help="keep only pairs of near neighbours")
+    corrections = "none", "mancl-derouen", "kauermann-carroll"
+    add("--correction", choices=corrections, help="widen the errors for a short record")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--report", type=_path, metavar="FILE.html", help="write one self-contained page")
+    add("--tables", type=_path, metavar="FOLDER", help="write the report's tables as CSV")
+    add("--save", type=_path, metavar="FILE.nc", help="save the fit, for pymc_msp.load")
+    add("--title", help="of the report")
+    periods = _typed("return periods above 1, like 10,50", _numbers, lambda p: min(p) > 1)
+    add("--periods", type=periods, metavar="T,T", help="return periods (default: 10,50,100)")
+    scenario = _named("NAME=VALUES, like soi=-1,0,1", _numbers)
+    add("--at", type=scenario, action="append", metavar="NAME=V,V", help="covariate scenarios")
+    sites = _typed("two or more sites, like A,B", _words, lambda names: len(set(names)) > 1)
+    add("--joint", type=sites, action="append", metavar="A,B", help="default: the closest pair")
+    kinds = "normal", "bootstrap", "posterior"
+    add("--intervals", choices=kinds, help="the draws for return levels (default: normal)")
+    draws = _typed("a whole number, 100 or more", int, lambda n: n >= 100)
+    add("--draws", type=draws, metavar="N", help="default: 2000, or 1000 for the bootstrap")
+    add("--no-checks", action="store_true", help="leave out the checks, which take the most time")
+    seed = _typed("a whole number, 0 or more", int, lambda n: n >= 0)
+    add("--seed", type=seed, default=0, metavar="N", help="of all that is random (default: 0)")
+    add("--jobs", type=_COUNT, metavar="N", help="processes for bootstraps (default: 1)")
+    add("--quiet", action="store_true", help="show no progress; warnings still print")
+    add("--debug", action="store_true", help="show tracebacks and other libraries' messages")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pymc-msp",
+        description="Return levels and joint risk from daily records, by max-stable processes.",
+        epilog=_EXAMPLE,
+    )
+    version = f"pymc-msp {metadata.version('pymc-msp')}"
+    parser.add_argument("--version", action="version", version=version)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,demo}")
+    words = "fit your records and print the estimates"
+    usage = "pymc-msp fit DAILY [DAILY ...] [options]"
+    fit = commands.add_parser("fit", help=words, description=words, usage=usage, epilog=_EXAMPLE)
+    for add in (_add_reading, _add_blocks, _add_margins, _add_dependence, _add_output):
+        add(fit)
+    words = "do the same for a simulated network, with the truth beside the estimates"
+    demo = commands.add_parser("demo", help=words, description=words)
+    _add_output(demo)
+    # The demonstration is `fit` with its defaults, on other data.
+    demo.set_defaults(**vars(fit.parse_args(["simulated"])))
+    return parser

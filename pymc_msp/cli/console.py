@@ -1,0 +1,98 @@
+"""What the command says beside its results: steps, warnings and errors, all on standard error."""
+
+import logging
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import MspWarning
+
+_KEYWORDS = (
+    "bad_sites|bbox|calendar|date_column|decimal|distance|encoding|max_distance|max_missing|"
+    "min_blocks|missing|mu|neighbours|season|sheet|sigma|sigma_link|site_column|sites|stations|"
+    "stride|tail|units|variable|xi|years|at"
+)
+_PHRASES = {
+    "missing=[]": "--missing none",
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "keep_flagged=True": "--keep-flagged",
+    "sites=[...]": "--sites",
+    "bbox=[west, south, east, north]": "--bbox WEST,SOUTH,EAST,NORTH",
+    "read_daily(..., stations=...)": "--stations",
+    "make_blocks(covariates=...)": "--index NAME=FILE",
+    "threshold=Largest(1), or fit_pairwise": "--largest 1, or --method pairwise",
+    "use Level(...)": "use --level",
+    " describe_data(blocks) lists them.": "",
+}
+
+
+def in_flags(message: str) -> str:
+    """A message of the library, with its keyword arguments spelled as the command's flags."""
+    for phrase, flags in _PHRASES.items():
+        message = message.replace(phrase, flags)
+    return re.sub(
+        rf"(?<![\w/.-])({_KEYWORDS})=(?=([-\w'\"(\[]?))",
+        lambda found: "--" + found[1].replace("_", "-") + " " * bool(found[2]),
+        message,
+    )
+
+
+class Console:
+    """While it is open, our warnings print as plain lines and other libraries' do not print."""
+
+    def __init__(self, quiet: bool, debug: bool) -> None:
+        self.quiet, self.debug = quiet, debug
+        self.warnings: list[str] = []
+        self._filters = warnings.catch_warnings()
+
+    def __enter__(self) -> "Console":
+        self._filters.__enter__()
+        warnings.simplefilter("always", MspWarning)
+        self._show_other, warnings.showwarning = warnings.showwarning, self._show
+        logging.disable(logging.NOTSET if self.debug else logging.WARNING)
+        # A station's name must not end the run on a terminal that cannot print it.
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        logging.disable(logging.NOTSET)
+        self._filters.__exit__(None, None, None)
+
+    def _show(self, message: Any, category: type[Warning], *details: Any, **named: Any) -> None:
+        if not issubclass(category, MspWarning):
+            if self.debug:
+                self._show_other(message, category, *details, **named)
+        elif (text := in_flags(str(message))) not in self.warnings:
+            self.warnings.append(text)
+            print(f"warning: {text}", file=sys.stderr)
+
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """Put warnings off, and leave out those that an error is about to repeat."""
+        repeated = ""
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                yield
+        except Exception as error:
+            repeated = str(error)
+            raise
+        finally:
+            for w in caught:
+                if str(w.message) not in repeated:
+                    self._show(w.message, w.category, w.filename, w.lineno)
+
+    def step(self, text: str) -> None:
+        if not self.quiet:
+            print(f"{text} ...", file=sys.stderr, flush=True)
+
+    def done(self, text: str) -> None:
+        if not self.quiet:
+            print(text, file=sys.stderr)
+
+    def fail(self, message: str) -> None:
+        print(f"pymc-msp: error: {in_flags(message)}", file=sys.stderr)

@@ -1,0 +1,186 @@
+"""Everything that can be read, and found at fault, before PyMC is imported."""
+
+import inspect
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ..data import blocks_from_maxima, make_blocks, read_daily, read_index
+from ..data.distances import Plane, select_pairs
+from ..data.files import find_files
+from ..data.seasons import parse_season
+from ..errors import InputError, listing, warn
+from ..models.formulas import split_formula
+from ..report.destinations import check_destinations
+from .console import Console
+
+_READING = (
+    "variable units missing keep_flagged sites bbox stride dayfirst calendar decimal encoding "
+    "sheet site_column date_column"
+)
+_BLOCKING = "season years max_missing min_blocks tail"
+_THRESHOLDS = "threshold level largest threshold_per threshold_formula decluster"
+_DEPENDENCE = "family correlation geometry fix distance max_distance neighbours joint"
+
+
+@dataclass(frozen=True)
+class Job:
+    """The blocks, the formulas to fit to them, and for simulated data the true parameters."""
+
+    blocks: xr.Dataset
+    formulas: dict[str, str]
+    truth: xr.Dataset | None = None
+
+
+def given(options: Namespace, names: str) -> dict[str, Any]:
+    """The options that the user set. The library's defaults serve for the rest."""
+    values = {name: getattr(options, name) for name in names.split()}
+    return {
+        n: v for n, v in values.items() if v is not None and (v is not False or n == "dayfirst")
+    }
+
+
+def by_name(pairs: list[tuple[str, Any]] | None, flag: str) -> dict[str, Any]:
+    names = [name for name, _ in pairs or ()]
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise InputError(f"{flag} gives {listing(sorted(twice))} more than once.")
+    return dict(pairs or ())
+
+
+def _refuse(options: Namespace, names: str, reason: str) -> None:
+    """An option that would have no effect is a mistake to point out."""
+    if idle := given(options, names):
+        flags = listing(f"--{name.replace('_', '-')}" for name in idle)
+        raise InputError(f"{flags} cannot be used {reason}.")
+
+
+def _refuse_conflicts(options: Namespace) -> None:
+    if not (options.report or options.tables):
+        names = "title periods at joint intervals draws no_checks jobs"
+        _refuse(options, names, "without --report or --tables")
+    if options.method == "margins":
+        _refuse(options, _DEPENDENCE, "with --method margins, which fits no dependence")
+    if options.method == "pairwise":
+        _refuse(options, _THRESHOLDS, "with --method pairwise, which fits block maxima alone")
+    if options.maxima:
+        taken = inspect.signature(blocks_from_maxima).parameters
+        daily_only = [name for name in f"{_READING} {_BLOCKING}".split() if name not in taken]
+        daily_only += [n for n in _THRESHOLDS.split() if n != "largest" or options.largest != 1]
+        _refuse(options, " ".join(daily_only), "with --maxima, which has no daily records")
+    if options.level is not None or options.largest:
+        _refuse(options, "threshold_per threshold_formula", "with --level or --largest")
+    if options.largest:
+        _refuse(options, "decluster", "with --largest: runs are days over a threshold")
+    if options.threshold_formula:
+        _refuse(options, "threshold_per", "with --threshold-formula")
+    if options.family in ("smith", "brown-resnick"):
+        _refuse(options, "correlation", f"with --family {options.family}, which has none")
+
+
+def _check_outputs(options: Namespace) -> None:
+    files = [path for path in (options.report, options.save) if path]
+    check_destinations(files, options.tables)
+    indices = [path for _, path in options.index or ()]
+    sources = [*options.daily, *filter(None, [options.stations]), *indices]
+    if options.command == "fit" and (existing := [path for path in files if path.exists()]):
+        read = {Path(file).resolve() for source in sources for file in find_files(source)}
+        if inputs := [path for path in existing if path.resolve() in read]:
+            raise InputError(f"{inputs[0]} is among the inputs. Write the output elsewhere.")
+
+
+def _indices(options: Namespace) -> dict[str, pd.Series]:
+    files = by_name(options.index, "--index")
+    variables = by_name(options.index_variable, "--index-variable")
+    codes = options.index_missing or []
+    if unknown := {*variables, *dict(codes)} - set(files):
+        raise InputError(f"No --index is named {listing(sorted(unknown))}.")
+    spelling, found = given(options, "dayfirst decimal encoding"), {}
+    for name, path in files.items():
+        missing = _codes([code for owner, code in codes if owner == name] or None)
+        try:
+            found[name] = read_index(
+                path, variable=variables.get(name), missing=missing, **spelling
+            )
+        except InputError as error:
+            message = str(error).replace("missing=[]", "missing=none")
+            for keyword in ("variable", "missing"):
+                message = message.replace(f"{keyword}=", f"--index-{keyword} {name}=")
+            raise InputError(message) from None
+    return found
+
+
+def _codes(missing: list[str] | None) -> list[str] | None:
+    return [] if missing == ["none"] else missing
+
+
+def _read_blocks(options: Namespace) -> xr.Dataset:
+    parse_season(options.season)
+    covariates, reading = _indices(options), given(options, _READING)
+    reading["missing"], blocking = _codes(options.missing), given(options, _BLOCKING)
+    if not options.maxima:
+        daily = read_daily(options.daily, options.stations, **reading)
+        return make_blocks(daily, covariates=covariates, **blocking)
+    if len(options.daily) > 1:
+        raise InputError(f"--maxima takes one table; got {listing(options.daily)}.")
+    return blocks_from_maxima(options.daily[0], options.stations, covariates, **reading, **blocking)
+
+
+def _variables(formula: str, blocks: xr.Dataset | None = None) -> set[str]:
+    """The names in a formula, which must be those of `blocks` if that is given."""
+    used = {name for terms in split_formula(formula) for name in terms.variables}
+    if blocks is not None:
+        own = ("maxima", "daily", "day", "observed_days", "calendar_days")
+        known = [str(name) for name in blocks.variables if name not in own]
+        if unknown := used - set(known):
+            raise InputError(
+                f"The formula {formula!r} uses {listing(sorted(unknown))}, which is neither an "
+                f"--index nor a station column. Available: {listing(known, 30)}."
+            )
+    return used
+
+
+def _check_against(blocks: xr.Dataset, formulas: list[str], options: Namespace) -> None:
+    _variables(options.threshold_formula or "1", blocks)
+    used = set().union(*(_variables(formula, blocks) for formula in formulas))
+    if unused := set(by_name(options.at, "--at")) - used:
+        raise InputError(f"--at names {listing(sorted(unused))}, which the formulas do not use.")
+    sites = blocks["site"].values
+    if unknown := {site for group in options.joint or () for site in group} - set(sites):
+        raise InputError(
+            f"--joint names {listing(sorted(unknown))}, but the sites kept are {listing(sites)}."
+        )
+    if options.method != "margins":
+        try:
+            plane = Plane.around(blocks, options.distance) if len(sites) > 1 else None
+            if plane is None:
+                raise InputError("Spatial dependence needs two sites or more; there is one.")
+        except InputError as error:
+            raise InputError(f"{error} Or fit the margins alone, with --method margins.") from None
+        select_pairs(blocks, plane, options.max_distance, options.neighbours)
+
+
+def prepare(options: Namespace, console: Console) -> Job:
+    """Check the options against each other, read the data, and check the options against those."""
+    _refuse_conflicts(options)
+    _check_outputs(options)
+    indices = ["soi"] if options.command == "demo" else list(by_name(options.index, "--index"))
+    mu = options.mu or f"({' + '.join(['1', *indices])} | site)"
+    formulas, truth = {"mu": mu, "sigma": options.sigma, "xi": options.xi}, None
+    used = set().union(*map(_variables, [*formulas.values(), options.threshold_formula or "1"]))
+    if unused := [name for name in indices if name not in used]:
+        warn(f"No formula uses the index {listing(unused)}. Add it to --mu, or leave it out.")
+    if options.command == "demo":
+        console.step("Simulating a network")
+        from .. import demo
+
+        daily, soi, truth = demo.demo_network(options.seed)
+        blocks = make_blocks(daily, season=demo.SEASON, covariates={"soi": soi})
+    else:
+        console.step("Reading")
+        blocks = _read_blocks(options)
+    _check_against(blocks, list(formulas.values()), options)
+    return Job(blocks, formulas | {"sigma_link": options.sigma_link}, truth)

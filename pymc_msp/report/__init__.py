@@ -1,0 +1,1 @@
+"""One self-contained page about a fit, and its tables as CSV."""

@@ -1,0 +1,75 @@
+"""The parts of a report, before they are written as HTML or CSV."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`draw(ax=...)` is called only if a page is written."""
+
+    draw: Callable[..., Any]
+    caption: str
+    size: tuple[float, float] = (5.4, 3.9)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`data` goes to `name`.csv; the page shows `shown`, if that is given."""
+
+    name: str
+    caption: str
+    data: pd.DataFrame
+    shown: pd.DataFrame | None = None
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A sentence for the top of the page. Its kind is "result", "passed" or "caution"."""
+
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """Items are paragraphs, tables, and lists of pictures that stand side by side."""
+
+    title: str
+    items: list[str | Table | list[Picture]]
+    findings: list[Finding] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    simulated: bool
+    sections: list[Section]
+    warnings: list[str]
+
+    @property
+    def tables(self) -> list[Table]:
+        return [item for part in self.sections for item in part.items if isinstance(item, Table)]
+
+
+def number(value: float, digits: int = 3) -> str:
+    """So many significant digits, but never fewer than the whole number has."""
+    if pd.isna(value):
+        return "–"
+    text = f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:#.{digits}g}"
+    return "0" if value == 0 else text.rstrip(".").replace("-", "−")
+
+
+def with_interval(table: pd.DataFrame) -> pd.Series:
+    """Rows with `estimate`, `lower` and `upper`, as "85.1 (76.3 to 95.0)"."""
+    rows = table[["estimate", "lower", "upper"]].to_numpy()
+    return pd.Series(["{} ({} to {})".format(*map(number, row)) for row in rows], table.index)
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}" + "s" * (n != 1)

@@ -1,0 +1,162 @@
+"""The questions that a report puts to its fit, checked before any work is done."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from ..checks.inputs import estimate_of
+from ..compat import Draws
+from ..data.distances import has_coordinates
+from ..errors import InputError, listing
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit
+from ..inference.prediction import gev_parameters, parameter_values, posterior_of, site_indices
+from ..risk.labels import as_periods
+
+_DRAWS = 2000
+
+
+def _scenarios(estimate: Estimate, at: Mapping[str, Any]) -> dict[str, Any]:
+    """Values for each covariate that changes between blocks: a list, or one for each site."""
+    out = {name: np.unique(values).tolist() for name, values in at.items()}
+    for name in estimate.margins.design.variables if estimate.margins else ():
+        values = estimate.blocks[name].reset_coords(drop=True)
+        if name in out or "block" not in values.dims:
+            continue
+        if values.dtype.kind not in "iuf":
+            out[name] = [pd.Series(values.values.ravel()).mode()[0]]
+        elif "site" in values.dims:
+            out[name] = values.mean("block")
+        else:
+            low, high = np.nanquantile(values, [0.1, 0.9])
+            first = not any(isinstance(v, list) and len(v) > 1 for v in out.values())
+            digits = 1 - int(np.floor(np.log10((high - low) or 1)))
+            picks = [low, float(values.mean()), high] if first else [float(values.mean())]
+            out[name] = (np.unique(np.round(picks, digits)) + 0.0).tolist()
+    return out
+
+
+@dataclass(frozen=True)
+class Study:
+    """A fit with its draws, return periods, scenarios and groups of sites."""
+
+    fit: Fit
+    draws: xr.Dataset
+    periods: list[float]
+    at: dict[str, Any]
+    joint: list[list[str]]
+    rng: np.random.Generator
+    n_jobs: int | None
+    progressbar: bool
+
+    @classmethod
+    def of(
+        cls,
+        fit: Fit,
+        draws: Draws | None,
+        periods: Sequence[float],
+        at: Mapping[str, Any] | None,
+        joint: Sequence[Sequence[str]] | None,
+        random_seed: Any,
+        n_jobs: int | None,
+        progressbar: bool,
+    ) -> "Study":
+        estimate, rng = estimate_of(fit, dependence=bool(joint)), np.random.default_rng(random_seed)
+        draws = posterior_of(fit.normal_draws(_DRAWS, rng) if draws is None else draws)
+        parameter_values(fit, draws, dependence=estimate.dependence is not None)
+        scenarios, years = _scenarios(estimate, at or {}), np.unique(as_periods(periods)).tolist()
+        if estimate.margins or at:
+            gev_parameters(fit, scenarios)
+        names = fit.blocks["site"].values
+        if any(isinstance(sites, str) or len(set(sites)) < 2 for sites in joint or ()):
+            raise InputError(f"joint takes lists of two or more sites, like [['a', 'b']]: {joint}.")
+        groups = [names[pd.unique(site_indices(fit, sites))].tolist() for sites in joint or ()]
+        if joint is None and estimate.dependence:
+            model = estimate.dependence
+            nearest = model.pairs[[np.hypot(*model.lags[:, :2].T).argmin()]]
+            groups = [names[[nearest.first[0], nearest.second[0]]].tolist()]
+        return cls(fit, draws, years, scenarios, groups, rng, n_jobs, progressbar)
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.fit._estimate
+
+    @property
+    def units(self) -> str:
+        return self.fit.blocks.attrs.get("units") or ""
+
+    @property
+    def minima(self) -> bool:
+        return self.fit.blocks.attrs.get("tail") == "lower"
+
+    @property
+    def mapped(self) -> bool:
+        return has_coordinates(self.fit.blocks) and self.fit.blocks.sizes["site"] > 1
+
+    @property
+    def work(self) -> dict[str, Any]:
+        """The options of the bootstrap checks."""
+        return {"random_seed": self.rng, "n_jobs": self.n_jobs, "progressbar": self.progressbar}
+
+    @property
+    def period(self) -> float:
+        """The return period of the headline."""
+        return min(self.periods, key=lambda period: abs(np.log(period / 50)))
+
+    @property
+    def central(self) -> dict[str, Any]:
+        """The middle scenario."""
+        return {n: v[len(v) // 2] if isinstance(v, list) else v for n, v in self.at.items()}
+
+    @property
+    def varied(self) -> list[str]:
+        """The covariates that take several values."""
+        return [name for name, v in self.at.items() if isinstance(v, list) and len(v) > 1]
+
+    @property
+    def central_words(self) -> str:
+        """Such as " at soi = 0", or nothing."""
+        parts = [
+            f"each site's mean {n}" if isinstance(v, xr.DataArray) else scenario_words(n, v)
+            for n, v in self.central.items()
+        ]
+        return f" at {listing(parts)}" if parts else ""
+
+    @cached_property
+    def names(self) -> pd.Series:
+        """What to call each site: the station table's name if that tells them apart."""
+        ids = self.fit.blocks.get_index("site")
+        given = [c for c in self.fit.blocks.coords if str(c).lower() in ("name", "station_name")]
+        names = pd.Series(self.fit.blocks[given[0]].values if given else ids, ids).fillna("")
+        names = names.astype(str)
+        return names.where(~names.duplicated(keep=False) & (names != ""), pd.Series(ids, ids))
+
+    def named(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table indexed by site, with the stations' names in front if they have any."""
+        if (self.names == self.names.index).all():
+            return table
+        table = table.copy()
+        table.insert(0, "name", self.names[table.index.get_level_values("site")].to_numpy())
+        return table
+
+    def spread_sites(self, most: int) -> list[str]:
+        """All the sites, or `most` of them, each as far as can be from those before."""
+        sites = self.fit.blocks["site"].values
+        if len(sites) <= most or self.estimate.dependence is None:
+            return sites[
+                np.unique(np.linspace(0, len(sites) - 1, most).round().astype(int))
+            ].tolist()
+        xy, picked = self.estimate.dependence.positions[:, :2], [0]
+        while len(picked) < most:
+            picked.append(int(KDTree(xy[picked]).query(xy)[0].argmax()))
+        return sites[np.unique(picked)].tolist()
+
+
+def scenario_words(name: str, value: Any) -> str:
+    return f"{name} = " + (value if isinstance(value, str) else f"{value:g}".replace("-", "−"))
