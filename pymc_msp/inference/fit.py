@@ -1,7 +1,9 @@
 """The object that every fitting function returns."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ import xarray as xr
 from ..compat import Draws
 from ..errors import InputError
 from ..families import Family
-from . import display, estimators, resampling
+from . import display, estimators, posterior, resampling, sampling, storage
 from .estimate import Estimate
 from .pymc_model import flat_model
 
@@ -160,8 +162,102 @@ class Fit:
         """
         return resampling.bootstrap(self._estimate, n, random_seed, n_jobs, progressbar)
 
+    def sample(
+        self,
+        priors: Mapping[str, Any] | None = None,
+        adjust: str = "curvature",
+        random_seed: Any = None,
+        **kwargs: Any,
+    ) -> Draws:
+        """Draw from the posterior of the adjusted likelihood, by NUTS.
+
+        A two-step fit samples the margins first. Their uncertainty reaches the dependence
+        parameters, but the pairwise terms never reach the margins.
+
+        Parameters
+        ----------
+        priors : dict, optional
+            By name in `params`: `Pooled`, `Spatial`, an object with `create_variable(name)`, or
+            a function of the name that builds PyMC variables. The other parameters stay flat;
+            dependence parameters on their unconstrained scale.
+        adjust : {"curvature", "vertical", "magnitude", "none"}
+            How the composite likelihood is calibrated. "none" warns: its intervals are too narrow.
+        random_seed : int or numpy.random.Generator, optional
+        **kwargs
+            For `pm.sample`, such as `draws`, `tune`, `chains` and `target_accept`.
+
+        Returns
+        -------
+        InferenceData (PyMC 5) or DataTree (PyMC 6)
+            With `posterior`, `sample_stats`, `log_likelihood` by block, and `observed_data`.
+
+        Examples
+        --------
+        >>> import pymc_msp as msp
+        >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+        >>> draws = fit.sample({"mu_soi": msp.Pooled()}, random_seed=1, progressbar=False)
+        >>> draws.posterior["mu_soi"].dims
+        ('chain', 'draw', 'site')
+        """
+        return sampling.sample(self._estimate, priors, adjust, random_seed, kwargs)
+
+    def posterior_model(
+        self, priors: Mapping[str, Any] | None = None, adjust: str = "curvature", *, step: int = 1
+    ) -> pm.Model:
+        """The model that `sample` builds, for prior predictive checks and graphs.
+
+        `step` picks one of a two-step fit's two models. Step 2's is here centred on the estimate
+        with the stacked variance, where `sample` conditions it on the marginal draws.
+        """
+        return sampling.step_model(self._estimate, priors, adjust, step)
+
+    def adjusted_loglik(
+        self, params: Mapping[str, Any], adjust: str = "curvature", *, pooled: Iterable[str] = ()
+    ) -> Any:
+        """The calibrated log-likelihood as a PyTensor scalar, for a Potential of your own model.
+
+        Parameters
+        ----------
+        params : dict
+            A tensor on the natural scale for each parameter of `model`. A two-step fit takes
+            the dependence parameters, and widens for the margins' error; for the margins use
+            `fit.margins.adjusted_loglik`.
+        adjust : str
+            As for `sample`.
+        pooled : list of str
+            The site terms that your prior draws together. The adjustment is then made where
+            such a posterior lies, rather than at each site's own estimate.
+
+        Examples
+        --------
+        >>> import pymc as pm, pymc_msp as msp
+        >>> fit = msp.fit_margins(msp.demo_blocks(), mu="1", sigma="1", xi="1")
+        >>> with pm.Model():
+        ...     params = {name: pm.Normal(name, float(v), 1) for name, v in fit.params.items()}
+        ...     _ = pm.Potential("loglik", fit.adjusted_loglik(params))
+        """
+        return posterior.adjusted_expression(self._estimate, params, adjust, pooled)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one NetCDF file, data included, that `load` opens. It appears whole or not at all."""
+        storage.save(self._estimate, path)
+
     def __repr__(self) -> str:
         return display.as_text(self._estimate)
 
     def _repr_html_(self) -> str:
         return display.as_html(self._estimate)
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a file written by `Fit.save`. The fit can do all that the original could.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, pymc_msp as msp
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "fit.nc"
+    >>> msp.fit_margins(msp.demo_blocks()).save(path)
+    >>> msp.load(path).converged
+    True
+    """
+    return Fit(storage.load(path))

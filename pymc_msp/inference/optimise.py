@@ -82,26 +82,31 @@ def solve_margins(
     model: MarginModel,
     start: np.ndarray,
     counts: np.ndarray | None = None,
-    tilt: np.ndarray | None = None,
+    tilt: Any = 0.0,
+    stiffness: Any = 0.0,
 ) -> Optimum:
-    """Maximise step 1, with each block taken `counts` times and `tilt`·β subtracted.
+    """Maximise step 1, with each block taken `counts` times.
 
+    With d = β − start, Σ(tilt·d + stiffness·d²/2) is subtracted; only site terms may be stiff.
     Without regional terms each site is a problem of its own. `point.detail` is the cells' jets.
     """
     design = model.design
     problems = design.sites if design.per_site == len(design.names) else 1
     if counts is not None:
         model = replace(model, data=model.data.without_blocks(counts == 0))
-    slope = np.zeros(design.size) if tilt is None else tilt
+    springs = (stiffness * np.ones(design.size))[design.index, None] * np.eye(len(design.names))
 
     def evaluate(beta: np.ndarray) -> Point:
         jets = model.jets(beta)
         value, gradient, hessian = design.site_sums(jets, 1.0 if counts is None else counts)
-        value = value.reshape(problems, -1).sum(1) - (slope * (beta - start)).reshape(
-            problems, -1
-        ).sum(1)
-        information = Information.of_sites(design, hessian)
-        return Point(value, design.flatten(gradient) - slope, information, jets)
+        moved = beta - start
+        penalty = moved * (tilt + stiffness * moved / 2)
+        return Point(
+            value.reshape(problems, -1).sum(1) - penalty.reshape(problems, -1).sum(1),
+            design.flatten(gradient) - tilt - stiffness * moved,
+            Information.of_sites(design, hessian - springs),
+            jets,
+        )
 
     stride = _margin_stride(design, np.abs(model.gev(start)[1]), problems)
     with np.errstate(invalid="ignore", over="ignore"):

@@ -192,14 +192,7 @@ def gev_parameters(
         values = coefficients_at(estimate, values, posterior, where, random_seed)
 
     data = {name: frame[f"_{name}"].variable.set_dims(sizes).values for name in covariates}
-    # A masked cell of a grid stays masked.
-    absent = np.zeros(tuple(sizes.values()), bool)
-    for column in data.values():
-        absent |= pd.isna(column)
-    columns = np.full((*absent.shape, len(design.names)), np.nan)
-    columns[~absent] = design.columns_at(
-        {k: v[~absent] for k, v in data.items()}, ((~absent).sum(),)
-    )
+    columns = design.columns_at(data, tuple(sizes.values()))
     order = {**lead, **dict.fromkeys(sizes, 1), "site": sizes["site"]}
     local = np.stack([values[name].variable.set_dims(order).values for name in design.names], -1)
     mu, sigma, xi = np.broadcast_arrays(*design.gev_at(local, columns))

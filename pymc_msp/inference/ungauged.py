@@ -1,11 +1,55 @@
-"""Site coefficients at places without a station."""
+"""Site coefficients at places without a station, from the priors that tie sites together."""
 
+import json
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from scipy.spatial.distance import cdist
 
 from ..errors import InputError, listing
+from .adjustment import site_plane
 from .estimate import Estimate
+from .priors import mean_columns, mean_name, spatial_correlation
+
+
+def _predicted(
+    estimate: Estimate,
+    name: str,
+    settings: dict[str, Any],
+    draws: xr.Dataset,
+    where: xr.Dataset,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """One value (draw, point) from each point's conditional law given each draw's stations."""
+    count = draws.sizes["chain"] * draws.sizes["draw"]
+
+    def hyper(setting: str) -> np.ndarray:
+        if setting in settings:
+            return np.full(count, settings[setting])
+        return draws[f"{name}_{setting}"].values.ravel()
+
+    def mean(points: xr.Dataset) -> np.ndarray:
+        out = np.zeros((count, points.sizes["site"]))
+        for label, column in mean_columns(settings["mean"], estimate.blocks, points).items():
+            out += np.outer(draws[mean_name(name, label)].values, column)
+        return out
+
+    centre = mean(where)
+    share = np.ones_like(centre)
+    plane = site_plane(estimate)
+    if "correlation" in settings and plane:
+        xy = plane.project(estimate.blocks)
+        distance, sites = cdist(xy, np.vstack([xy, plane.project(where)])), len(xy)
+        residuals = draws[name].values.reshape(count, sites) - mean(estimate.blocks)
+        for i, (reach, nugget) in enumerate(zip(hyper("range"), hyper("nugget"), strict=True)):
+            values = {"range": reach, "nugget": nugget}
+            correlation = spatial_correlation(np, distance, settings["correlation"], values)
+            np.fill_diagonal(correlation, 1)
+            weights = np.linalg.solve(correlation[:, :sites], correlation[:, sites:])
+            centre[i] += residuals[i] @ weights
+            share[i] -= (weights * correlation[:, sites:]).sum(0)
+    return centre + hyper("sd")[:, None] * np.sqrt(share.clip(0)) * rng.standard_normal(share.shape)
 
 
 def coefficients_at(
@@ -15,8 +59,20 @@ def coefficients_at(
     where: xr.Dataset,
     random_seed: Any,
 ) -> xr.Dataset:
-    """`values` with each site term drawn at the points of `where`."""
+    """`values` with each site term drawn at the points of `where`, each point on its own."""
     design = estimate.margin_model.design
-    if design.per_site:
-        raise InputError(f"{listing(design.names[: design.per_site])} vary by site.")
-    return values.drop_dims("site")
+    names = design.names[: design.per_site]
+    priors = json.loads(posterior.attrs.get("priors", "{}")) if posterior else {}
+    unshared = [name for name in names if name not in priors]
+    if unshared:
+        raise InputError(
+            f"Nothing ties {listing(unshared)} at a new point to the stations. Pass draws= from "
+            "fit.sample with a Pooled or Spatial prior on each site term, or use regional formulas."
+        )
+    out, rng = values.drop_dims("site"), np.random.default_rng(random_seed)
+    for name in names:
+        assert posterior is not None
+        draws = posterior.sel(site=estimate.blocks["site"].values).transpose("chain", "draw", ...)
+        drawn = _predicted(estimate, name, priors[name], draws, where, rng)
+        out[name] = ("chain", "draw", "site"), drawn.reshape(*draws[name].shape[:2], -1)
+    return out

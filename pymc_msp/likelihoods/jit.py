@@ -1,5 +1,6 @@
 """How kernels are compiled, cached and spread over threads."""
 
+import multiprocessing
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -30,8 +31,12 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def thread_count() -> int:
-    """`NUMBA_NUM_THREADS`, or 1 in a forked sampler, where the pool's threads do not exist."""
-    return numba.config.NUMBA_NUM_THREADS if os.getpid() == _IMPORTED_IN else 1
+    """`NUMBA_NUM_THREADS`; but 1 in a sampler's or joblib's worker, whose siblings fill the cores.
+
+    A forked process must not use the pool in any case: it has none of its threads.
+    """
+    worker = os.getpid() != _IMPORTED_IN or multiprocessing.parent_process() is not None
+    return 1 if worker else numba.config.NUMBA_NUM_THREADS
 
 
 def thread_map(function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:

@@ -149,7 +149,7 @@ class Design:
         cells = {name: np.broadcast_to(values, shape).ravel() for name, values in data.items()}
         found = {}
         for part in self.parts:
-            columns, _ = part.terms.evaluate(cells, int(np.prod(shape)))
+            columns = part.terms.evaluate_with_gaps(cells, int(np.prod(shape)))
             found |= {part.name(label): column for label, column in columns.items()}
         return np.column_stack([found[name] for name in self.names]).reshape(*shape, -1)
 

@@ -93,6 +93,17 @@ class Terms:
                 )
         return columns, Terms(self.text, self.variables, matrix.model_spec)
 
+    def evaluate_with_gaps(self, data: dict[str, np.ndarray], rows: int) -> dict[str, np.ndarray]:
+        """The columns at new data: NaN in a row that lacks a value, such as a masked grid cell."""
+        whole = np.ones(rows, bool)
+        for values in data.values():
+            whole &= ~pd.isna(values)
+        columns, _ = self.evaluate({k: v[whole] for k, v in data.items()}, int(whole.sum()))
+        out = {name: np.full(rows, np.nan) for name in columns}
+        for name, column in columns.items():
+            out[name][whole] = column
+        return out
+
     def _plain_columns(self, data: dict[str, np.ndarray], rows: int) -> dict[str, Any] | None:
         """The columns if every term is 1 or a numeric variable: far quicker than the library."""
         if hasattr(self.spec, "encoder_state"):

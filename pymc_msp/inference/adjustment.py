@@ -1,0 +1,251 @@
+"""Composite log-likelihoods, calibrated so that their posterior has the sandwich's spread.
+
+H is the information and V = H⁻¹JH⁻¹ the covariance of the estimator.
+
+curvature
+    ℓ(a + C(θ − c)) with C = (H⁻¹J)^(−1/2) (Ribatet, Cooley and Davison 2012).
+vertical
+    ℓ − ℓ(θ̂), scaled along each ray from θ̂ by dᵀV⁻¹d / dᵀHd (Chandler and Bate 2007).
+magnitude
+    ℓ·p / tr(H⁻¹J): right on average over directions, and in no one of them.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import linalg
+
+from ..data.distances import Plane, has_coordinates
+from ..errors import ConvergenceError, InputError, listing, warn
+from ..likelihoods.gev import JET_HESSIAN
+from ..models.margins import MarginModel
+from . import optimise, sandwich, structure
+from .estimate import Estimate
+from .information import Information
+
+ADJUSTMENTS = ("curvature", "vertical", "magnitude", "none")
+# The adjustment is a dense matrix, which the sampler multiplies by at every step.
+_MOST_PARAMETERS = 4000
+
+
+def _curvature_map(information: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """C = (VH)^(−1/2): CᵀHC = V⁻¹, whatever the parameters' units and order."""
+    root = np.linalg.cholesky(information)
+    values, vectors = np.linalg.eigh(root.T @ covariance @ root)
+    return linalg.solve_triangular(root.T, (vectors * values**-0.5) @ vectors.T @ root.T)
+
+
+def inverse(matrix: np.ndarray) -> np.ndarray:
+    """The inverse of a positive definite matrix, by Cholesky, for which units do not matter."""
+    return linalg.cho_solve(linalg.cho_factor(matrix), np.eye(len(matrix)))
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """What the three adjustments need. The adjusted likelihood is close to N(centre, covariance)."""
+
+    mode: np.ndarray
+    peak: float
+    information: np.ndarray  # observed, at the mode
+    covariance: np.ndarray
+    centre: np.ndarray
+    matrix: np.ndarray  # C
+    offset: np.ndarray  # a − Cc
+
+    @classmethod
+    def at_mode(
+        cls, mode: np.ndarray, peak: float, information: np.ndarray, covariance: np.ndarray
+    ) -> "Adjustment":
+        """The usual form, with a = c = θ̂."""
+        matrix = _curvature_map(information, covariance)
+        return cls(mode, peak, information, covariance, mode, matrix, mode - matrix @ mode)
+
+    @property
+    def _magnitude(self) -> float:
+        return len(self.mode) / float((self.covariance * self.information).sum())
+
+    def gaussian(self, kind: str) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and covariance of the normal law that the adjusted likelihood resembles."""
+        if kind in ("curvature", "vertical"):
+            return self.centre if kind == "curvature" else self.mode, self.covariance
+        return self.mode, inverse(self.information) / (self._magnitude if kind != "none" else 1)
+
+    def evaluated_at(self, theta: Any, kind: str) -> Any:
+        """Where the plain log-likelihood is evaluated for θ, an array (..., p) or a tensor."""
+        if kind != "curvature":
+            return theta
+        dot = np.dot if isinstance(theta, np.ndarray) else pt.dot
+        return self.offset + dot(theta, np.ascontiguousarray(self.matrix.T))
+
+    def expression(self, loglik: Callable[[Any], Any], theta: Any, kind: str) -> Any:
+        plain = loglik(self.evaluated_at(theta, kind))
+        if kind == "magnitude":
+            return self._magnitude * plain
+        if kind != "vertical":
+            return plain
+        d = theta - self.mode
+        wanted, have = (d @ pt.dot(m, d) for m in (inverse(self.covariance), self.information))
+        # At the mode itself the ratio is 0/0, and multiplies zero.
+        return self.peak + (wanted + 1e-30) / (have + 1e-30) * (plain - self.peak)
+
+
+def check_request(estimate: Estimate, kind: str) -> None:
+    """Raise unless this fit can be adjusted in this way."""
+    if kind not in ADJUSTMENTS:
+        raise InputError(f"Unknown adjustment {kind!r}; choose from {listing(ADJUSTMENTS)}.")
+    estimate.require_converged(errors=True)
+    if len(estimate.theta) > _MOST_PARAMETERS:
+        raise InputError(
+            f"A posterior takes at most {_MOST_PARAMETERS:,} parameters; this fit has "
+            f"{len(estimate.theta):,}. Use normal_draws or bootstrap, or fit regions apart."
+        )
+    if kind == "none":
+        warn(
+            "adjust='none' samples the composite likelihood as if its terms were independent. "
+            "Its intervals are far too narrow: do not report them."
+        )
+
+
+def site_plane(estimate: Estimate) -> Plane | None:
+    """The plane in which the fit's sites lie, if they have coordinates."""
+    if estimate.dependence:
+        return estimate.dependence.plane
+    return Plane.around(estimate.blocks) if has_coordinates(estimate.blocks) else None
+
+
+def _positions(estimate: Estimate) -> np.ndarray:
+    """Without coordinates all sites are at one place, and so equally correlated."""
+    plane = site_plane(estimate)
+    return plane.project(estimate.blocks) if plane else np.zeros((estimate.maxima.shape[1], 2))
+
+
+def _site_blocks(matrix: np.ndarray, sites: int, k: int) -> np.ndarray:
+    return np.einsum("sisj->sij", matrix[: sites * k, : sites * k].reshape(sites, k, sites, k))
+
+
+def _structured(estimate: Estimate, information: np.ndarray, influence: np.ndarray) -> np.ndarray:
+    design = estimate.margin_model.design
+    n = design.sites * design.per_site
+    within = inverse(information[:n, :n]) if n else np.zeros((0, 0))
+    lean, shared = within @ information[:n, n:], influence[:, n:]
+    by_site = np.linalg.inv(_site_blocks(within, design.sites, design.per_site))
+    own = influence[:, :n] + shared @ lean.T
+    return structure.bordered(own, shared, lean, by_site, _positions(estimate))
+
+
+def _information(model: MarginModel, jets: np.ndarray) -> Information:
+    return Information.of_sites(model.design, model.design.site_sums(jets)[2])
+
+
+def _pilot(
+    estimate: Estimate, covariance: np.ndarray, pooled: Collection[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fit with `pooled` terms shrunk as far as their moments suggest, and that stiffness."""
+    beta, positions = estimate.beta, estimate.positions()
+    stiffness, target = np.zeros((2, len(beta)))
+    for at in (positions[name] for name in pooled):
+        noise = covariance[np.ix_(at, at)]
+        typical = np.diag(noise).mean()
+        spread = max(beta[at].var() - typical + noise.mean(), 0.05 * typical)
+        stiffness[at], target[at] = 1 / spread, beta[at].mean()
+    tilt = stiffness * (beta - target)
+    return optimise.solve_margins(estimate.margin_model, beta, None, tilt, stiffness).x, stiffness
+
+
+def _skew_force(model: MarginModel, beta: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """The mean score over N(β, spread), less the score at β: ½ Σ ∂³ℓ·spread, site by site."""
+    design = model.design
+    local = spread[design.index[:, :, None], design.index[:, None, :]]
+    force = np.zeros(design.index.shape)
+    for k, at in enumerate(design.index.T):
+        step = np.zeros(len(beta))
+        step[at] = 1e-4 * np.sqrt(local[:, k, k])
+        up, down = (design.site_sums(model.jets(beta + h))[2] for h in (step, -step))
+        force[:, k] = ((up - down) * local).sum((1, 2)) / (4 * step[at])
+    return design.flatten(force)
+
+
+def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjustment:
+    """Step 1's adjustment. It departs from the usual form in two ways.
+
+    A site's observed information rises and falls with its own estimation error, which biases
+    whatever is pooled. So with `pooled` terms, H is the expected information at a pooled pilot
+    c, and J comes from the scores there.
+
+    And the likelihood is skewed the same way at every site, a shift that C⁻¹ would multiply as
+    it does any error common to all sites. So the anchor a is set to make the adjusted mean score
+    at c equal V⁻¹H⁻¹ times the plain one.
+    """
+    model, mode = estimate.margin_model, estimate.beta
+    design = model.design
+    observed = information = _information(model, model.jets(mode)).dense()
+    covariance = _structured(estimate, observed, estimate.influence)
+    pilot, stiffness, score = mode, np.zeros(len(mode)), np.zeros(len(mode))
+    if pooled:
+        pilot, stiffness = _pilot(estimate, covariance, pooled)
+        jets, expected = model.jets(pilot), model.jets(pilot, expected=True)
+        arrow = _information(model, expected)
+        score = design.flatten(design.site_sums(jets)[1])
+        # The scores one Newton step on, where they sum to zero.
+        step = design.predictors(arrow.solve(score)[0])
+        expected[..., 1:4] = jets[..., 1:4] + np.einsum(
+            "bsij,jbs->bsi", expected[..., JET_HESSIAN], step
+        )
+        scores = sandwich.margin_scores(design, expected, sandwich.CORRECTIONS[estimate.correction])
+        information = arrow.dense()
+        covariance = _structured(estimate, information, arrow.solve(scores)[0])
+
+    matrix = _curvature_map(information, covariance)
+    force = _skew_force(model, pilot, inverse(information + np.diag(stiffness)))
+    step = inverse(information) @ (score + force)
+    anchor, _, found = optimise.solve_margins(
+        model, pilot, None, information @ matrix @ step - force
+    )
+    if not found.all():
+        failed = estimate.blocks["site"].values[np.broadcast_to(~found, design.sites)]
+        raise ConvergenceError(
+            f"The likelihood at {listing(failed)} is too far from normal to be calibrated. Lower "
+            "the threshold, share the shape with xi='1', or leave these sites out."
+        )
+    offset = anchor - matrix @ pilot
+    return Adjustment(mode, estimate.loglik, observed, covariance, pilot + step, matrix, offset)
+
+
+def joint_adjustment(estimate: Estimate) -> Adjustment:
+    """M1's adjustment, with the dependence parameters among the shared terms."""
+    information = -estimate.joint_model.evaluate(estimate.theta).hessian
+    covariance = _structured(estimate, information, estimate.influence)
+    return Adjustment.at_mode(estimate.theta, estimate.loglik, information, covariance)
+
+
+def dependence_adjustment(estimate: Estimate, covariance: np.ndarray | None = None) -> Adjustment:
+    """Step 2's adjustment: to the stacked sandwich, unless another covariance is given."""
+    hessians, _ = estimate.dependence_model.curvature(estimate.log_frechet(), estimate.eta)
+    if covariance is None:
+        influence = estimate.influence[:, estimate.split :]
+        structure.require_blocks(*influence.shape)
+        covariance = influence.T @ influence
+    return Adjustment.at_mode(estimate.eta, estimate.loglik, -hessians.sum(0), covariance)
+
+
+def dependence_given_margins(
+    estimate: Estimate, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Γ and R with η | β ~ N(η̂ + Γ(β − β̂), R), for β's structured `covariance`.
+
+    Refitting step 2 at each β would miss that the two steps' scores come from the same storms.
+    Regressing on the margins' regional means as well takes that in.
+    """
+    design, split = estimate.margin_model.design, estimate.split
+    x, dx = estimate.margin_model.log_frechet(estimate.beta, estimate.maxima)
+    across = estimate.dependence_model.curvature(x, estimate.eta)[1]
+    summaries = [
+        design.flatten(np.einsum("qbs,bsk->qsk", across, dx)),
+        structure.site_means(covariance, design.sites, design.per_site),
+        np.eye(split)[design.sites * design.per_site :],
+    ]
+    outer, inner = estimate.influence[:, split:], estimate.influence[:, :split]
+    return structure.regression(outer, inner, covariance, np.vstack(summaries))

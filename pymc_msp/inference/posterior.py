@@ -1,0 +1,182 @@
+"""PyMC models with priors around an adjusted Potential."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ..errors import InputError, listing
+from ..models.joint import maxima_expression
+from . import adjustment
+from .adjustment import Adjustment, inverse
+from .estimate import MARGINS, PAIRWISE, Estimate
+from .priors import Evidence, Pooled, user_variable
+
+#: The flat parameters, standardised: what the sampler moves in their place.
+STANDARDISED = "flat_standardised"
+
+
+@dataclass(frozen=True)
+class Target:
+    """The log-likelihood of a fit's own model: step 1's, step 2's or M1's."""
+
+    estimate: Estimate
+
+    @property
+    def start(self) -> int:
+        """Where its parameters begin in the estimate's vector."""
+        return 0 if self.estimate.method in (MARGINS, PAIRWISE) else self.estimate.split
+
+    @property
+    def split(self) -> int:
+        return self.estimate.split - self.start
+
+    def positions(self) -> dict[str, Any]:
+        positions = self.estimate.positions()
+        return {n: at - self.start for n, at in positions.items() if np.min(at) >= self.start}
+
+    def adjustment(self, pooled: Iterable[str] = ()) -> Adjustment:
+        if self.estimate.method == MARGINS:
+            return adjustment.margin_adjustment(self.estimate, list(pooled))
+        if self.estimate.method == PAIRWISE:
+            return adjustment.joint_adjustment(self.estimate)
+        return adjustment.dependence_adjustment(self.estimate)
+
+    def pack(self, named: Mapping[str, Any]) -> Any:
+        """The vector of natural-scale tensors, with dependence on its unconstrained scale."""
+        parts = [self.estimate.margin_model.pack(named)] if self.split else []
+        model = self.estimate.dependence
+        if model and model.kinds:
+            free = {name: pt.as_tensor(named[name]).astype("float64") for name in model.kinds}
+            parts.append(model.unconstrained(free, pt))
+        return pt.concatenate(parts)
+
+    def loglik(self, theta: Any) -> Any:
+        estimate = self.estimate
+        if estimate.dependence is None:
+            return estimate.margin_model.expression(theta)
+        free = estimate.dependence.natural(theta[self.split :], pt)
+        if not self.split:
+            return estimate.dependence.expression(estimate.log_frechet(), free)
+        gev = estimate.margin_model.gev_tensors(theta[: self.split])
+        return maxima_expression(estimate.dependence, estimate.maxima, gev, free)
+
+    def block_logliks(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The terms of `loglik`, block by block, as a function of an array."""
+        estimate = self.estimate
+        if estimate.dependence is None:
+            return lambda theta: estimate.margin_model.jets(theta)[..., 0].sum(1)
+        if self.split:
+            joint = estimate.joint_model
+            return lambda theta: joint.evaluate(theta, hessian=False).value
+        x = estimate.log_frechet()
+        return lambda theta: estimate.dependence_model.value(x, theta)
+
+
+def check_names(given: Iterable[str], known: Iterable[str], what: str) -> None:
+    unknown = [name for name in given if name not in known]
+    if unknown:
+        raise InputError(f"{what} names {listing(unknown)}, but can name {listing(known, 30)}.")
+
+
+def _check_shape(name: str, value: Any, at: Any, scalar_serves: bool) -> None:
+    shape = pt.as_tensor(value).type.shape
+    if not (shape in (np.shape(at), (None,) * np.ndim(at)) or (scalar_serves and shape == ())):
+        wanted = f"one value for each of {np.size(at)} sites: use dims='site'"
+        raise InputError(
+            f"{name} has shape {shape}, but needs {wanted if np.ndim(at) else 'a scalar'}."
+        )
+
+
+def adjusted_expression(
+    estimate: Estimate, params: Mapping[str, Any], kind: str, pooled: Iterable[str]
+) -> Any:
+    adjustment.check_request(estimate, kind)
+    target, pooled = Target(estimate), [pooled] if isinstance(pooled, str) else list(pooled)
+    positions = target.positions()
+    check_names(params, positions, "params")
+    check_names(pooled, [name for name, at in positions.items() if np.ndim(at)], "pooled")
+    absent = [name for name in positions if name not in params]
+    if absent or not positions:
+        raise InputError(
+            f"params needs a tensor for each free parameter; it lacks {listing(absent)}."
+        )
+    for name, at in positions.items():
+        _check_shape(name, params[name], at, scalar_serves=True)
+    return target.adjustment(pooled).expression(target.loglik, target.pack(params), kind)
+
+
+def _prior_variable(name: str, prior: Any, at: Any, evidence: Callable[[Any], Evidence]) -> Any:
+    if isinstance(prior, Pooled):
+        if np.size(at) < 2:
+            raise InputError(
+                f"{type(prior).__name__} shares a term between sites, but {name} is one number. "
+                "Write it as a site term, (... | site), or give it another prior."
+            )
+        return prior._create(name, evidence(at))
+    model, variable = pm.modelcontext(None), user_variable(prior, name)
+    _check_shape(name, variable, at, scalar_serves=False)
+    if name not in model.named_vars:
+        return pm.Deterministic(name, variable, dims="site" if np.ndim(at) else None)
+    if getattr(variable, "name", name) not in (name, None) or model[name].ndim != np.ndim(at):
+        raise InputError(f"The prior for {name} must return the variable that has this name.")
+    if np.ndim(at):
+        model.named_vars_to_dims[name] = ("site",)
+    return variable
+
+
+def posterior_model(
+    target: Target,
+    adjusted: Adjustment,
+    priors: Mapping[str, Any],
+    kind: str,
+    plane: Any = None,
+    shift: Any = 0.0,
+) -> pm.Model:
+    """The priors, and the adjusted Potential moved by `shift`.
+
+    Flat parameters are a linear function of the marginal coefficients that have priors and of
+    `STANDARDISED`, chosen so that the latter is about standard normal. The Jacobian is constant.
+    """
+    estimate, positions = target.estimate, target.positions()
+    centre, covariance = adjusted.gaussian(kind)
+    centre = centre + shift
+
+    def evidence(at: Any) -> Evidence:
+        return Evidence(centre[at], covariance[np.ix_(at, at)], estimate.blocks, plane)
+
+    def indices(names: Iterable[str]) -> np.ndarray:
+        return np.array([i for name in names for i in np.ravel(positions[name])], int)
+
+    with pm.Model(coords={"site": estimate.blocks["site"].values}) as model:
+        named = {
+            n: _prior_variable(n, priors[n], at, evidence)
+            for n, at in positions.items()
+            if n in priors
+        }
+        leading = [name for name in named if np.max(positions[name]) < target.split]
+        flat = [name for name in positions if name not in named]
+        given, rest = indices(leading), indices(flat)
+        if flat:
+            precision = inverse(covariance[np.ix_(*[np.append(rest, given)] * 2)])[: len(rest)]
+            conditional = inverse(precision[:, : len(rest)])
+            z = pm.Flat(STANDARDISED, shape=len(rest))
+            values = centre[rest] + pt.dot(np.linalg.cholesky(conditional), z)
+            if leading:
+                moved = pt.concatenate([named[name].ravel() for name in leading]) - centre[given]
+                values -= pt.dot(conditional @ precision[:, len(rest) :], moved)
+        known, done = dict(estimate.dependence.family._given() if estimate.dependence else {}), 0
+        for name in flat:
+            size = np.size(positions[name])
+            value, done = (
+                values[done : done + size] if np.ndim(positions[name]) else values[done],
+                done + size,
+            )
+            if np.min(positions[name]) >= target.split:
+                value = estimate.dependence_model.kinds[name].natural(pt, value, known | named)
+            named[name] = pm.Deterministic(name, value, dims="site" if value.ndim else None)
+        pm.Potential("loglik", adjusted.expression(target.loglik, target.pack(named) - shift, kind))
+    return model

@@ -1,0 +1,89 @@
+"""PyMC transforms that put what is known of the posterior's shape into the sampler's coordinates.
+
+A hierarchical prior keeps its plain, centred form in the model. Given its hyperparameters, the
+prior times the likelihood's normal approximation is normal, and the sampler sees the site terms
+standardised by that law. So there is no funnel, whether the data or the prior dominate.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from .adjustment import inverse
+
+
+class Standardised(Transform):
+    """x = centre + scale·z."""
+
+    name = "standardised"
+
+    def __init__(self, centre: float, scale: float) -> None:
+        self.centre, self.scale = np.float64(centre), np.float64(scale)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return (value - self.centre) / self.scale
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.centre + self.scale * value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.full_like(value, np.log(self.scale))
+
+
+class PooledWhitening(Transform):
+    """For a Normal with one σ, which is diagonal in the eigenvectors of the data's covariance."""
+
+    name = "whitened"
+
+    def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
+        self.noise, self.basis = np.linalg.eigh(covariance)
+        self.data = centre @ self.basis
+
+    def _law(self, inputs: Any) -> tuple[Any, Any]:
+        mean, sd = inputs[-2:]
+        prior = pt.dot(pt.broadcast_to(mean, self.noise.shape), self.basis)
+        trust = sd**2 / (sd**2 + self.noise)
+        return prior + trust * (self.data - prior), pt.sqrt(trust * self.noise)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = self._law(inputs)
+        return (pt.dot(value, self.basis) - mean) / sd
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        mean, sd = self._law(inputs)
+        return pt.dot(self.basis, mean + sd * value)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(self._law(inputs)[1])
+
+
+class SpatialWhitening(Transform):
+    """For an MvNormal of covariance LLᵀ. With RRᵀ = I + LᵀV⁻¹L, the posterior's root is LR⁻ᵀ."""
+
+    name = "whitened"
+    ndim_supp = 1
+
+    def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
+        self.centre, self.whiten = centre, np.linalg.cholesky(inverse(covariance)).T.copy()
+
+    def _law(self, inputs: Any) -> tuple[Any, ...]:
+        mean, covariance = inputs[-2:]
+        prior = pt.linalg.cholesky(covariance)
+        seen = pt.dot(self.whiten, prior)
+        root = pt.linalg.cholesky(np.eye(len(self.centre)) + pt.dot(seen.T, seen))
+        pull = pt.dot(pt.dot(self.whiten, self.centre - mean), seen)
+        return mean, prior, root, pt.linalg.solve_triangular(root, pull, lower=True)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        mean, prior, root, shift = self._law(inputs)
+        return pt.dot(pt.linalg.solve_triangular(prior, value - mean, lower=True), root) - shift
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        mean, prior, root, shift = self._law(inputs)
+        return mean + pt.dot(prior, pt.linalg.solve_triangular(root.T, value + shift, lower=False))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        _, prior, root, _ = self._law(inputs)
+        return (pt.log(pt.diagonal(prior)) - pt.log(pt.diagonal(root))).sum()
