@@ -2,6 +2,7 @@
 
 from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_test
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
+from .risk import return_level_contours, return_level_curve, search_ranking, sites_exceeding
 from .thresholds import exceedances, extremal_index, mean_excess, stability
 
 __all__ = [
@@ -13,8 +14,12 @@ __all__ = [
     "group_maxima",
     "ks_test",
     "mean_excess",
+    "return_level_contours",
+    "return_level_curve",
     "return_level_map",
+    "search_ranking",
     "site_map",
+    "sites_exceeding",
     "stability",
     "z_score_map",
 ]

@@ -26,7 +26,7 @@ _FOR_THE_ESTIMATE, _FOR_A_DRAW = 100_000, 1000
 _DEFAULT_CELLS, _MOST_CELLS = 4_000_000, 50_000_000
 _ROWS_AT_ONCE, _DRAWS_PER_TASK = 32, 25
 # Noise of this share of the variance widens an interval by 5%.
-_MOST_NOISE = 0.1
+MOST_NOISE = 0.1
 
 
 def _simulated(
@@ -127,12 +127,12 @@ def announced(result: xr.DataArray, fit: Fit, name: str, **attrs: Any) -> xr.Dat
     warn_of_missing(result)
     if "mc_error" in result.coords and result.sizes.get("draw", 1) > 1:
         share = noise_share(result)
-        noisy, worst = int((share > _MOST_NOISE).sum()), float(share.max())
+        noisy, worst = int((share > MOST_NOISE).sum()), float(share.max())
         result.attrs["mc_share"] = worst
         if noisy:
             warn(
                 f"Monte Carlo noise makes up to {worst:.0%} of the variance of {name} between "
-                f"draws, and over {_MOST_NOISE:.0%} in {noisy} of {share.size} cases, so their "
+                f"draws, and over {MOST_NOISE:.0%} in {noisy} of {share.size} cases, so their "
                 f"intervals are too wide. Raise simulations= from {result.attrs['simulations']:,}; "
                 "interval(result) shows the share for each."
             )

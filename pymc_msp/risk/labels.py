@@ -101,12 +101,12 @@ def broadcast(gev: xr.Dataset, other: xr.DataArray, name: str) -> xr.Dataset:
     return both.transpose(*lead, *(d for d in gev["mu"].dims[:-1] if d not in lead), ..., "site")
 
 
-def warn_of_missing(result: xr.DataArray) -> None:
-    """Say how many values are NaN. A cell of a grid that is masked in every draw is no fault."""
+def warn_of_missing(result: xr.DataArray, maskable: bool = False) -> None:
+    """Say how many values are NaN. If `maskable`, a cell that is NaN in every draw is no fault."""
     missing = result.isnull()
-    lead = [dim for dim in DRAW_DIMS if dim in result.dims]
-    partly = missing & ~missing.all(lead)
-    count = int((missing if missing.all() else partly).sum())
+    if maskable and not missing.all():
+        missing = missing & ~missing.all([dim for dim in DRAW_DIMS if dim in result.dims])
+    count = int(missing.sum())
     if count:
         warn(
             f"{count:,} of {result.size:,} values of {result.name} are NaN, because their "

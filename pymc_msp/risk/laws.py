@@ -61,7 +61,7 @@ class PairLaw:
     law: Law
     parameter: np.ndarray
     df: np.ndarray
-    tolerance = 1e-11
+    tolerance = 1e-12
 
     def rows(self, rows: np.ndarray) -> "PairLaw":
         return PairLaw(self.law, self.parameter[rows], self.df[rows])
@@ -89,35 +89,29 @@ class PairLaw:
 
 @kernel
 def _completions(rates: np.ndarray, storms: np.ndarray, fields: np.ndarray) -> np.ndarray:
-    """For each row and round, the mean of ∫₀¹ min{eᵢWᵢ : t·Zᵢ·eᵢ < 1} dt.
+    """For each row and round, the mean of min(eₖWₖ, Wₖ/Zₖ, eᵢWᵢ for each i with Zᵢeᵢ ≤ 1).
 
-    A share t of the block has maxima t·Z. The integrand is the rate of storms that lift all the
-    sites which are still below their levels, so its expectation is dP/dt (Russo's formula).
+    Site k has the rarest level. Just one storm W/u sets its maximum, and the rest of the block is
+    an independent field Z (Mecke's formula). The minimum is the largest u at which that storm
+    exceeds at k, beats Z there, and lifts every site that Z leaves below its level.
     """
     rounds, anchors, sites = storms.shape
     out = np.zeros((len(rates), rounds))
-    until = np.empty(sites)
     for row in range(len(rates)):
+        k = np.argmin(rates[row])
         for r in range(rounds):
             for a in range(anchors):
+                least = storms[r, a, k] * min(rates[row, k], 1.0 / fields[r, a, k])
                 for i in range(sites):
-                    until[i] = min(1.0, 1.0 / (fields[r, a, i] * rates[row, i]))
-                t = 0.0
-                while t < 1.0:
-                    least, end = np.inf, 0.0
-                    for i in range(sites):
-                        if until[i] > t and rates[row, i] * storms[r, a, i] < least:
-                            least, end = rates[row, i] * storms[r, a, i], until[i]
-                    if end == 0.0:
-                        break
-                    out[row, r] += least * (end - t) / anchors
-                    t = end
+                    if fields[r, a, i] * rates[row, i] <= 1.0:
+                        least = min(least, rates[row, i] * storms[r, a, i])
+                out[row, r] += least / anchors
     return out
 
 
 @dataclass(frozen=True)
 class SampledLaw:
-    """Any number of sites. All rows share one sample, so a result is continuous in its levels."""
+    """Any number of sites. All rows share one sample, so that levels can be solved for."""
 
     field: Field
     simulations: int

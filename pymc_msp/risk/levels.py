@@ -16,6 +16,9 @@ from . import labels
 from .joint import JointLaw, announced, evaluate
 from .labels import GEV, Sites
 
+# A share of the root's bracket: wide enough to span the small steps of a simulated probability.
+_STEP = 0.05
+
 
 def return_level(
     fit: Fit,
@@ -59,7 +62,7 @@ def return_level(
     result = (labels.sign_of(fit) * level).to_dataset(name="return_level")
     found = (result if points is None else on_grid(result, points))["return_level"]
     found.attrs = labels.data_attrs(fit)
-    labels.warn_of_missing(found)
+    labels.warn_of_missing(found, maskable=points is not None)
     return found
 
 
@@ -90,10 +93,11 @@ def _common_level(
         rows = rows.astype(int)
         return np.log(np.maximum(chance(share, rows).value * period[rows, 0], 1e-300))
 
-    share = find_root(gap, (0.0, 1.0), args=(rows,), tolerances={"fatol": law.tolerance}).x
+    tolerances = dict.fromkeys(("fatol", "xatol"), law.tolerance)
+    share = find_root(gap, (0.0, 1.0), args=(rows,), tolerances=tolerances).x
     error = chance(share, rows).error * period[:, 0]
     if error.any():
-        error *= 0.02 / np.abs(gap(share + 0.01, rows) - gap(share - 0.01, rows))
+        error *= 2 * _STEP / np.abs(gap(share + _STEP, rows) - gap(share - _STEP, rows))
     return low + share * (high - low), error * (high - low)
 
 

@@ -222,7 +222,7 @@ def simulate(
     found = gev["mu"].copy(data=values).to_dataset(name=name)
     result = (found if points is None else on_grid(found, points))[name]
     result.attrs = labels.data_attrs(fit) | {"season": fit.blocks.attrs.get("season", "")}
-    labels.warn_of_missing(result)
+    labels.warn_of_missing(result, maskable=points is not None)
     if draws is None:
         return result
     return _predictive(fit, draws, result, n is None and points is None and not (at or daily))

@@ -1,0 +1,253 @@
+"""Plots of return levels, joint risk and a model search."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from scipy.stats import binom
+
+from ..compat import Draws
+from ..errors import InputError, listing
+from ..inference.fit import Fit
+from ..inference.prediction import Scenario, gev_parameters, site_indices
+from ..inference.search import Search
+from ..likelihoods.gev import from_frechet
+from ..risk import labels
+from ..risk.intervals import interval
+from ..risk.joint import MOST_NOISE
+from ..risk.levels import joint_return_level
+from .canvas import BAND, BLUE, GREY, INK, LEGEND, RED, axes_for, plain, with_units
+
+_LINES = ("-", "--", ":", "-.")
+_CURVE_POINTS = 25
+
+
+def _require(result: Any, dims: set[str], source: str) -> None:
+    if not isinstance(result, xr.DataArray) or not dims <= set(result.dims):
+        raise InputError(f"This plot takes the result of {source}; got a {type(result).__name__}.")
+    others = [dim for dim in result.dims if dim not in {*dims, *labels.DRAW_DIMS}]
+    if others:
+        raise InputError(f"Choose one value of {listing(others)} with .sel(...).")
+
+
+def _scenario(result: xr.DataArray) -> str:
+    """The scalar coordinates in words."""
+    values = {name: c.item() for name, c in result.coords.items() if not c.ndim}
+    shown = {n: f"{v:.4g}" if isinstance(v, float) else v for n, v in values.items()}
+    return plain(", ".join(f"{n} = {v}" for n, v in shown.items() if n != "period"))
+
+
+def _plain_log_ticks(axis: Any, subs: Sequence[float]) -> None:
+    axis.set_major_locator(LogLocator(subs=subs))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _observed(fit: Fit, sites: list[str], gev: xr.Dataset | None, event: str) -> np.ndarray:
+    """The complete blocks' values, most extreme first, moved to the margins `gev` if given."""
+    columns = site_indices(fit, sites)
+    values = fit.blocks["maxima"].values[:, columns]
+    if gev is not None:
+        z = fit.frechet.values[:, columns]
+        moved = from_frechet(z, *(gev[name].values.ravel() for name in labels.GEV))
+        # A maximum outside the fitted support cannot be moved, but must be seen.
+        values = np.where(np.isnan(z), values, moved)
+    values = values[np.isfinite(values).all(1)]
+    return labels.sign_of(fit) * np.sort(values.min(1) if event == "all" else values.max(1))[::-1]
+
+
+def return_level_curve(
+    fit: Fit,
+    sites: str | Sequence[str],
+    at: Scenario | None = None,
+    draws: Draws | None = None,
+    *,
+    event: str = "all",
+    max_period: float = 200,
+    random_seed: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Return level against period, with a 95% band if there are draws, and the observed maxima.
+
+    With one scenario, each maximum is moved to it from its own block's covariates, so that the
+    points should follow the curve. With several, the maxima are shown as they were.
+
+    Parameters
+    ----------
+    fit : Fit
+    sites : str or list of str
+        One site, or several for their joint return level.
+    at, draws, event, random_seed
+        As for `joint_return_level`. Each scenario has a curve.
+    max_period : float
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+    >>> ax = msp.plots.return_level_curve(fit, "SIM01", {"soi": -1}, fit.normal_draws(500))
+    """
+    names, longest = labels.site_names(fit, sites), labels.as_periods(max_period)
+    if longest.ndim or longest <= 2:
+        raise InputError(f"max_period must be one number above 2; got {max_period!r}.")
+    periods = 1 + np.geomspace(0.02, float(longest) - 1, _CURVE_POINTS)
+    options: dict[str, Any] = {"event": event, "random_seed": random_seed}
+    found = joint_return_level(fit, names, periods, at, draws, **options)
+    lines = found.to_dataset(name="median") if draws is None else interval(found)
+    dims = [dim for dim in lines["median"].dims if dim != "period"]
+    cases = list(np.ndindex(*(lines.sizes[dim] for dim in dims)))
+
+    ax = axes_for(ax)
+    for case, style, colour in zip(cases, cycle(_LINES), cycle((BLUE, RED, INK))):
+        line = lines.isel(dict(zip(dims, case, strict=True)))
+        name = _scenario(line["median"])
+        if draws is not None:
+            band = {"label": "95% interval"} if case == cases[0] else {}
+            ax.fill_between(periods, line["lower"], line["upper"], fc=colour, alpha=0.15, **band)
+        middle = "Estimate" if draws is None else "Median"
+        ax.plot(periods, line["median"], style, color=colour, label=f"{middle}, {name}".strip(", "))
+
+    variables = fit._estimate.margin_model.design.variables
+    moved = len(cases) == 1 and any("block" in fit.blocks[name].dims for name in variables)
+    observed = _observed(fit, names, gev_parameters(fit, at, None, names) if moved else None, event)
+    # Gringorten's plotting positions are nearly unbiased for a GEV.
+    spacing = (len(observed) + 0.12) / (np.arange(len(observed)) + 0.56)
+    label = "Observed, moved to this scenario" if moved else "Observed"
+    ax.plot(spacing, observed, "o", ms=4, mfc="white", mec=INK, mew=0.8, label=label)
+
+    verb = "fall below" if found.attrs["tail"] == "lower" else "exceed"
+    joint = f"Level that {event} of {listing(names, 3)} {verb}"
+    ax.set(xscale="log", xlabel="Return period (years)")
+    ax.set_ylabel(with_units("Return level", found.attrs["units"]))
+    ax.set_title(plain(names[0] if len(names) == 1 else joint), loc="left", fontsize="medium")
+    _plain_log_ticks(ax.xaxis, (1, 2, 5))
+    ax.legend(**LEGEND)
+    return ax
+
+
+def return_level_contours(
+    result: xr.DataArray,
+    *,
+    coverage: Sequence[float] = (0.5, 0.75, 0.9, 0.95),
+    ax: Axes | None = None,
+) -> Axes:
+    """The paper's figure 3. Draw a second fit's contours on the same axes to compare them.
+
+    Parameters
+    ----------
+    result : DataArray
+        From `return_level_contours`.
+    coverage : list of float
+        The probability inside each contour, at most 0.99.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_dependence(msp.fit_margins(msp.demo_blocks()), msp.BrownResnick())
+    >>> regions = msp.return_level_contours(fit, ["SIM01", "SIM02"], 50, random_seed=1)
+    >>> ax = msp.plots.return_level_contours(regions)
+    """
+    _require(result, {"first", "second"}, "return_level_contours")
+    levels = np.unique(coverage)
+    if not (levels.size and levels.dtype.kind == "f" and 0 < levels[0] <= levels[-1] <= 0.99):
+        raise InputError(f"coverage must be probabilities up to 0.99; got {coverage!r}.")
+    ax, x, y = axes_for(ax, (5, 4.6)), result["first"], result["second"]
+    earlier = sum(c.get_gid() == "coverage" for c in ax.collections)
+    look = {"colors": (BLUE, RED, INK)[earlier % 3], "linestyles": _LINES[earlier % 4]}
+    drawn = ax.contour(x, y, result.transpose("second", "first"), levels, linewidths=1.2, **look)
+    drawn.set_gid("coverage")
+    ax.set(xscale=result.attrs["scale"], yscale=result.attrs["scale"])
+    what = "Lowest" if result.attrs["tail"] == "lower" else "Highest"
+    for axis, values in ((ax.xaxis, x), (ax.yaxis, y)):
+        words = f"{what} in {result['period'].item():g} years at {values.attrs['site']}"
+        axis.set_label_text(with_units(words, values.attrs["units"]))
+        if result.attrs["scale"] == "log":
+            _plain_log_ticks(axis, (1, 1.5, 2, 3, 5, 7))
+    ax.clabel(drawn, fmt=lambda p: f"{100 * p:g}%", fontsize="small")
+    ax.set_title(_scenario(result), loc="left", fontsize="medium")
+    return ax
+
+
+def sites_exceeding(result: xr.DataArray, *, ax: Axes | None = None) -> Axes:
+    """The chance that at least so many sites exceed, beside that for independent sites.
+
+    Parameters
+    ----------
+    result : DataArray
+        From `exceedance_count`, for one period or set of levels. With draws it gets a 95% band,
+        and without, bars of two Monte Carlo errors.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_dependence(msp.fit_margins(msp.demo_blocks()), msp.BrownResnick())
+    >>> ax = msp.plots.sites_exceeding(msp.exceedance_count(fit, 50, simulations=5000))
+    """
+    _require(result, {"count"}, "exceedance_count")
+    ax, counts, middle = axes_for(ax), result["count"].values, result
+    if "draw" in result.dims:
+        ends = interval(result)
+        middle, noisy = ends["median"], result.attrs.get("mc_share", 0) > MOST_NOISE
+        label = "95% interval" + ", with Monte Carlo noise" * noisy
+        ax.fill_between(counts, ends["lower"], ends["upper"], color=BAND, lw=0, label=label)
+    elif "mc_error" in result.coords:
+        ax.errorbar(counts, result, 2 * result["mc_error"], fmt="none", ecolor=GREY)
+    ax.plot(counts, middle, "o-", color=BLUE, ms=3.5, label="Fitted dependence")
+    ax.set_yscale("log")
+    what = "their levels"
+    if "period" in result.coords:
+        period, bottom = result["period"].item(), ax.get_ylim()[0]
+        alone = binom.sf(counts - 1, len(counts), 1 / period)
+        ax.plot(counts, alone, "s--", color=INK, ms=3, lw=1, label="If sites were independent")
+        ax.set_ylim(bottom, min(1.5 * alone[0], 1.05))
+        what = f"their own {period:g}-year level"
+    side = "below" if result.attrs.get("tail") == "lower" else "above"
+    ax.set_xlabel(f"Number of sites {side} {what}")
+    ax.set_ylabel("Yearly probability of at least so many")
+    ax.locator_params(axis="x", integer=True)
+    ax.legend(**LEGEND)
+    return ax
+
+
+def search_ranking(search: Search, *, ax: Axes | None = None) -> Axes:
+    """Each model's CLIC above the best one's, with a marker for each family.
+
+    Parameters
+    ----------
+    search : Search
+        From `search_dependence`.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> margins = msp.fit_margins(msp.demo_blocks())
+    >>> ax = msp.plots.search_ranking(msp.search_dependence(margins, [msp.Smith, msp.Schlather]))
+    """
+    if not isinstance(search, Search):
+        raise InputError(
+            f"This plot takes the result of search_dependence; got a {type(search).__name__}."
+        )
+    table = search.table.assign(row=np.arange(len(search.table)))
+    ax = axes_for(ax, (7.5, 1.2 + 0.22 * len(table)))
+    ax.hlines(table["row"], 0, table["delta"].fillna(0), color=GREY, lw=0.8)
+    for (_, rows), marker, colour in zip(
+        table.groupby("family"), cycle("osD^v"), cycle((BLUE, RED, INK))
+    ):
+        ax.plot(rows["delta"], rows["row"], marker, color=colour, ms=5)
+    for row, delta in zip(table["row"], table["delta"], strict=True):
+        text, x = (f"{delta:,.1f}", delta) if np.isfinite(delta) else ("not fitted", 0)
+        ax.annotate(text, (x, row), (6, 0), textcoords="offset points", va="center", size="small")
+    names = [plain(name.replace("'", "").replace("geometry=", "")) for name in table.index]
+    ax.set_yticks(table["row"], names, fontsize="small")
+    reach = max(table["delta"].fillna(0).max(), 1)
+    ax.set(xlim=(-0.03 * reach, 1.2 * reach), ylim=(len(table) - 0.4, -0.6))
+    ax.set_xlabel("CLIC above the best model's, given the margins")
+    return ax

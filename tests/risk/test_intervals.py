@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import pymc_msp as msp
+
+
+@pytest.fixture
+def result():
+    values = np.arange(202.0).reshape(2, 101).T.reshape(1, 101, 2)
+    return xr.DataArray(
+        values, {"site": ["a", "b"]}, ("chain", "draw", "site"), attrs={"units": "mm"}
+    )
+
+
+def test_quantiles_and_units(result):
+    found = msp.interval(result, 0.9)
+    np.testing.assert_allclose(found.to_dataframe(), [[50, 5, 95], [151, 106, 196]])
+    assert found["upper"].attrs["units"] == "mm"
+
+
+def test_nan_draws_are_counted_and_warned_of(result):
+    result[0, :2, 0] = np.nan
+    with pytest.warns(msp.MspWarning, match="2 of 101 draws are NaN"):
+        found = msp.interval(result)
+    assert found["missing"].values.tolist() == [2, 0] and found["median"][0] == 51
+
+
+def test_an_infinite_end_stays_infinite(result):
+    result[0, 90:, 0] = np.inf
+    found = msp.interval(result).sel(site="a")
+    assert (found["median"], found["upper"]) == (50, np.inf)
+
+
+def test_share_of_noise(result):
+    found = msp.interval(result.assign_coords(mc_error=xr.full_like(result, 10)))
+    np.testing.assert_allclose(found["mc_share"], 100 / np.arange(101).var(ddof=1))
+
+
+def test_refusals(result):
+    with pytest.raises(msp.InputError, match="Pass draws="):
+        msp.interval(result.isel(chain=0, draw=0))
+    with pytest.raises(msp.InputError, match="between 0 and 1"):
+        msp.interval(result, 95)
