@@ -107,8 +107,12 @@ def return_level_curve(
         line = lines.isel(dict(zip(dims, case, strict=True)))
         name = _scenario(line["median"])
         if draws is not None:
-            band = {"label": "95% interval"} if case == cases[0] else {}
+            band: dict[str, Any] = {"label": "95% interval"} if case == cases[0] else {}
             ax.fill_between(periods, line["lower"], line["upper"], fc=colour, alpha=0.15, **band)
+            if len(cases) > 1:
+                ax.plot(
+                    periods, line["lower"], style, periods, line["upper"], style, c=colour, lw=0.6
+                )
         middle = "Estimate" if draws is None else "Median"
         ax.plot(periods, line["median"], style, color=colour, label=f"{middle}, {name}".strip(", "))
 
@@ -121,7 +125,8 @@ def return_level_curve(
     ax.plot(spacing, observed, "o", ms=4, mfc="white", mec=INK, mew=0.8, label=label)
 
     verb = "fall below" if found.attrs["tail"] == "lower" else "exceed"
-    joint = f"Level that {event} of {listing(names, 3)} {verb}"
+    named = " and ".join(names) if len(names) == 2 else f"{len(names)} sites"
+    joint = f"{event.capitalize()} of {named} {verb}"
     ax.set(xscale="log", xlabel="Return period (years)")
     ax.set_ylabel(with_units("Return level", found.attrs["units"]))
     ax.set_title(plain(names[0] if len(names) == 1 else joint), loc="left", fontsize="medium")
@@ -159,7 +164,10 @@ def return_level_contours(
         raise InputError(f"coverage must be probabilities up to 0.99; got {coverage!r}.")
     ax, x, y = axes_for(ax, (5, 4.6)), result["first"], result["second"]
     earlier = sum(c.get_gid() == "coverage" for c in ax.collections)
-    look = {"colors": (BLUE, RED, INK)[earlier % 3], "linestyles": _LINES[earlier % 4]}
+    look: dict[str, Any] = {
+        "colors": (BLUE, RED, INK)[earlier % 3],
+        "linestyles": _LINES[earlier % 4],
+    }
     drawn = ax.contour(x, y, result.transpose("second", "first"), levels, linewidths=1.2, **look)
     drawn.set_gid("coverage")
     ax.set(xscale=result.attrs["scale"], yscale=result.attrs["scale"])
@@ -175,7 +183,7 @@ def return_level_contours(
 
 
 def sites_exceeding(result: xr.DataArray, *, ax: Axes | None = None) -> Axes:
-    """The chance that at least so many sites exceed, beside that for independent sites.
+    """The chance that so many sites exceed, beside that for independent sites.
 
     Parameters
     ----------
@@ -192,6 +200,7 @@ def sites_exceeding(result: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     """
     _require(result, {"count"}, "exceedance_count")
     ax, counts, middle = axes_for(ax), result["count"].values, result
+    at_least = result.attrs["at_least"]
     if "draw" in result.dims:
         ends = interval(result)
         middle, noisy = ends["median"], result.attrs.get("mc_share", 0) > MOST_NOISE
@@ -204,13 +213,14 @@ def sites_exceeding(result: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     what = "their levels"
     if "period" in result.coords:
         period, bottom = result["period"].item(), ax.get_ylim()[0]
-        alone = binom.sf(counts - 1, len(counts), 1 / period)
+        law = binom(len(result.attrs["sites"]), 1 / period)
+        alone = law.sf(counts - 1) if at_least else law.pmf(counts)
         ax.plot(counts, alone, "s--", color=INK, ms=3, lw=1, label="If sites were independent")
-        ax.set_ylim(bottom, min(1.5 * alone[0], 1.05))
+        ax.set_ylim(bottom, min(1.5 * max(alone.max(), float(middle.max())), 1.05))
         what = f"their own {period:g}-year level"
     side = "below" if result.attrs.get("tail") == "lower" else "above"
     ax.set_xlabel(f"Number of sites {side} {what}")
-    ax.set_ylabel("Yearly probability of at least so many")
+    ax.set_ylabel(f"Yearly probability of {'at least' if at_least else 'exactly'} so many")
     ax.locator_params(axis="x", integer=True)
     ax.legend(**LEGEND)
     return ax

@@ -172,6 +172,12 @@ def return_period(
     return announced(period, fit, "return_period", units="years")
 
 
+def _exact_counts(law: JointLaw, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    value, parts = law.count(rates)
+    value = np.maximum(-np.diff(value, prepend=1, append=0), 0)
+    return value, Chance(value, np.diff(parts, axis=1, prepend=0, append=0)).error
+
+
 def _own_rates(fit: Fit, sites: list[str], period: Any, draws: Draws | None) -> xr.DataArray:
     """A site's own return level has the same rate whatever its margins."""
     parameter_values(fit, draws)
@@ -189,6 +195,7 @@ def exceedance_count(
     *,
     sites: Sites = None,
     level: Any = None,
+    at_least: bool = True,
     simulations: int | None = None,
     random_seed: Any = None,
 ) -> xr.DataArray:
@@ -205,12 +212,14 @@ def exceedance_count(
     level : optional
         In place of `period`: fixed levels, as for `exceedance_probability`. They may be one
         scenario's return levels, to be met under another.
+    at_least : bool
+        False gives the probability of exactly each count, from 0 up.
 
     Returns
     -------
     DataArray
-        Along a last dim `count`, from 1 to the number of sites, with the coordinate `mc_error`
-        if simulated. Its sum is the expected number of sites.
+        Probabilities along a last dim `count`, from 1 to the number of sites, with the
+        coordinate `mc_error` if simulated.
 
     Examples
     --------
@@ -232,8 +241,7 @@ def exceedance_count(
         rates = _own_rates(fit, names, period, draws)
     else:
         rates = _rates(fit, names, level, at, draws)
-    counts = {"count": np.arange(1, len(names) + 1)}
-    found = evaluate(
-        partial(_chance, "count"), fit, draws, [rates], simulations, random_seed, counts
-    )
-    return announced(found, fit, "exceedance_count", units="1")
+    counts = {"count": np.arange(int(at_least), len(names) + 1)}
+    measure = partial(_chance, "count") if at_least else _exact_counts
+    found = evaluate(measure, fit, draws, [rates], simulations, random_seed, counts)
+    return announced(found, fit, "exceedance_count", units="1", at_least=int(at_least))

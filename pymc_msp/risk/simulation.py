@@ -160,7 +160,8 @@ def simulate(
         Give independent days, each a max-stable field divided by the days of its block, so that
         their maxima have exactly the fitted law. Only their extremes resemble the data.
     sites, points
-        As for `predict_margins`.
+        As for `predict_margins`. Site terms are drawn point by point, so a map from them is
+        rougher than the truth.
     random_seed : int or numpy.random.Generator, optional
 
     Returns

@@ -69,6 +69,11 @@ def test_count_beside_independence_names_its_noise(demo_fit, ax):
     alone = drawn["If sites were independent"].get_ydata()
     assert alone[0] == pytest.approx(1 - 0.98**16) and alone[-1] == pytest.approx(0.02**16, abs=0)
     assert "Monte Carlo" in ax.collections[0].get_label()
+    ax.clear()
+    msp.plots.sites_exceeding(msp.exceedance_count(demo_fit, 10, sites=PAIR, at_least=False), ax=ax)
+    np.testing.assert_allclose(
+        lines(ax)["If sites were independent"].get_ydata(), [0.81, 0.18, 0.01]
+    )
 
 
 def test_ranking_shows_failures(demo_fit, ax):

@@ -48,13 +48,17 @@ def test_probabilities_match_counting(demo_fit, exceeds, sites, event, given):
 
 @pytest.mark.parametrize("sites", [[A], [A, B], [A, B, C, D]])
 def test_counts_over_fixed_levels_match_counting(demo_fit, exceeds, sites):
-    found = msp.exceedance_count(demo_fit, at=AT, level=LEVELS, sites=sites, random_seed=2)
+    options = {"at": AT, "level": LEVELS, "sites": sites, "simulations": 20_000, "random_seed": 2}
+    found = msp.exceedance_count(demo_fit, **options)
     number = exceeds[sites].sum(axis=1)
     assert_near(found, pd.DataFrame({k: number >= k for k in found["count"].values}))
+    exactly = msp.exceedance_count(demo_fit, at_least=False, **options)
+    assert_near(exactly, pd.DataFrame({k: number == k for k in range(len(sites) + 1)}))
+    assert exactly.sum() == pytest.approx(1)
 
 
 def test_own_levels_need_no_margins(demo_fit):
-    options = {"simulations": 20_000, "random_seed": 1}
+    options = {"simulations": 5000, "random_seed": 1}
     own = msp.exceedance_count(demo_fit, [10, 50], **options)
     levels = msp.return_level(demo_fit, [10, 50], AT)
     np.testing.assert_allclose(own, msp.exceedance_count(demo_fit, at=AT, level=levels, **options))

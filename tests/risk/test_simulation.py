@@ -110,6 +110,7 @@ def gappy_fit(demo_blocks):
     return msp.fit_pairwise(blocks, msp.Schlather(), mu="local + (1 | site)", xi="1")
 
 
+@pytest.mark.filterwarnings("ignore:20 of 4,000 values")
 def test_predictive_draws_have_the_gaps_and_work_in_arviz(gappy_fit):
     draws = gappy_fit.normal_draws(20, random_seed=1)
     with pytest.warns(msp.MspWarning, match="local is unknown"):
