@@ -36,7 +36,7 @@ _UNITS = {
     "WDMV": "km",
     "TSUN": "minutes",
 }
-_ELEMENT = re.compile(r"[A-Z]{2}[A-Z0-9]{2}")
+ELEMENT = re.compile(r"[A-Z]{2}[A-Z0-9]{2}")
 _DLY_LINE = re.compile(r"[A-Za-z0-9_-]{11}[0-9]{6}[A-Z0-9]{4}[ 0-9-]{4}[0-9]")
 _STATION_LINE = re.compile(r"\S{11} [ 0-9-]{3}\.[0-9]{4} [ 0-9-]{4}\.[0-9]{4} [ 0-9-]{4}\.[0-9]")
 _COLUMNS = ["id", "date", "element", "data_value", "m_flag", "q_flag", "s_flag", "obs_time"]
@@ -176,7 +176,7 @@ def by_station_table(source: Source, options: Options) -> Table | None:
     for start, line in enumerate(source.head[:10]):
         for separator in ",;\t":
             row = split(line, separator)
-            if len(row) >= 4 and STATION_ID.fullmatch(row[0]) and _ELEMENT.fullmatch(row[2]):
+            if len(row) >= 4 and STATION_ID.fullmatch(row[0]) and _has_elements(source, separator):
                 sample = [split(line, separator) for line in source.head[start:]]
                 names = _COLUMNS + [""] * (max(map(len, sample)) - len(_COLUMNS))
                 header = Header(separator, names, len(_COLUMNS), start, sample)
@@ -184,6 +184,11 @@ def by_station_table(source: Source, options: Options) -> Table | None:
             if len(row) >= 4 and find_roles(row).keys() & {"date", "day"}:
                 return None  # a header, which says what the columns are
     return None
+
+
+def _has_elements(source: Source, separator: str) -> bool:
+    rows = (split(line, separator) for line in source.head[:20])
+    return any(len(row) >= 4 and ELEMENT.fullmatch(row[2]) for row in rows)
 
 
 def table_element(

@@ -41,8 +41,8 @@ class Table:
         # A blank cell has code -1, which picks the last text.
         used = np.zeros(len(labels) + 1, dtype=bool)
         used[codes] = True
-        texts = np.array([*_clean_all(labels.tolist()), ""], dtype=object)
-        return (np.cumsum(used, dtype=np.int32) - 1)[codes], texts[used]
+        texts = [*_clean_all(labels[used[:-1]].tolist()), *[""] * int(used[-1])]
+        return (np.cumsum(used, dtype=np.int32) - 1)[codes], np.array(texts, dtype=object)
 
     def strings(self, column: int) -> np.ndarray:
         """A column as one text per row."""
@@ -127,7 +127,9 @@ def parse(what: str, opener: Opener, at: Header, options: Options, as_text: bool
 
 def _tidy(table: Table) -> Table:
     """Drop empty rows, and the repeated headers of files that were joined end to end."""
-    rest = table
+    # A row with a number in it stays, which spares looking at the text of nearly all rows.
+    numeric = [i for i, dtype in enumerate(table.frame.dtypes) if dtype.kind == "f"]
+    rest = table.rows(table.frame.iloc[:, numeric[0]].isna().to_numpy()) if numeric else table
     for column, name in enumerate(table.names):
         if rest.frame.empty:
             break

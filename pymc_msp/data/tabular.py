@@ -117,6 +117,11 @@ def _by_element(rows: _Rows, column: int, options: Options) -> Records:
     codes, labels = table.text(roles["element"])
     present = sorted(set(labels) - {""})
     native = key(table.names[column]) == "datavalue"
+    for i in (i for i, label in enumerate(labels) if native and not ghcn.ELEMENT.fullmatch(label)):
+        raise InputError(
+            f"{cells.first_place(table, roles['element'], codes)(i)}: {labels[i]!r} is not a "
+            "GHCN-Daily element, like PRCP. Correct it, or download the file again."
+        )
     sole = len(present) == 1 and not native and not options.variable
     name = present[0] if sole else ghcn.choose_element(present, options.variable, table.what)
     keys = [key(name) for name in table.names]

@@ -287,6 +287,7 @@ def test_ecad_quality_codes_and_a_folder_of_two_elements(save):
         ("USC00000001,20000101,PRCP,10.7,,,7,", {}, "whole tenths"),
         (series(1, "T", column="tmax"), {}, "no temperature can be"),
         (series(-1, column="rain (adjusted)"), {}, "negative precipitation"),
+        ("USC00000001,20000101,prcp,1\nUSC00000001,20000102,PRCP,1", {}, "line 1.*not a GHCN"),
         (HEADER, {}, "no rows of data"),
         ("a,b\n1,2", {}, "no header row with a date"),
         ("", {}, "is empty"),
