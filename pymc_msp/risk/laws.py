@@ -13,7 +13,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
 from ..likelihoods.jit import kernel
 from ..likelihoods.pairwise import Law
@@ -109,6 +108,35 @@ def _completions(rates: np.ndarray, storms: np.ndarray, fields: np.ndarray) -> n
     return out
 
 
+@kernel
+def _tails(reach: np.ndarray, background: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    """For each round, the chances that at least 1, 2, ... sites exceed.
+
+    A storm of size u lifts the sites with `reach` above u, beside those where `background` is
+    above 1, which stand as infinities in `ordered`. It is credited with the share of the
+    exceeding sites whose maxima it sets, so that the storms of a block share one count.
+    """
+    rounds, anchors, sites = reach.shape
+    out, sets = np.zeros((rounds, sites)), np.empty(sites)
+    for r in range(rounds):
+        for a in range(anchors):
+            already = 0
+            for i in range(sites):
+                if background[r, a, i] > 1:
+                    sets[already] = reach[r, a, i] / background[r, a, i]
+                    already += 1
+            low = tail = 0.0
+            for count in range(sites, 0, -1):
+                if count >= already:
+                    high = ordered[r, a, sites - count]
+                    credit = (count - already) * (high - low) if count > already else 0.0
+                    for j in range(already):
+                        credit += min(sets[j], high) - min(sets[j], low)
+                    low, tail = high, tail + credit / count
+                out[r, count - 1] += tail
+    return out
+
+
 @dataclass(frozen=True)
 class SampledLaw:
     """Any number of sites. All rows share one sample, so that levels can be solved for."""
@@ -160,15 +188,12 @@ class SampledLaw:
         return Chance(*map(np.array, zip(*rows, strict=True)))
 
     def _count(self, rates: np.ndarray) -> Chance:
-        """Conditions on the first storm that exceeds anywhere; the rest of the block is t·Z."""
-        reach = self._reaches(rates)
-        top = reach.max(-1, keepdims=True)
-        exponent = Chance.mean_of(top.sum((1, 2)))
-        rate = max(float(exponent.value), np.finfo(float).tiny)
-        rest = 1 + np.log1p(self._stream(2).random(top.shape) * np.expm1(-rate)) / rate
-        # The storm lifts a site for sizes u below its reach; the rest of the block, for any u.
-        reach = np.where(rest * self._fields * rates > 1, top, reach)
-        at_least = Chance.mean_of(np.sort(reach)[..., ::-1].sum(1).T)
-        scale = exprel(-rate)
-        through_rate = np.outer(at_least.value / rate, (np.exp(-rate) - scale) * exponent.parts)
-        return Chance(scale * at_least.value, scale * at_least.parts + through_rate)
+        """The count given that it is not zero, times the far better known chance of that."""
+        reach, background = self._reaches(rates), self._fields * rates
+        ordered = np.sort(np.where(background > 1, np.inf, reach))
+        tails = Chance.mean_of(_tails(reach, background, ordered).T)
+        some, total = self.any(rates[None]), max(tails.value[0], np.finfo(float).tiny)
+        share = tails.value / total
+        parts = (tails.parts - np.outer(share, tails.parts[0])) * (some.value / total)
+        parts = np.pad(parts, ((0, 0), (0, 1))) + np.outer(share, some.parts)
+        return Chance(share * some.value, parts)
