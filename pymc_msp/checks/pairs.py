@@ -1,7 +1,8 @@
 """Extremal coefficients of pairs of sites, from the data and from the fit (section 6.2)."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,24 +11,36 @@ from scipy.stats import rankdata
 
 from ..data.distances import Plane
 from ..errors import InputError, warn
+from ..inference.estimate import Estimate
 from ..inference.fit import Fit
 from ..inference.prediction import site_indices
-from .inputs import estimate_of, observed_log_frechet, ratio_over_blocks, whole
-from .replicates import fitted_family
+from ..models.dependence import central_differences
+from .inputs import estimate_of, observed_log_frechet, whole
 
-_MOST_SITES, _FEWEST_SHARED_BLOCKS, _PAIRS_PER_BIN = 3000, 5, 10
+_MOST_SITES, _MOST_BINS, _FEWEST_SHARED_BLOCKS, _PAIRS_PER_BIN = 3000, 200, 5, 10
 
-# Both estimators are a function of ν, half the mean absolute difference of a pair: on the uniform
-# scale for the F-madogram, and on the Gumbel scale for CFG with its end-point correction.
-# Each entry is the scale from log z, θ(ν), θ'(ν) and ν(θ).
-_ESTIMATORS: dict[str, tuple[Any, ...]] = {
-    "madogram": (
-        lambda x: np.exp(-np.exp(-x)),
-        lambda nu: (1 + 2 * nu) / (1 - 2 * nu),
-        lambda nu: 4 / (1 - 2 * nu) ** 2,
-        lambda theta: (theta - 1) / (2 * theta + 2),
-    ),
-    "cfg": (lambda x: x, np.exp, np.exp, np.log),
+
+class _Estimator(NamedTuple):
+    """θ as a function of ν, half the mean absolute difference of a pair on some scale of log z."""
+
+    scale: Callable[[Any], Any]
+    scale_slope: Callable[[Any], Any]
+    theta: Callable[[Any], Any]
+    theta_slope: Callable[[Any], Any]
+    nu: Callable[[Any], Any]
+
+
+# The F-madogram's scale is uniform. With its end-point correction, CFG's is log z itself.
+_MADOGRAM = _Estimator(
+    lambda x: np.exp(-np.exp(-x)),
+    lambda x: np.exp(-x - np.exp(-x)),
+    lambda nu: (1 + 2 * nu) / (1 - 2 * nu),
+    lambda nu: 4 / (1 - 2 * nu) ** 2,
+    lambda theta: (theta - 1) / (2 * theta + 2),
+)
+_ESTIMATORS = {
+    "madogram": _MADOGRAM,
+    "cfg": _Estimator(lambda x: x, np.ones_like, np.exp, np.exp, np.log),
 }
 
 
@@ -43,12 +56,64 @@ def _margins(x: np.ndarray, ranks: bool) -> np.ndarray:
     return np.where(np.isfinite(x), x, np.nan)
 
 
+def _stretched(values: np.ndarray, independent_nu: float) -> tuple[np.ndarray, np.ndarray]:
+    """Rank scores widened so that independent sites give θ = 2 on average, and the factors.
+
+    The scores of a short record span too little of their scale, and would make θ too low.
+    """
+    ordered, n = np.nan_to_num(np.sort(values, axis=0)), np.maximum(np.isfinite(values).sum(0), 1)
+    nu = (ordered * (2 * np.arange(len(ordered))[:, None] + 1 - n)).sum(0) / n**2
+    factor, mean = independent_nu / np.where(nu > 1e-9, nu, np.inf), ordered.sum(0) / n
+    return mean + factor * (values - mean), factor
+
+
 def _distance_bins(distance: np.ndarray, bins: int | None) -> np.ndarray:
     """Each pair's bin. Counts are about equal, and equal distances stay together."""
     usual = int(np.clip(len(distance) // _PAIRS_PER_BIN, 1, 20))
     count = min(usual if bins is None else whole("bins", bins), len(distance))
+    if count > _MOST_BINS:
+        raise InputError(f"bins can be at most {_MOST_BINS}; got {bins}.")
     rank = rankdata(np.round(distance / (distance.max() or 1), 9), "min") - 1
     return np.unique(rank * count // len(distance), return_inverse=True)[1]
+
+
+def _half_gaps(
+    values: np.ndarray, i: np.ndarray, j: np.ndarray, label: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """Half the absolute differences of (block, site) values, summed in three ways.
+
+    The results are each pair's total; each block's sum and count in each bin; and the derivative
+    of each bin's total in each value, (block, site, bin).
+    """
+    sites, bins = values.shape[1], label.max() + 1
+    total, rows = np.zeros(len(i)), []
+    for row in values:
+        half = (row[i] - row[j]) / 2
+        size, sign = np.abs(np.nan_to_num(half)), np.sign(np.nan_to_num(half)) / 2
+        total += size
+        up, down = (np.bincount(k * bins + label, sign, sites * bins) for k in (i, j))
+        sums, counts = (np.bincount(label, v) for v in (size, np.isfinite(half)))
+        rows.append((sums, counts, (up - down).reshape(sites, bins)))
+    return total, *map(np.array, zip(*rows, strict=True))
+
+
+def _through_ranks(x: np.ndarray, by_x: np.ndarray) -> np.ndarray:
+    """Each block's influence (block, bin) by way of the ranks of the other blocks' maxima."""
+    influence = np.zeros((len(x), by_x.shape[2]))
+    for column, slopes in zip(x.T, by_x.transpose(1, 0, 2), strict=True):
+        seen = np.isfinite(column)
+        own, slopes = column[seen], slopes[seen] / _MADOGRAM.scale_slope(column[seen, None])
+        lifts = (own[:, None] <= own) / (len(own) + 1)
+        influence[seen] += (lifts - lifts.mean(0)) @ slopes
+    return influence
+
+
+def _through_margins(estimate: Estimate, chosen: np.ndarray, by_x: np.ndarray) -> np.ndarray:
+    """Each block's influence (block, bin) by way of the fitted margins."""
+    model = estimate.margin_model
+    dx = model.log_frechet(estimate.beta, estimate.maxima)[1][:, chosen]
+    influence = estimate.influence[:, model.design.index[chosen]]
+    return np.einsum("ask,skn->an", influence, np.einsum("bsn,bsk->skn", by_x, dx))
 
 
 def extremal_coefficients(
@@ -85,7 +150,9 @@ def extremal_coefficients(
     Dataset
         Along `pair`: `first`, `second`, `distance`, `direction` (degrees anticlockwise from east),
         `blocks`, `estimate` and, with dependence, `fitted`. Along `bin`: `bin_distance`,
-        `bin_pairs`, `bin_estimate`, `bin_fitted`, and `bin_se` from the spread between blocks.
+        `bin_pairs`, `bin_estimate`, `bin_se` and, with dependence, `bin_fitted` and `bin_z`, the
+        difference of the two over its own error. Errors take blocks as the replicates, and allow
+        for the margins having been estimated.
 
     Examples
     --------
@@ -99,7 +166,7 @@ def extremal_coefficients(
         raise InputError(f"method must be 'madogram' or 'cfg'; got {method!r}.")
     if len(chosen) > _MOST_SITES:
         raise InputError(f"This takes at most {_MOST_SITES:,} sites. Choose some with sites=.")
-    scale, theta, slope, nu_of = _ESTIMATORS[method]
+    rule = _ESTIMATORS[method]
     x, model = _margins(observed_log_frechet(estimate)[:, chosen], ranks), estimate.dependence
     seen = 1.0 * np.isfinite(x)
     shared = seen.T @ seen
@@ -112,14 +179,17 @@ def extremal_coefficients(
     length, blocks = np.hypot(east, north), shared[i, j]
     label = _distance_bins(length, bins)
 
-    total, sums, counts = np.zeros(len(i)), [], []
     with np.errstate(over="ignore"):
-        for row in scale(x):
-            half_gap = np.abs(row[i] - row[j]) / 2
-            total += np.nan_to_num(half_gap)
-            sums.append(np.bincount(label, np.nan_to_num(half_gap)))
-            counts.append(np.bincount(label, np.isfinite(half_gap)))
-    nu, nu_se = ratio_over_blocks(np.array(sums), np.array(counts))
+        values, factor = _stretched(rule.scale(x), rule.nu(2)) if ranks else (rule.scale(x), 1)
+        total, sums, counts, by_value = _half_gaps(values, i, j, label)
+        by_x = by_value * np.nan_to_num(factor * rule.scale_slope(x))[..., None]
+    nu = sums.sum(0) / counts.sum(0)
+    influence = sums - nu * counts
+    if ranks:
+        influence += _through_ranks(x, by_x)
+    elif estimate.margins:
+        influence += _through_margins(estimate, chosen, by_x)
+    influence *= rule.theta_slope(nu) / counts.sum(0)
 
     def by_bin(values: np.ndarray) -> np.ndarray:
         return np.bincount(label, values * blocks) / np.bincount(label, blocks)
@@ -127,13 +197,22 @@ def extremal_coefficients(
     names = fit.blocks["site"].values[chosen]
     pairs = {"first": names[i], "second": names[j], "distance": length}
     pairs["direction"] = np.degrees(np.arctan2(north, east)) % 180
-    pairs |= {"blocks": blocks.astype(int), "estimate": theta(total / blocks)}
-    binned = {"distance": by_bin(length), "pairs": np.bincount(label), "estimate": theta(nu)}
-    binned["se"] = slope(nu) * nu_se
+    pairs |= {"blocks": blocks.astype(int), "estimate": rule.theta(total / blocks)}
+    binned = {"distance": by_bin(length), "pairs": np.bincount(label), "estimate": rule.theta(nu)}
+    binned["se"] = np.linalg.norm(influence, axis=0)
     if model:
-        lags = model.positions[chosen[j]] - model.positions[chosen[i]]
-        pairs["fitted"] = fitted_family(estimate).extremal_coefficient(lags)
-        binned["fitted"] = theta(by_bin(nu_of(pairs["fitted"])))
+        family, lags = model.family, model.positions[chosen[j]] - model.positions[chosen[i]]
+
+        def fitted(eta: np.ndarray) -> np.ndarray:
+            return replace(family, **model.natural(eta)).extremal_coefficient(lags)
+
+        def fitted_bins(eta: np.ndarray) -> np.ndarray:
+            return rule.theta(by_bin(rule.nu(fitted(eta))))
+
+        pairs["fitted"], binned["fitted"] = fitted(estimate.eta), fitted_bins(estimate.eta)
+        slopes = np.reshape(central_differences(fitted_bins, estimate.eta), (-1, len(nu)))
+        influence -= estimate.influence[:, estimate.split :] @ slopes
+        binned["z"] = (binned["estimate"] - binned["fitted"]) / np.linalg.norm(influence, axis=0)
     unit = fit.blocks["x"].attrs.get("units", "") if plane.unit == "given" else plane.unit
     return xr.Dataset(
         {name: ("pair", v) for name, v in pairs.items()}

@@ -38,7 +38,7 @@ def _cell_quantiles(matrix: sparse.csr_array, days: np.ndarray, q: float) -> np.
             raise ConvergenceError(f"The quantile regression failed: {solution.message}")
         # The fit passes through some days exactly: rounding must not lift those above it.
         fitted = scale * (matrix @ -solution.eqlin.marginals + 1e-9)
-        too_few = (fitted < days[cells, kept - 1]) & (kept < count)
+        too_few = (fitted < days[cells, kept - 1] + 1e-7 * scale) & (kept < count)
         if not too_few.any():
             return fitted
         kept = np.where(too_few, np.minimum(2 * kept, count), kept)

@@ -31,10 +31,12 @@ def fitted_family(estimate: Estimate) -> Family:
 
 def _from_top(descending: np.ndarray, days: np.ndarray, q: float) -> np.ndarray:
     """The quantile of `days` values, of which the last axis holds the largest."""
-    place = ((1 - q) * np.maximum(days - 1, 0))[..., None]
-    above = np.floor(place + 1e-9).astype(int)
-    high, low = (np.take_along_axis(descending, above + k, -1) for k in (0, 1))
-    return (high + (low - high) * np.maximum(place - above, 0))[..., 0]
+    last = np.maximum(days - 1, 0)[..., None]
+    below = np.floor(q * last).astype(int)
+    low, high = (
+        np.take_along_axis(descending, np.maximum(last - below - k, 0), -1) for k in (0, 1)
+    )
+    return (low + (high - low) * (q * last - below))[..., 0]
 
 
 def apply_rule(
@@ -158,7 +160,7 @@ class Replicator:
         again = MarginModel(design, apply_rule(top, estimate.threshold, level, exposure, days))
         if estimate.method == PAIRWISE:
             joint = replace(estimate.joint_model, maxima=top[..., 0])
-            found = optimise.solve_joint(joint, estimate.theta, tidy=False).optimum
+            found = optimise.solve_joint(joint, estimate.theta, replicate=True).optimum
         else:
             found = optimise.solve_margins(again, start)
         x = log_frechet(top[..., 0], *again.gev(found.x[: design.size]))

@@ -79,7 +79,7 @@ def exceedance_counts(result: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set(xscale="log", xlabel="Return period (years)", ylabel="Observed / expected exceedances")
     ax.set_xticks(period, [f"{p:g}" for p in period])
     ax.xaxis.set_minor_locator(NullLocator())
-    ax.legend(**LEGEND)
+    ax.legend(loc="upper left", **LEGEND)
     return ax
 
 

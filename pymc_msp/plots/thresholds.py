@@ -78,7 +78,7 @@ def stability(
     ticks = q[:: -(-len(q) // 8)]
     ax.set_xticks(ticks, [f"{tick:.4g}" for tick in ticks], fontsize="small")
     ax.xaxis.set_minor_locator(NullLocator())
-    ax.legend(ncols=2, **LEGEND)
+    ax.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, **LEGEND)
     return ax
 
 

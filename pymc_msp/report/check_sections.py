@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy import stats
 
 from .. import checks, plots
 from ..checks.clusters import DECLUSTERED
@@ -41,15 +41,21 @@ def counts_section(study: Study) -> Section:
         f"against {row['expected']:,.0f} expected. "
     )
     if len(off):
-        periods = listing(f"{period:g}" for period in off)
-        text += f"For periods of {periods} years the counts are over two standard errors off."
+        first = table.loc[off[0]]
+        counts = f"{first['observed']:,.0f} times, against {first['expected']:,.0f}"
+        if study.period in off:
+            text += "That is more than two standard errors off."
+        else:
+            text += f"But the {off[0]:g}-year levels were passed {counts}: too far off for chance."
     else:
         text += "The counts agree for every period tried."
     items: list = [
         "Each year's extreme is compared with the levels fitted for its site and year. Sites "
         "exceed together, so the counts vary more than independent ones would.",
-        [Picture(partial(plots.exceedance_counts, table), "Observed over expected exceedances.")],
-        Table("exceedance_counts", "Exceedances of the fitted levels, over all sites", table),
+        [
+            Picture(partial(plots.exceedance_counts, table), "Observed over expected exceedances."),
+            Table("exceedance_counts", "Exceedances, over all sites", table),
+        ],
     ]
     title = "Are the levels passed as often as they should be?"
     return Section(title, items, [Finding("caution" if len(off) else "passed", text)])
@@ -77,7 +83,10 @@ def ks_section(study: Study) -> Section:
         "distribution; it is most sensitive to ordinary years. Its p-value comes from simulated "
         "records that are thresholded and refitted like the real one. The false discovery rate "
         "is held at 5% (Benjamini and Yekutieli 2001)." + _sample_words(study, sites),
-        [Picture(partial(plots.ks_test, table), "Sites that fit lie along the grey line.")],
+        [
+            Picture(partial(plots.ks_test, table), "Sites that fit lie along the grey line."),
+            *study.map_of(table["statistic"], "Kolmogorov–Smirnov distance", "Darker fits worse."),
+        ],
         Table("ks_tests", "The test of each site, worst first", study.named(table), folded=True),
     ]
     return Section(title, items, [Finding("caution" if len(failing) else "passed", text)])
@@ -85,23 +94,23 @@ def ks_section(study: Study) -> Section:
 
 def pairs_section(study: Study) -> Section:
     sites = study.spread_sites(_MOST_PAIRED)
-    pictures, frames, missed = [], {}, {}
+    pictures, frames = [], {}
     for method, words in (("madogram", "the F-madogram"), ("cfg", "the CFG estimator")):
         result = checks.extremal_coefficients(study.fit, method=method, sites=sites)
         pictures.append(Picture(partial(plots.extremal_coefficients, result), f"By {words}."))
-        frames[method] = bins = result.drop_dims("pair").to_dataframe()
-        limit = ndtri(1 - 0.025 / len(bins)) * bins["bin_se"]
-        missed[method] = int(((bins["bin_estimate"] - bins["bin_fitted"]).abs() > limit).sum())
+        frames[method] = result.drop_dims("pair").to_dataframe()
     table = pd.concat(frames, names=["method"]).rename(columns=lambda c: c.removeprefix("bin_"))
-    gap = (bins := table.loc["madogram"])["estimate"] - bins["fitted"]
-    worst, off = gap.abs().idxmax(), missed["madogram"]
+    bins = table.loc["madogram"]
+    off = int((bins["z"].abs() > stats.t.isf(0.025 / len(bins), len(study.estimate.maxima))).sum())
     text = "The fitted dependence of pairs agrees with the data at every distance."
     if off:
+        worst = bins.loc[bins["z"].abs().idxmax()]
+        distance = f"{number(worst['distance'], 2)} {result.attrs['distance_units']}".strip()
         text = (
             f"The fitted dependence of pairs misses the data in {off} of {len(bins)} distance "
-            f"classes. The largest gap in the extremal coefficient, which runs from 1 to 2, is "
-            f"{abs(gap[worst]):.2f}: there the model's dependence is too "
-            f"{'weak' if gap[worst] < 0 else 'strong'}."
+            f"classes. Most clearly, at about {distance} it is too "
+            f"{'weak' if worst['z'] < 0 else 'strong'}: the extremal coefficient is "
+            f"{worst['fitted']:.2f} in the model and {worst['estimate']:.2f} in the data."
         )
     items: list = [
         "The extremal coefficient is 1 for two sites whose extremes always go together, and 2 for "
@@ -125,14 +134,19 @@ def groups_section(study: Study) -> Section:
     failing = table.index[table["rejected"]]
     text = "The largest values over groups of sites stay within the model's bands."
     if len(failing):
+        observed, ranks = result["observed"], result["observed"].count("rank")
+        out = (observed < result["simultaneous_lower"]) | (observed > result["simultaneous_upper"])
+        high = int((out & (result["rank"] > 0.75 * ranks)).sum())
         text = (
             f"In {len(failing)} of {counted(len(table), 'group')} of sites ({listing(failing)}), "
-            "the largest values leave the model's 95% band. Joint risks there are less sure."
+            f"the yearly extremes leave the model's 95% band. Of the {int(out.sum())} points "
+            f"outside it, {high or 'none'} {'are' if high > 1 else 'is'} in the most extreme "
+            "quarter of years, which matters most for joint risk."
         )
     how = "each refitted" if refit else "with the parameters as known, which makes them too wide"
     pictures = [
-        Picture(partial(plots.group_maxima, result, name), f"The group “{name}”.")
-        for name in groups
+        Picture(partial(plots.group_maxima, result, name), listing(study.names[members], 4) + ".")
+        for name, members in groups.items()
     ]
     items: list = [
         "Sites are grouped by latitude. Each year's largest value in a group, on a common scale, "
@@ -176,7 +190,8 @@ def threshold_section(study: Study) -> Section:
     draw = partial(plots.mean_excess, checks.mean_excess(blocks))
     pictures.append(Picture(draw, "The mean excess should be straight above it."))
     items: list = [
-        f"The suggested threshold is the {q:g} quantile. Method: {found.method}"
+        f"The suggested threshold is the {q:g} quantile. "
+        + found.method.replace("The lowest", "It is the lowest", 1)
         + _sample_words(study, sites),
         pictures,
         Table("thresholds", "The candidate thresholds", found.table, folded=True),
@@ -198,13 +213,16 @@ def clusters_section(study: Study) -> Section:
         text = (
             f"Extreme days come in runs ({index}). The fit counts each day as an event, which "
             "overstates the levels of short return periods and can make sites fail their tests. "
-            "Declustering corrects this."
+            "Declustering is the remedy."
         )
         finding = Finding("caution", text)
     items: list = [
         "The extremal index is 1 if extreme days come singly, and ½ if they come in twos. To "
-        "fit to the peak of each run, use --decluster or pymc_msp.checks.decluster.",
-        [Picture(partial(plots.extremal_index, table), "The extremal index of each site.")],
+        "fit to the peak of each run, use --decluster RUN or pymc_msp.checks.decluster.",
+        [
+            Picture(partial(plots.extremal_index, table), "The extremal index of each site."),
+            *study.map_of(table["runs"], "Extremal index, by runs", "Paler is more clustered."),
+        ],
         Table("extremal_index", "Runs of exceedances", study.named(table), folded=True),
     ]
     return Section(title, items, [finding])

@@ -13,7 +13,6 @@ class Picture:
 
     draw: Callable[..., Any]
     caption: str
-    size: tuple[float, float] = (5.4, 3.9)
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Finding:
-    """A sentence for the top of the page. Its kind is "result", "passed" or "caution"."""
+    """A sentence for the top of the page. Its kind is result, passed, caution or note."""
 
     kind: str
     text: str
@@ -37,10 +36,10 @@ class Finding:
 
 @dataclass(frozen=True)
 class Section:
-    """Items are paragraphs, tables, and lists of pictures that stand side by side."""
+    """Items are paragraphs, tables, and lists of pictures and tables to set side by side."""
 
     title: str
-    items: list[str | Table | list[Picture]]
+    items: list[str | Table | list[Picture | Table]]
     findings: list[Finding] = field(default_factory=list)
 
 
@@ -54,7 +53,9 @@ class Report:
 
     @property
     def tables(self) -> list[Table]:
-        return [item for part in self.sections for item in part.items if isinstance(item, Table)]
+        items = [item for part in self.sections for item in part.items]
+        flat = [each for item in items for each in (item if isinstance(item, list) else [item])]
+        return [item for item in flat if isinstance(item, Table)]
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -54,7 +54,7 @@ def data_section(study: Study) -> Section:
         caption = f"The {counted(len(dropped), 'site')} dropped, and why"
         items.append(Table("dropped_sites", caption, reasons, folded=True))
         total = len(dropped) + len(sites)
-        findings = [Finding("caution", f"{len(dropped):,} of {total:,} sites were left out.")]
+        findings = [Finding("note", f"{len(dropped):,} of {total:,} sites were left out.")]
     return Section("Data used and dropped", items, findings)
 
 
@@ -90,7 +90,7 @@ def with_truth(summary: pd.DataFrame, truth: xr.Dataset) -> pd.DataFrame:
 
 
 def coverage_words(summary: pd.DataFrame) -> str:
-    return f"{summary['covered'].sum()} of the {len(summary)} 95% intervals hold the true value."
+    return f"{summary['covered'].sum()} of {len(summary)} true values lie in their 95% intervals."
 
 
 def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
@@ -107,6 +107,9 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
         else:
             text = with_interval(summary.loc[[name]]).iloc[0]
         meaning = coefficient_label(str(name), study.units) if name in margins else "Dependence"
+        if name == "range":
+            unit = estimate.dependence_model.plane.unit.replace("given", "units of x and y")
+            meaning = f"Range of dependence ({unit})"
         rows[name] = meaning, text, float(fit.se[name].median())
     columns = ["meaning", "estimate (95% interval)", "typical standard error"]
     digest = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
@@ -124,11 +127,12 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
     maps = []
     for name in sorted(by_site, key=lambda name: name not in effects) if study.mapped else ():
         caption = f"{coefficient_label(name, study.units)}."
-        maps.append(Picture(partial(plots.coefficient_map, fit, name), caption, (5.4, 4.4)))
+        maps.append(Picture(partial(plots.coefficient_map, fit, name), caption))
         if name in effects:
             caption = "The same effect over its standard error."
-            maps.append(Picture(partial(plots.z_score_map, fit, name), caption, (5.4, 4.4)))
+            maps.append(Picture(partial(plots.z_score_map, fit, name), caption))
     findings = [_effect(study, name) for name in effects[:4]]
+    findings += [Finding("caution", note) for note in fit.notes]
     if truth is not None:
         findings.append(Finding("result", coverage_words(summary)))
     return Section("Model and estimates", [*items, maps[:_MOST_MAPS]], findings)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from scipy.stats import binom
 
 from .. import plots
 from ..errors import listing
-from ..plots.canvas import with_units
+from ..plots.canvas import plain, with_units
 from ..risk.intervals import interval
 from ..risk.levels import joint_return_level, return_level
 from ..risk.probabilities import exceedance_count
@@ -54,6 +55,18 @@ def _source(study: Study) -> str:
     return f"{count:,} {_SOURCES.get(study.draws.attrs.get('method', ''), 'draws')}"
 
 
+def _curve(study: Study, sites: list[str]) -> Picture:
+    def draw(ax: Axes) -> None:
+        longest = 2 * max(study.periods)
+        plots.return_level_curve(
+            study.fit, sites, study.central, study.draws, max_period=longest, ax=ax
+        )
+        ax.set_title(plain(" and ".join(study.names[sites])), loc="left", fontsize="medium")
+
+    whose = "Return levels" if len(sites) == 1 else "Levels passed at both sites"
+    return Picture(draw, f"{whose}{study.central_words}, with the observed extremes.")
+
+
 def levels_section(study: Study) -> Section:
     fit, period, sites = study.fit, study.period, study.fit.blocks["site"].values
     chunks = np.array_split(sites, -(-len(sites) // _SITES_AT_ONCE))
@@ -75,20 +88,16 @@ def levels_section(study: Study) -> Section:
         f"intervals, from {_source(study)}. They do not allow for the model being wrong, which "
         f"matters most for periods beyond the {fit.blocks.sizes['block']} years of the record."
     ]
-    if study.mapped:
-        width = headline["upper"] - headline["lower"]
-        pictures = []
-        for values, label, caption in (
-            (headline["estimate"], f"{period:g}-year level", f"The {period:g}-year level{where}."),
-            (width, "Width of the 95% interval", "How uncertain that level is."),
-        ):
-            field = xr.DataArray(values[sites].to_numpy(), study.estimate.site_coords(), "site")
-            draw = partial(plots.site_map, field, label=with_units(label, study.units))
-            pictures.append(Picture(draw, caption, (5.4, 4.4)))
-        items.append(pictures)
+    label, width = f"{period:g}-year level", headline["upper"] - headline["lower"]
+    maps = study.map_of(
+        headline["estimate"], with_units(label, study.units), f"The {label}{where}."
+    )
+    label = with_units("Width of the 95% interval", study.units)
+    maps += study.map_of(width, label, "How uncertain that level is.")
+    items.append(maps + [_curve(study, [site]) for site in dict.fromkeys([high, low])])
     shown = study.named(_across(central, "period", "{:g} years".format))
     caption = with_units(f"Return levels{where}", study.units)
-    items.append(Table("return_levels", caption, study.named(table), shown, len(sites) > 20))
+    items.append(Table("return_levels", caption, study.named(table), shown))
     for name in study.varied[:1]:
         by_scenario = _central(study, table, name).xs(period, level="period")
         shown = study.named(_across(by_scenario, name, partial(scenario_words, name)))
@@ -124,37 +133,40 @@ def _joint_levels(study: Study, place: int, sites: list[str]) -> tuple[Table, Fi
     return Table(f"joint_levels_{place}", caption, data, shown), Finding("result", text)
 
 
-def _widespread(study: Study) -> tuple[Table, Finding]:
+def _widespread(study: Study) -> tuple[Picture, Table, Finding]:
     """How often several sites pass their own levels in one year, with and without dependence."""
     sites, period = study.spread_sites(_MOST_COUNTED_SITES), study.period
-    chance = exceedance_count(study.fit, period, sites=sites, random_seed=study.rng).values
-    least = np.unique(np.ceil(len(sites) * np.array([1e-9, 0.1, 0.25, 0.5])).astype(int))
+    chance = exceedance_count(study.fit, period, sites=sites, random_seed=study.rng)
+    least = np.unique(np.ceil(len(sites) * np.array([1e-9, 0.1, 0.25, 0.5, 0.75])).astype(int))
     table = pd.DataFrame(
         {
-            "chance in a year (%)": [100 * chance[k:].sum() for k in least],
-            "if sites were independent (%)": 100 * binom.sf(least - 1, len(sites), 1 / period),
+            "chance in a year (%)": 100 * chance.sel(count=least).values,
+            "if independent (%)": 100 * binom.sf(least - 1, len(sites), 1 / period),
         },
-        pd.Index(least, name="at least this many sites"),
+        pd.Index(least, name="at least so many"),
     )
-    caption = f"How many of {len(sites)} sites pass their own {period:g}-year level in one year"
-    caption += " (simulated at the estimate, with no interval)"
+    shown = table.map(lambda percent: number(percent, 2) if percent >= 0.01 else "below 0.01")
     text = (
-        f"In any year there is about a {number(table.iloc[0, 0], 2)}% chance that at least one of "
+        f"In any year there is about a {shown.iloc[0, 0]}% chance that at least one of "
         f"{len(sites)} sites passes its own {period:g}-year level"
     )
-    if len(least) > 2:
-        text += f", and {number(table.iloc[2, 0], 2)}% that {least[2]} or more do"
-    shown = table.map(lambda chance: number(chance, 2) if chance >= 0.01 else "below 0.01")
-    return Table("widespread_events", caption, table, shown), Finding("result", text + ".")
+    if len(least) > 2 and table.iloc[2, 0] >= 0.01:
+        text += f", and {shown.iloc[2, 0]}% that {least[2]} or more do"
+    caption = f"How many of {len(sites)} sites pass their own {period:g}-year level in one year"
+    words = f"{caption}. This is at the estimate, without its uncertainty."
+    picture = Picture(partial(plots.sites_exceeding, chance), words)
+    return picture, Table("widespread_events", caption, table, shown), Finding("result", text + ".")
 
 
 def joint_section(study: Study) -> Section:
-    groups = enumerate(study.joint if study.estimate.margins else [], 1)
-    tables, findings = zip(
-        *(_joint_levels(study, *g) for g in groups), _widespread(study), strict=True
-    )
-    words = (
+    groups = study.joint if study.estimate.margins else []
+    levels = [_joint_levels(study, place, sites) for place, sites in enumerate(groups, 1)]
+    picture, table, finding = _widespread(study)
+    items: list = [
         "Neighbouring sites tend to have their extremes in the same years. These events concern "
-        "the same season, and not necessarily the same day."
-    )
-    return Section("Joint risk", [words, *tables], list(findings))
+        "the same season, and not necessarily the same day.",
+        *(table for table, _ in levels),
+        [*(_curve(study, sites) for sites in groups if len(sites) == 2), picture],
+        table,
+    ]
+    return Section("Joint risk", items, [*(finding for _, finding in levels), finding])

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,9 @@ from ..errors import InputError, listing
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
 from ..inference.prediction import gev_parameters, parameter_values, posterior_of, site_indices
+from ..plots import site_map
 from ..risk.labels import as_periods
+from .content import Picture
 
 _DRAWS = 2000
 
@@ -145,8 +147,16 @@ class Study:
         table.insert(0, "name", self.names[table.index.get_level_values("site")].to_numpy())
         return table
 
+    def map_of(self, values: pd.Series, label: str, caption: str) -> list[Picture]:
+        """A map of values indexed by site, or nothing if there is nothing to map."""
+        if not (self.mapped and np.isfinite(values).any()):
+            return []
+        values = values.reindex(self.fit.blocks["site"].values)
+        field = xr.DataArray(values.to_numpy(), self.estimate.site_coords(), "site")
+        return [Picture(partial(site_map, field, label=label), caption)]
+
     def spread_sites(self, most: int) -> list[str]:
-        """All the sites, or `most` of them, each as far as can be from those before."""
+        """All the sites, or `most` of them, spread over the network."""
         sites = self.fit.blocks["site"].values
         if len(sites) <= most or self.estimate.dependence is None:
             return sites[

@@ -47,7 +47,7 @@ def _embedded(kind: str, content: bytes) -> str:
 def _image(picture: Picture) -> str:
     # A figure of its own leaves the user's pyplot state and back end alone.
     with matplotlib.style.context(["default", _STYLE]):
-        figure, stream = Figure(picture.size, layout="constrained"), io.BytesIO()
+        figure, stream = Figure((5.4, 4.2), layout="constrained"), io.BytesIO()
         picture.draw(ax=figure.subplots())
         figure.savefig(stream, format="png", dpi=150)
     return _embedded("image/png", stream.getvalue())
@@ -88,7 +88,7 @@ def write_page(report: Report, path: Path) -> None:
     page = environment.get_template("page.html").render(
         report=report,
         results=[(k, f) for k, f in findings if f.kind == "result"],
-        verdicts=sorted((p for p in findings if p[1].kind != "result"), key=lambda p: p[1].kind),
+        verdicts=[p for p in findings if p[1].kind != "result"],
         image=_image,
         layout=_layout,
         version=metadata.version("pymc-msp"),

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
+
+import pymc_msp as msp
+
+
+@pytest.fixture
+def ax():
+    axes = Figure().subplots()
+    yield axes
+    axes.figure.draw_without_rendering()
+
+
+def points(ax):
+    """East, north and value of each marker, from west to east."""
+    rows = np.vstack([np.column_stack([c.get_offsets(), c.get_array()]) for c in ax.collections])
+    return rows[rows[:, 0].argsort()]
+
+
+def test_each_site_is_drawn_in_its_place_with_its_value(demo_fit, ax):
+    assert msp.plots.coefficient_map(demo_fit, "mu_soi", ax=ax) is ax
+    slope = demo_fit.params["mu_soi"].sortby("x")
+    np.testing.assert_allclose(points(ax), np.column_stack([slope["x"], slope["y"], slope]))
+    assert ax.figure.axes[1].get_ylabel() == "Effect of soi on μ (mm per unit)"
+    assert ax.get_xlabel() == "x (km)"
+
+
+def test_significant_sites_are_drawn_larger(california_fit, ax):
+    msp.plots.z_score_map(california_fit, "mu_soi", ax=ax)
+    negative = ax.collections[0].get_sizes()
+    assert (len(negative), (negative == negative.max()).sum()) == (39, 23)
+
+
+def test_return_levels_at_stations_and_on_a_grid(demo_fit, ax):
+    msp.plots.return_level_map(demo_fit, 50, {"soi": 0}, ax=ax)
+    np.testing.assert_allclose(
+        points(ax)[:, 2], msp.return_level(demo_fit, 50, {"soi": 0}).sortby("x")
+    )
+    smooth = msp.fit_margins(demo_fit.blocks, mu="1 + x", sigma="1", xi="1")
+    grid = xr.Dataset(coords={"x": np.arange(0, 300, 50), "y": np.arange(0, 300, 100)})
+    mesh = msp.plots.return_level_map(smooth, 50, points=grid, ax=Figure().subplots()).collections[
+        0
+    ]
+    np.testing.assert_allclose(mesh.get_array(), msp.return_level(smooth, 50, points=grid))
+
+
+def test_sites_on_a_lattice_become_cells_and_masked_ones_stay_empty(ax):
+    lat, lon = (a.ravel()[1:] for a in np.meshgrid(np.arange(5.0), np.arange(7.0), indexing="ij"))
+    values = xr.DataArray(10 * lat + lon, {"lon": ("site", lon / 4), "lat": ("site", lat)}, "site")
+    (mesh,) = msp.plots.site_map(values, ax=ax).collections
+    assert isinstance(mesh, QuadMesh)
+    assert mesh.get_array()[3, 2] == 32 and mesh.get_array().mask.sum() == 1
+
+
+@pytest.mark.parametrize("lon", [[178, -179, 179], [359, 1, 2]])
+def test_a_network_across_a_seam_stays_whole(ax, lon):
+    values = xr.DataArray(
+        [1, 2, 3], {"lon": ("site", lon), "lat": ("site", [-17, -18, -16])}, "site"
+    )
+    msp.plots.site_map(values, ax=ax)
+    assert np.ptp(points(ax)[:, 0]) == 3
+    assert [ax.xaxis.get_major_formatter()(v) for v in (179, 181)] == ["179°E", "179°W"]
+
+
+def test_bad_input(demo_fit, ax):
+    with pytest.raises(msp.InputError, match="this fit has mu_Intercept"):
+        msp.plots.coefficient_map(demo_fit, "range", ax=ax)
+    with pytest.raises(msp.InputError, match="vary along soi"):
+        msp.plots.return_level_map(demo_fit, 50, {"soi": [0, 1]}, ax=ax)
+    with pytest.raises(msp.InputError, match="lon and lat"):
+        msp.plots.site_map(xr.DataArray([1.0, 2.0]), ax=ax)
