@@ -45,7 +45,7 @@ def inverse(matrix: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Adjustment:
-    """What the three adjustments need. The adjusted likelihood is close to N(centre, covariance)."""
+    """What the three adjustments need. The result is close to N(centre, covariance)."""
 
     mode: np.ndarray
     peak: float
@@ -54,6 +54,7 @@ class Adjustment:
     centre: np.ndarray
     matrix: np.ndarray  # C
     offset: np.ndarray  # a − Cc
+    skew: np.ndarray | float = 0.0  # the posterior's mean less its mode
 
     @classmethod
     def at_mode(
@@ -126,14 +127,16 @@ def _site_blocks(matrix: np.ndarray, sites: int, k: int) -> np.ndarray:
     return np.einsum("sisj->sij", matrix[: sites * k, : sites * k].reshape(sites, k, sites, k))
 
 
-def _structured(estimate: Estimate, information: np.ndarray, influence: np.ndarray) -> np.ndarray:
+def _structured(
+    estimate: Estimate, information: np.ndarray, influence: np.ndarray, floor: float | None = None
+) -> np.ndarray:
     design = estimate.margin_model.design
     n = design.sites * design.per_site
     within = inverse(information[:n, :n]) if n else np.zeros((0, 0))
     lean, shared = within @ information[:n, n:], influence[:, n:]
     by_site = np.linalg.inv(_site_blocks(within, design.sites, design.per_site))
     own = influence[:, :n] + shared @ lean.T
-    return structure.bordered(own, shared, lean, by_site, _positions(estimate))
+    return structure.bordered(own, shared, lean, by_site, _positions(estimate), floor)
 
 
 def _information(model: MarginModel, jets: np.ndarray) -> Information:
@@ -168,12 +171,25 @@ def _skew_force(model: MarginModel, beta: np.ndarray, spread: np.ndarray) -> np.
     return design.flatten(force)
 
 
+def _anchor(model: MarginModel, start: np.ndarray, score: np.ndarray) -> np.ndarray:
+    """The point with this score. A site's score is bounded in some directions; there, the nearest."""
+    for _ in range(30):
+        anchor, _, found = optimise.solve_margins(model, start, None, score)
+        if found.all():
+            return anchor
+        score = np.where(np.repeat(found, len(score) // len(found)), score, 0.75 * score)
+    raise ConvergenceError(
+        "The likelihood is too far from normal to be calibrated. Lower the threshold."
+    )
+
+
 def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjustment:
     """Step 1's adjustment. It departs from the usual form in two ways.
 
     A site's observed information rises and falls with its own estimation error, which biases
     whatever is pooled. So with `pooled` terms, H is the expected information at a pooled pilot
-    c, and J comes from the scores there.
+    c, and J comes from the scores there. Every site's interval then leans on the regional mean,
+    whose variance is given a floor: see `structure.site_covariance`.
 
     And the likelihood is skewed the same way at every site, a shift that C⁻¹ would multiply as
     it does any error common to all sites. So the anchor a is set to make the adjusted mean score
@@ -196,22 +212,16 @@ def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjus
         )
         scores = sandwich.margin_scores(design, expected, sandwich.CORRECTIONS[estimate.correction])
         information = arrow.dense()
-        covariance = _structured(estimate, information, arrow.solve(scores)[0])
+        floor = structure.mean_tail_dependence(estimate.log_frechet())
+        covariance = _structured(estimate, information, arrow.solve(scores)[0], floor)
 
     matrix = _curvature_map(information, covariance)
-    force = _skew_force(model, pilot, inverse(information + np.diag(stiffness)))
+    spread = inverse(information + np.diag(stiffness))
+    force = _skew_force(model, pilot, spread)
     step = inverse(information) @ (score + force)
-    anchor, _, found = optimise.solve_margins(
-        model, pilot, None, information @ matrix @ step - force
-    )
-    if not found.all():
-        failed = estimate.blocks["site"].values[np.broadcast_to(~found, design.sites)]
-        raise ConvergenceError(
-            f"The likelihood at {listing(failed)} is too far from normal to be calibrated. Lower "
-            "the threshold, share the shape with xi='1', or leave these sites out."
-        )
-    offset = anchor - matrix @ pilot
-    return Adjustment(mode, estimate.loglik, observed, covariance, pilot + step, matrix, offset)
+    anchor = _anchor(model, pilot, information @ matrix @ step - force)
+    shape = matrix, anchor - matrix @ pilot, spread @ force
+    return Adjustment(mode, estimate.loglik, observed, covariance, pilot + step, *shape)
 
 
 def joint_adjustment(estimate: Estimate) -> Adjustment:

@@ -239,7 +239,7 @@ class Fit:
         return posterior.adjusted_expression(self._estimate, params, adjust, pooled)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one NetCDF file, data included, that `load` opens. It appears whole or not at all."""
+        """Write one NetCDF file, data included, that `load` opens. The write is atomic."""
         storage.save(self._estimate, path)
 
     def __repr__(self) -> str:

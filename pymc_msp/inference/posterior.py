@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from ..models.joint import maxima_expression
 from . import adjustment
 from .adjustment import Adjustment, inverse
 from .estimate import MARGINS, PAIRWISE, Estimate
-from .priors import Evidence, Pooled, user_variable
+from .priors import WORKING, Evidence, Pooled, user_variable
 
 #: The flat parameters, standardised: what the sampler moves in their place.
-STANDARDISED = "flat_standardised"
+STANDARDISED = f"flat{WORKING}"
 
 
 @dataclass(frozen=True)
@@ -109,14 +110,14 @@ def adjusted_expression(
     return target.adjustment(pooled).expression(target.loglik, target.pack(params), kind)
 
 
-def _prior_variable(name: str, prior: Any, at: Any, evidence: Callable[[Any], Evidence]) -> Any:
+def _prior_variable(name: str, prior: Any, at: Any, data: Callable[[Any], Evidence]) -> Any:
     if isinstance(prior, Pooled):
         if np.size(at) < 2:
             raise InputError(
                 f"{type(prior).__name__} shares a term between sites, but {name} is one number. "
                 "Write it as a site term, (... | site), or give it another prior."
             )
-        return prior._create(name, evidence(at))
+        return prior._create(name, data(at))
     model, variable = pm.modelcontext(None), user_variable(prior, name)
     _check_shape(name, variable, at, scalar_serves=False)
     if name not in model.named_vars:
@@ -126,6 +127,19 @@ def _prior_variable(name: str, prior: Any, at: Any, evidence: Callable[[Any], Ev
     if np.ndim(at):
         model.named_vars_to_dims[name] = ("site",)
     return variable
+
+
+def evidence(
+    adjusted: Adjustment, kind: str, at: Any, estimate: Estimate, plane: Any = None
+) -> Evidence:
+    """What the adjusted likelihood says of the site term at these positions."""
+    centre, covariance = adjusted.gaussian(kind)
+    model, size = estimate.margin_model, np.ones(len(at))
+    design = model.design
+    if design.formulas.prefixes[design.targets[at[0]]] in ("mu", "sigma"):
+        size = np.average(model.gev(estimate.beta)[1], 0, model.data.exposure)
+        size /= np.sqrt(np.mean(size**2))
+    return Evidence(centre[at], covariance[np.ix_(at, at)], size, estimate.blocks, plane)
 
 
 def posterior_model(
@@ -145,17 +159,14 @@ def posterior_model(
     centre, covariance = adjusted.gaussian(kind)
     centre = centre + shift
 
-    def evidence(at: Any) -> Evidence:
-        return Evidence(centre[at], covariance[np.ix_(at, at)], estimate.blocks, plane)
+    data = partial(evidence, adjusted, kind, estimate=estimate, plane=plane)
 
     def indices(names: Iterable[str]) -> np.ndarray:
         return np.array([i for name in names for i in np.ravel(positions[name])], int)
 
     with pm.Model(coords={"site": estimate.blocks["site"].values}) as model:
         named = {
-            n: _prior_variable(n, priors[n], at, evidence)
-            for n, at in positions.items()
-            if n in priors
+            n: _prior_variable(n, priors[n], at, data) for n, at in positions.items() if n in priors
         }
         leading = [name for name in named if np.max(positions[name]) < target.split]
         flat = [name for name in positions if name not in named]

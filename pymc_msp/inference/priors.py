@@ -18,6 +18,8 @@ from ..families.correlations import CORRELATIONS
 from ..models.formulas import INTERCEPT, Terms
 from .whitening import PooledWhitening, SpatialWhitening, Standardised
 
+#: Ends the name of a variable that serves the sampler alone, and is left out of the draws.
+WORKING = "_standardised"
 # Keeps the covariance invertible for smooth correlations and for sites at one place.
 _LEAST_NUGGET = 1e-6
 
@@ -74,6 +76,7 @@ class Evidence:
 
     centre: np.ndarray
     covariance: np.ndarray
+    size: np.ndarray  # σ over its root mean square, for a term in the data's units; otherwise 1
     sites: xr.Dataset
     plane: Plane | None
 
@@ -86,21 +89,38 @@ class Evidence:
         """The unit of the hyperpriors."""
         return max(float(self.centre.std()), self.noise)
 
+    @property
+    def pattern(self) -> np.ndarray:
+        """How each site's share in the error of the regional mean departs from the average.
+
+        A stormy winter throws all sites off together, the wettest most. True coefficients often
+        follow that same pattern, and a prior with no room for it would mistake it for a known
+        error, remove it, and report a biased regional mean with a small interval.
+        """
+        shares = self.covariance.mean(1)
+        return 2 * self.spread * (shares / shares.mean() - 1)
+
 
 @dataclass(frozen=True)
 class Pooled:
-    """Partial pooling: each site's coefficient is Normal(mean, sd), with both estimated.
+    """Partial pooling: the sites' coefficients are normal about a mean, with an estimated spread.
 
-    For `mu_soi` it adds the variables `mu_soi_mean`, one `mu_soi_mean_<term>` for each covariate
-    of the mean, and `mu_soi_sd`. With s the larger of the site estimates' standard deviation and
-    their typical error, the mean has prior SD 10·s and `sd` is HalfNormal(2·s).
+    For `mu_soi`, site s has mean `mu_soi_mean` + `mu_soi_tilt`[s], plus `mu_soi_mean_<term>` times
+    each centred covariate, and spread `mu_soi_sd`. The tilt sums to zero, and follows the pattern
+    of the sites' shared error (for a slope in mm, mostly how wet a site is); without it, pooling
+    biases the regional mean. For a term in the data's units the spread is also scaled by the
+    site's σ over the network's: one spread in mm would not suit both desert and mountain.
+
+    With s the larger of the site estimates' standard deviation and their typical error, the mean
+    has prior SD 10·s, the spread is HalfNormal(2·s), and the tilt at a site with twice the average
+    share of the error has prior SD 2·s.
 
     Parameters
     ----------
     mean : str
         A formula in station columns, such as "1 + elevation_m".
     sd : float or prior, optional
-        Fixes the spread between sites, or replaces its prior.
+        Fixes the spread between sites, or replaces its prior. The tilt then scales with it.
 
     Examples
     --------
@@ -154,12 +174,16 @@ class Pooled:
                 default_transform=Standardised(guess, data.noise / size / 3),
             )
             mean = mean + coefficient * column
-        return mean, self._hyper(name, "sd", lambda n: pm.HalfNormal(n, 2 * data.spread))
+        sd = self._hyper(name, "sd", lambda n: pm.HalfNormal(n, 2 * data.spread))
+        weight = pm.Normal(f"{name}_tilt{WORKING}")
+        room = 1 if self.sd is None else sd / data.spread
+        tilt = pm.Deterministic(f"{name}_tilt", room * weight * data.pattern, dims="site")
+        return mean + tilt, sd
 
     def _create(self, name: str, data: Evidence) -> Any:
         mean, sd = self._mean_and_sd(name, data)
-        whitening = PooledWhitening(data.centre, data.covariance)
-        return pm.Normal(name, mean, sd, dims="site", default_transform=whitening)
+        whitening = PooledWhitening(data.centre, data.covariance, data.size)
+        return pm.Normal(name, mean, sd * data.size, dims="site", default_transform=whitening)
 
 
 def spatial_correlation(xp: Any, distance: np.ndarray, kind: str, hyper: Mapping[str, Any]) -> Any:
@@ -219,5 +243,9 @@ class Spatial(Pooled):
         )
         whitening = SpatialWhitening(data.centre, data.covariance)
         return pm.MvNormal(
-            name, mean, sd**2 * correlation, dims="site", default_transform=whitening
+            name,
+            mean,
+            sd**2 * np.outer(data.size, data.size) * correlation,
+            dims="site",
+            default_transform=whitening,
         )

@@ -10,6 +10,7 @@ import pymc as pm
 import xarray as xr
 from pymc.distributions.distribution import support_point
 from pytensor.graph.traversal import ancestors
+from threadpoolctl import threadpool_limits
 
 from ..compat import Draws, pack_draws, unpack_draws
 from ..errors import InputError, listing
@@ -17,7 +18,7 @@ from . import adjustment, diagnostics
 from .adjustment import Adjustment, inverse
 from .estimate import MARGINS, PAIRWISE, Estimate
 from .posterior import STANDARDISED, Target, check_names, posterior_model
-from .priors import Pooled
+from .priors import WORKING, Pooled
 from .resampling import with_held
 
 Groups = dict[str, xr.Dataset]
@@ -90,7 +91,9 @@ def _nuts(
     ]
     options = options | {"initvals": starts, "random_seed": int(rng.integers(2**31))}
     try:
-        return unpack_draws(pm.sample(model=model, **options))
+        # Forked chains inherit this limit. Their matrices are small, and BLAS threads only contend.
+        with threadpool_limits(None if "blas_cores" in options else 1):
+            return unpack_draws(pm.sample(model=model, **options))
     except pm.exceptions.SamplingError as error:
         raise InputError(
             "The posterior is zero where the chains start, so the priors rule out these data, or "
@@ -115,7 +118,7 @@ def _vectors(target: Target, posterior: xr.Dataset) -> np.ndarray:
 def _dependence_draws(
     estimate: Estimate,
     beta: np.ndarray,
-    covariance: np.ndarray,
+    margins: Adjustment,
     priors: Mapping[str, Any],
     kind: str,
     rng: Any,
@@ -128,8 +131,8 @@ def _dependence_draws(
     for a flat prior; it acts on the sampler's scale, so it respects a prior's bounds.
     """
     target = Target(estimate)
-    slope, rest = adjustment.dependence_given_margins(estimate, covariance)
-    moves = (beta - estimate.beta) @ slope.T * (kind != "none")
+    slope, rest = adjustment.dependence_given_margins(estimate, margins.covariance)
+    moves = (beta - estimate.beta - margins.skew) @ slope.T * (kind != "none")
     adjusted, mean = adjustment.dependence_adjustment(estimate, rest), moves.mean((0, 1))
     model = posterior_model(target, adjusted, priors, kind, shift=mean)
     kept = {**options.get("idata_kwargs", {}), "include_transformed": True}
@@ -158,6 +161,11 @@ def _dependence_draws(
     return groups | {"posterior": xr.Dataset(moved)}
 
 
+def _reported(posterior: xr.Dataset) -> xr.Dataset:
+    working = [name for name in posterior.variables if WORKING in str(name)]
+    return posterior.drop_vars(working)
+
+
 def _log_likelihood(target: Target, at: np.ndarray) -> xr.Dataset:
     terms, estimate = target.block_logliks(), target.estimate
     values = np.array([[terms(theta) for theta in chain] for chain in at])
@@ -184,23 +192,22 @@ def sample(
         **given,
         "chains": chains,
     }
-    if priors and "nuts" not in given:
+    if "nuts" not in given:
         options.setdefault("target_accept", 0.9)
 
     target, adjusted, model = _prepared(estimate, estimate.first_step or estimate, priors, kind)
     groups = _nuts(target, model, adjusted.gaussian(kind), rng, options)
     posterior, stats = (
-        groups["posterior"].drop_vars(STANDARDISED, errors="ignore"),
+        _reported(groups["posterior"]),
         groups["sample_stats"],
     )
     theta = _vectors(target, posterior)
     if estimate.first_step and len(estimate.eta):
-        second = _dependence_draws(estimate, theta, adjusted.covariance, priors, kind, rng, options)
-        posterior = posterior.assign(second["posterior"].drop_vars(STANDARDISED, errors="ignore"))
+        second = _dependence_draws(estimate, theta, adjusted, priors, kind, rng, options)
+        posterior = posterior.assign(_reported(second["posterior"]))
         later = second["sample_stats"]
         stats = stats.assign({f"dependence_{name}": values for name, values in later.items()})
         stats["diverging"] = stats["diverging"] | later["diverging"]
-    posterior = posterior.drop_dims([d for d in posterior.dims if str(d).startswith(STANDARDISED)])
     diagnostics.warn_of_poor_sampling(posterior, stats)
     if target.split:
         outside = diagnostics.outside_support(estimate, theta[..., : target.split])

@@ -6,6 +6,7 @@ is given a spatial form, and the few other parameters are tied to them by regres
 """
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import nnls
 from scipy.spatial.distance import pdist, squareform
 
@@ -34,11 +35,28 @@ def _correlation_curve(products: np.ndarray, distance: np.ndarray) -> np.ndarray
     return best[1]
 
 
-def site_covariance(influence: np.ndarray, information: np.ndarray, xy: np.ndarray) -> np.ndarray:
+def mean_tail_dependence(z: np.ndarray) -> float:
+    """χ = 2 − θ averaged over all ordered pairs of sites, by the madogram of maxima (block, site)."""
+    ranks = pd.DataFrame(z).rank()
+    uniform = (ranks / (ranks.count() + 1)).to_numpy()
+    gaps = np.array(
+        [np.ma.masked_invalid(abs(uniform - u[:, None])).mean(0).filled(np.nan) for u in uniform.T]
+    )
+    return float(np.clip(2 - np.nanmean((1 + gaps) / (1 - gaps)), 0, 1))
+
+
+def site_covariance(
+    influence: np.ndarray, information: np.ndarray, xy: np.ndarray, floor: float | None
+) -> np.ndarray:
     """The covariance of site terms, from influence (block, site, k) and each site's H (k, k).
 
     Each site is whitened by its H. What covariance remains within a site is pooled over sites,
     and each whitened component gets its own curve of correlation against distance.
+
+    Under max-stable dependence every component's correlation between two sites is their χ. The
+    scores of ξ show that only if the record holds a great storm, and without one both ξ and its
+    error come out too low. So common noise is added until a component's regional mean has at
+    least the variance `floor`, which a pooled posterior sets to the mean χ.
     """
     _, sites, k = influence.shape
     root = np.linalg.cholesky(information)
@@ -49,7 +67,14 @@ def site_covariance(influence: np.ndarray, information: np.ndarray, xy: np.ndarr
     for c in range(k if sites > 1 else 0):
         products = (components[..., c].T @ components[..., c])[np.triu_indices(sites, 1)]
         correlation[c] += squareform(_correlation_curve(products, pdist(xy)))
+        correlation[c] += max((floor or 0) / pooled[c, c] ** 2 - correlation[c].mean(), 0)
     back = np.linalg.solve(transposed(root), pooled)
+    if floor is not None:
+        # Sites keep their own errors but share one correlation between terms. Its changes from
+        # site to site follow the estimates, and pooling would read them as evidence.
+        errors = np.linalg.norm(back, axis=2, keepdims=True)
+        typical = (back / errors).mean(0)
+        back = errors * typical / np.linalg.norm(typical, axis=1, keepdims=True)
     return np.einsum("sic,cst,tjc->sitj", back, correlation, back).reshape(sites * k, -1)
 
 
@@ -65,8 +90,9 @@ def regression(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Γ and R such that outer = Γ·inner + noise of covariance R, from their influence matrices.
 
-    Only the few linear `summaries` of inner are used. Γ is scaled to inner's structured
-    `covariance` V, so that ΓVΓᵀ + R is exactly outer's plain sandwich.
+    Only the few linear `summaries` of inner are used. Where inner's structured `covariance` V
+    gives them less variance than the blocks do, Γ is scaled up to match. So ΓVΓᵀ + R is never
+    below outer's plain sandwich, and whatever more V holds is passed on.
     """
     scale = np.sqrt(np.einsum("mi,ij,mj->m", summaries, covariance, summaries, optimize=True))
     summaries = summaries[scale > 0] / scale[scale > 0, None]
@@ -74,9 +100,10 @@ def regression(
     kept = values > 1e-10
     summaries = (vectors[:, kept] / np.sqrt(values[kept])).T @ summaries
     require_blocks(len(outer), len(summaries) + outer.shape[1])
-    left, _, right = np.linalg.svd(inner @ summaries.T, full_matrices=False)
-    explained = outer.T @ left @ right
-    return explained @ summaries, outer.T @ outer - explained @ explained.T
+    left, sizes, right = np.linalg.svd(inner @ summaries.T, full_matrices=False)
+    explained = outer.T @ left
+    slope = (explained / np.minimum(sizes, 1)) @ right @ summaries
+    return slope, outer.T @ outer - explained @ explained.T
 
 
 def require_blocks(blocks: int, needed: int) -> None:
@@ -89,7 +116,12 @@ def require_blocks(blocks: int, needed: int) -> None:
 
 
 def bordered(
-    own: np.ndarray, shared: np.ndarray, lean: np.ndarray, information: np.ndarray, xy: np.ndarray
+    own: np.ndarray,
+    shared: np.ndarray,
+    lean: np.ndarray,
+    information: np.ndarray,
+    xy: np.ndarray,
+    floor: float | None,
 ) -> np.ndarray:
     """The covariance of site terms followed by shared ones.
 
@@ -100,7 +132,7 @@ def bordered(
     require_blocks(len(own), k + shared.shape[1])
     if not k:
         return shared.T @ shared
-    inner = site_covariance(own.reshape(len(own), sites, k), information, xy)
+    inner = site_covariance(own.reshape(len(own), sites, k), information, xy, floor)
     if not shared.shape[1]:
         return inner
     slope, rest = regression(shared, own, inner, site_means(inner, sites, k))

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from ..errors import InputError, listing
-from .adjustment import site_plane
+from .adjustment import inverse, site_plane
 from .estimate import Estimate
 from .priors import mean_columns, mean_name, spatial_correlation
 
@@ -21,7 +21,10 @@ def _predicted(
     where: xr.Dataset,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """One value (draw, point) from each point's conditional law given each draw's stations."""
+    """One value (draw, point) from each point's conditional law given each draw's stations.
+
+    A new point's tilt is unknown, so it counts as more variation of the same kind.
+    """
     count = draws.sizes["chain"] * draws.sizes["draw"]
 
     def hyper(setting: str) -> np.ndarray:
@@ -36,7 +39,8 @@ def _predicted(
         return out
 
     centre = mean(where)
-    share = np.ones_like(centre)
+    tilt = draws[f"{name}_tilt"].values.reshape(count, -1)
+    share, roughness = np.ones_like(centre), np.mean(tilt**2, axis=1)
     plane = site_plane(estimate)
     if "correlation" in settings and plane:
         xy = plane.project(estimate.blocks)
@@ -46,10 +50,13 @@ def _predicted(
             values = {"range": reach, "nugget": nugget}
             correlation = spatial_correlation(np, distance, settings["correlation"], values)
             np.fill_diagonal(correlation, 1)
-            weights = np.linalg.solve(correlation[:, :sites], correlation[:, sites:])
+            precision = inverse(correlation[:, :sites])
+            weights = precision @ correlation[:, sites:]
             centre[i] += residuals[i] @ weights
             share[i] -= (weights * correlation[:, sites:]).sum(0)
-    return centre + hyper("sd")[:, None] * np.sqrt(share.clip(0)) * rng.standard_normal(share.shape)
+            roughness[i] = tilt[i] @ precision @ tilt[i] / sites
+    variance = (hyper("sd") ** 2 + roughness)[:, None] * share.clip(0)
+    return centre + np.sqrt(variance) * rng.standard_normal(share.shape)
 
 
 def coefficients_at(

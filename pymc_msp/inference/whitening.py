@@ -19,7 +19,7 @@ class Standardised(Transform):
 
     name = "standardised"
 
-    def __init__(self, centre: float, scale: float) -> None:
+    def __init__(self, centre: Any, scale: Any) -> None:
         self.centre, self.scale = np.float64(centre), np.float64(scale)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
@@ -29,34 +29,35 @@ class Standardised(Transform):
         return self.centre + self.scale * value
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.full_like(value, np.log(self.scale))
+        return pt.zeros_like(value) + np.log(self.scale)
 
 
 class PooledWhitening(Transform):
-    """For a Normal with one σ, which is diagonal in the eigenvectors of the data's covariance."""
+    """For a Normal of σ = sd·size. Both laws are diagonal in one basis, whatever sd is."""
 
     name = "whitened"
 
-    def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
-        self.noise, self.basis = np.linalg.eigh(covariance)
-        self.data = centre @ self.basis
+    def __init__(self, centre: np.ndarray, covariance: np.ndarray, size: np.ndarray) -> None:
+        self.noise, vectors = np.linalg.eigh(covariance / np.outer(size, size))
+        self.size, self.into, self.back = size, vectors / size[:, None], vectors * size[:, None]
+        self.data = centre @ self.into
 
     def _law(self, inputs: Any) -> tuple[Any, Any]:
-        mean, sd = inputs[-2:]
-        prior = pt.dot(pt.broadcast_to(mean, self.noise.shape), self.basis)
+        mean, sd = inputs[-2], inputs[-1][0] / self.size[0]
+        prior = pt.dot(pt.broadcast_to(mean, self.noise.shape), self.into)
         trust = sd**2 / (sd**2 + self.noise)
         return prior + trust * (self.data - prior), pt.sqrt(trust * self.noise)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         mean, sd = self._law(inputs)
-        return (pt.dot(value, self.basis) - mean) / sd
+        return (pt.dot(value, self.into) - mean) / sd
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         mean, sd = self._law(inputs)
-        return pt.dot(self.basis, mean + sd * value)
+        return pt.dot(self.back, mean + sd * value)
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(self._law(inputs)[1])
+        return pt.log(self._law(inputs)[1] * self.size)
 
 
 class SpatialWhitening(Transform):

@@ -99,9 +99,10 @@ def log_t_graph(y: Any, mu: Any, sigma: Any, xi: Any) -> tuple[Any, Any]:
     z = (y - mu) / pt.switch(sigma > 0, sigma, 1.0)
     inside = (xi * z > -1) & (sigma > 0)
     w = pt.switch(inside, xi * z, 0.0)
-    near = pt.abs(w) < _SERIES_BELOW
+    # With log1p the closed form holds closer to zero, and a shorter series keeps the graph small.
+    near = pt.abs(w) < 0.004
     small, large = pt.switch(near, w, 0.0), pt.switch(near, 1.0, w)
-    series = _G[-1]
-    for coefficient in _G[-2::-1]:
+    series = np.float64(_G[6])
+    for coefficient in _G[5::-1]:
         series = series * small + np.float64(coefficient)
     return -pt.switch(inside, z, 0.0) * pt.switch(near, series, pt.log1p(large) / large), inside

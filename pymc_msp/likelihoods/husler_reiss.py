@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 from scipy.special import erfcx, ndtr
 
 from .jit import inlined, kernel
@@ -38,7 +39,9 @@ def log_density_graph(x1: Any, x2: Any, a: Any, df: Any = None) -> Any:
     first, second = _log_ndtr(w), _log_ndtr(a - w)
     joint = x2 - w**2 / 2 - _LOG_SQRT_2PI - pt.log(a)
     measure = pt.exp(first - x1) + pt.exp(second - x2)
-    return pt.logaddexp(first + second, joint) - measure - 2 * (x1 + x2)
+    top = disconnected_grad(pt.maximum(first + second, joint))
+    density = top + pt.log(pt.exp(first + second - top) + pt.exp(joint - top))
+    return density - measure - 2 * (x1 + x2)
 
 
 @inlined

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from ..data.thresholds import Exceedances
@@ -64,12 +63,3 @@ class MarginModel:
         own = [pt.broadcast_to(t, (design.sites,)) for t in tensors[: design.per_site]]
         parts = [pt.stack(own, axis=1).ravel()] if own else []
         return pt.concatenate(parts + [t.reshape((1,)) for t in tensors[design.per_site :]])
-
-    def flat_variables(self, beta: np.ndarray) -> dict[str, Any]:
-        """Add the coefficients to the current model with flat priors, starting at `beta`."""
-        return {
-            name: pm.Flat(
-                name, dims="site" if np.ndim(at) else None, initval=np.nan_to_num(beta[at])
-            )
-            for name, at in self.design.positions().items()
-        }

@@ -1,0 +1,57 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PEERS ?= build/peers
+
+.PHONY: demo test test-slow lint docs notebooks package bench study coverage
+
+# Each target installs what it uses, once.
+$(VENV)/.base: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.with-%: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+demo: $(VENV)/.base
+	mkdir -p build/demo
+	$(BIN)/pymc-msp demo --report build/demo/report.html
+
+test: $(VENV)/.with-test
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+test-slow: $(VENV)/.with-test
+	$(BIN)/python -m pytest -m slow
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build --strict
+
+notebooks: $(VENV)/.with-test $(VENV)/.with-notebooks
+	$(BIN)/python -m pytest -m notebook --numprocesses 2
+
+package: $(VENV)/.with-test
+	$(BIN)/python -m pytest -m package
+
+# The two R packages cannot share an environment.
+$(PEERS)/%/bin/Rscript:
+	micromamba create --quiet --yes --prefix $(abspath $(PEERS)/$*) --channel conda-forge r-$*
+
+bench: $(VENV)/.base $(PEERS)/extremes/bin/Rscript $(PEERS)/spatialextremes/bin/Rscript
+	$(BIN)/python -m benchmarks.against_peers --extremes $(word 2,$^) --spatial_extremes $(word 3,$^)
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.sampling
+
+study: $(VENV)/.base
+	$(BIN)/python -m examples.simulation_study
+
+coverage: $(VENV)/.base
+	$(BIN)/python -m validation.coverage
+	$(BIN)/python -m validation.leave_out

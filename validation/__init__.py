@@ -1,0 +1,1 @@
+"""Statistical studies that are too long for the tests. They may use the package's internals."""

@@ -1,0 +1,133 @@
+"""Each California station in turn is left out, and predicted from the others.
+
+    python -m validation.leave_out [--nuts 41]
+
+All four terms have `Spatial` priors. The first `--nuts` stations use `fit.sample`. For the others
+the likelihood is replaced by its normal approximation, term by term, and the hyperparameters are
+importance-sampled from their priors. Prediction is `predict_margins`' own either way.
+"""
+
+import argparse
+import json
+import warnings
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial.distance import pdist, squareform
+from tqdm import tqdm
+
+import pymc_msp as msp
+from benchmarks.workloads import california
+from pymc_msp.inference import adjustment
+from pymc_msp.inference.posterior import evidence
+from pymc_msp.inference.priors import Evidence, spatial_correlation
+
+FORMULA, AT, DRAWS, PROPOSALS = "(1 + soi | site)", {"soi": [0, 1]}, 400, 3000
+
+
+def _term_draws(name: str, data: Evidence, rng: np.random.Generator) -> xr.Dataset:
+    apart, sites = pdist(data.plane.project(data.sites)), len(data.centre)
+    sd = np.abs(rng.normal(0, 2 * data.spread, (PROPOSALS, 1, 1)))
+    hyper = {
+        "range": rng.lognormal(np.log(np.median(apart) / 2), 1, sd.shape),
+        "nugget": rng.beta(1, 2, sd.shape),
+    }
+    correlation = spatial_correlation(np, squareform(apart), "exponential", hyper)
+    local = sd**2 * np.outer(data.size, data.size) * np.where(np.eye(sites), 1, correlation)
+    # The mean and the tilt are normal too, and join the site terms as more unknowns.
+    columns = np.column_stack([np.full(sites, 10 * data.spread), data.pattern])
+    total, gap = local + columns @ columns.T + data.covariance, data.centre - data.centre.mean()
+    log_weight = -(np.linalg.slogdet(total)[1] + np.linalg.solve(total, gap) @ gap) / 2
+    weight = np.exp(log_weight - log_weight.max())
+    picked, rows = rng.choice(PROPOSALS, DRAWS, p=weight / weight.sum()), []
+    for g in picked:
+        b, own, noise = (
+            np.linalg.cholesky(c) @ rng.standard_normal(len(c))
+            for c in (np.eye(columns.shape[1]), local[g], data.covariance)
+        )
+        pull = np.linalg.solve(total[g], gap - columns @ b - own - noise)
+        b += columns.T @ pull
+        mean, tilt = data.centre.mean() + columns[0, 0] * b[0], data.pattern * b[1]
+        rows.append((mean, tilt, mean + tilt + own + local[g] @ pull))
+    (mean, tilt, values), dims = (
+        (np.array([column]) for column in zip(*rows, strict=True)),
+        ("chain", "draw"),
+    )
+    scalars = {key: drawn[None, picked, 0, 0] for key, drawn in {"sd": sd, **hyper}.items()}
+    variables = {f"{name}_{key}": (dims, v) for key, v in (scalars | {"mean": mean}).items()}
+    by_site = {name: ((*dims, "site"), values), f"{name}_tilt": ((*dims, "site"), tilt)}
+    return xr.Dataset(variables | by_site)
+
+
+def approximate_draws(fit: msp.Fit, rng: np.random.Generator) -> xr.Dataset:
+    estimate, sites = fit._estimate, fit.blocks["site"].values.tolist()
+    adjusted, plane = (
+        adjustment.margin_adjustment(estimate, list(fit.params)),
+        adjustment.site_plane(estimate),
+    )
+    terms, settings = [], {}
+    for name, at in estimate.positions().items():
+        data = evidence(adjusted, "curvature", at, estimate, plane)
+        terms.append(_term_draws(name, data, rng))
+        settings[name] = msp.Spatial()._settings()
+    return xr.merge(terms).assign_coords(site=sites).assign_attrs(priors=json.dumps(settings))
+
+
+def _quantities(gev: xr.Dataset) -> dict[str, np.ndarray]:
+    calm = gev.sel(soi=0)
+    values = {
+        "location": calm["mu"],
+        "SOI slope": gev["mu"].sel(soi=1) - calm["mu"],
+        "log scale": np.log(calm["sigma"]),
+        "shape": calm["xi"],
+    }
+    return {name: value.values.ravel() for name, value in values.items()}
+
+
+def leave_out(whole: msp.Fit, site: str, nuts: bool, rng: np.random.Generator) -> list[dict]:
+    others = msp.fit_margins(whole.blocks.drop_sel(site=site), mu=FORMULA)
+    if nuts:
+        priors = dict.fromkeys(others.params, msp.Spatial())
+        draws = others.sample(
+            priors, random_seed=rng, chains=1, tune=200, draws=DRAWS, progressbar=False
+        )
+    else:
+        draws = approximate_draws(others, rng)
+    point = whole.blocks[["lon", "lat"]].sel(site=[site]).to_dataframe()
+    predicted = _quantities(msp.predict_margins(others, AT, draws, points=point, random_seed=rng))
+    constant = _quantities(msp.predict_margins(others, AT))
+    own = _quantities(msp.predict_margins(whole, AT, sites=site))
+    noisy = _quantities(msp.predict_margins(whole, AT, whole.normal_draws(DRAWS, rng), sites=site))
+    rows = []
+    for name, values in predicted.items():
+        # The station's own estimate is not the truth: its error widens the interval it must be in.
+        lower, upper = np.quantile(values + noisy[name] - own[name], [0.025, 0.975])
+        rows.append(
+            {
+                "quantity": name,
+                "spatial": values.mean() - own[name].item(),
+                "constant": constant[name].mean() - own[name].item(),
+                "own error": noisy[name].std(),
+                "covered": lower <= own[name].item() <= upper,
+            }
+        )
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--nuts", type=int, default=0)
+    nuts = parser.parse_args().nuts
+    warnings.simplefilter("ignore", msp.MspWarning)
+    whole, rows = msp.fit_margins(california(), mu=FORMULA), []
+    for k, site in enumerate(tqdm(whole.blocks["site"].values)):
+        rows += leave_out(whole, site, k < nuts, np.random.default_rng(k))
+    groups = pd.DataFrame(rows).groupby("quantity", sort=False)
+    table = groups[["spatial", "constant", "own error"]].agg(lambda e: np.sqrt(np.mean(e**2)))
+    print("Root mean square difference from the station's own estimate, and 95% coverage:")
+    print(table.assign(coverage=groups["covered"].mean()).round(3))
+
+
+if __name__ == "__main__":
+    main()
