@@ -91,8 +91,8 @@ def _draws(fit: Fit, options: Namespace, rng: np.random.Generator) -> Draws:
         return fit.bootstrap(options.draws or 1000, rng, n_jobs=options.jobs, progressbar=shown)
     count = options.draws or 2000
     if options.intervals == "posterior":
-        settings = {"draws": -(-count // _CHAINS), "chains": _CHAINS, "cores": options.jobs or 1}
-        return fit.sample(random_seed=rng, progressbar=shown, **settings)
+        size: dict[str, Any] = {"draws": -(-count // _CHAINS), "chains": _CHAINS}
+        return fit.sample(random_seed=rng, progressbar=shown, cores=options.jobs or 1, **size)
     return fit.normal_draws(count, rng)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import MspWarning
+from ..errors import InputError, MspWarning, warn
 
 _KEYWORDS = (
     "bad_sites|bbox|calendar|date_column|decimal|distance|encoding|max_distance|max_missing|"
@@ -39,6 +39,25 @@ def in_flags(message: str) -> str:
         lambda found: "--" + found[1].replace("_", "-") + " " * bool(found[2]),
         message,
     )
+
+
+@contextmanager
+def about_index(name: str) -> Iterator[None]:
+    """Point the messages of reading an index to its own flags, not to the daily records'."""
+
+    def reworded(message: object) -> str:
+        text = str(message).replace("missing=[]", "missing=none")
+        text = re.sub(r"\bvariable=(?![\w'\"])", "variable=WORD", text)
+        return re.sub(r"\b(variable|missing)=", rf"--index-\1 {name}=", text)
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except InputError as error:
+        raise InputError(reworded(error)) from None
+    for w in caught:
+        if issubclass(w.category, MspWarning):
+            warn(reworded(w.message))
 
 
 class Console:

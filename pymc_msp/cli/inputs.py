@@ -16,7 +16,7 @@ from ..data.seasons import parse_season
 from ..errors import InputError, listing, warn
 from ..models.formulas import split_formula
 from ..report.destinations import check_destinations
-from .console import Console
+from .console import Console, about_index
 
 _READING = (
     "variable units missing keep_flagged sites bbox stride dayfirst calendar decimal encoding "
@@ -101,15 +101,10 @@ def _indices(options: Namespace) -> dict[str, pd.Series]:
     spelling, found = given(options, "dayfirst decimal encoding"), {}
     for name, path in files.items():
         missing = _codes([code for owner, code in codes if owner == name] or None)
-        try:
+        with about_index(name):
             found[name] = read_index(
                 path, variable=variables.get(name), missing=missing, **spelling
             )
-        except InputError as error:
-            message = str(error).replace("missing=[]", "missing=none")
-            for keyword in ("variable", "missing"):
-                message = message.replace(f"{keyword}=", f"--index-{keyword} {name}=")
-            raise InputError(message) from None
     return found
 
 

@@ -103,8 +103,9 @@ def _draw(
     if mesh:
         drawn: Any = ax.pcolormesh(*mesh, shading="nearest", rasterized=True, **colours)
         if bound:
-            ax.plot(x[abs(v) > bound], y[abs(v) > bound], ".", color=INK, ms=2)
-            ax.set_title(f"Dots: |z| > {bound:g}", fontsize="small", loc="right")
+            for marker, on in (("v", v < -bound), ("^", v > bound)):
+                ax.plot(x[on], y[on], marker, mfc="white", mec=INK, mew=0.4, ms=3.5)
+            ax.set_title(f"Triangles: |z| > {bound:g}", fontsize="small", loc="right")
     else:
         size = np.clip(4000 / len(v), 10, 90) * (np.where(abs(v) > bound, 1.3, 0.4) if bound else 1)
         marks = {"v": v < 0, "^": v >= 0} if signed else {"o": ~np.isnan(v)}

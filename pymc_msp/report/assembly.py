@@ -23,7 +23,8 @@ PERIODS = (10, 50, 100)
 
 def _checks(study: Study) -> dict[str, Callable[[Study], Section]]:
     """Those that apply to this kind of fit."""
-    estimate, found = study.estimate, {}
+    estimate = study.estimate
+    found: dict[str, Callable[[Study], Section]] = {}
     if estimate.margins:
         found["exceedance counts"] = check_sections.counts_section
         found["each site's distribution"] = check_sections.ks_section
@@ -48,8 +49,11 @@ def _attempted(name: str, section: Callable[[Study], Section], study: Study) -> 
 def _headings(study: Study) -> tuple[str, str]:
     blocks, attrs = study.fit.blocks, study.fit.blocks.attrs
     years, variable = blocks["block"].values, attrs.get("variable") or "the data"
+    extreme = ("Lowest" if study.minima else "Highest") + (
+        " day" if "daily" in blocks else " value"
+    )
     parts = [
-        f"{'Minima' if study.minima else 'Maxima'} of {attrs.get('season') or 'each block'}",
+        f"{extreme} of each {attrs.get('season') or 'block'}",
         f"{years[0]}–{years[-1]}",
         counted(blocks.sizes["site"], "site"),
         study.units and f"values in {study.units}",

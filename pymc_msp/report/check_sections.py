@@ -36,13 +36,14 @@ def counts_section(study: Study) -> Section:
     table = checks.exceedance_counts(study.fit, sorted({2, 5, 10, 20, *study.periods}))
     off = table.index[(table["observed"] - table["expected"]).abs() > 2 * table["se"]]
     row = table.loc[study.period]
+    times = counted(int(row["observed"]), "time")
     text = (
-        f"The fitted {study.period:g}-year levels were passed {row['observed']:,.0f} times, "
+        f"The fitted {study.period:g}-year levels were passed {times}, "
         f"against {row['expected']:,.0f} expected. "
     )
     if len(off):
         first = table.loc[off[0]]
-        counts = f"{first['observed']:,.0f} times, against {first['expected']:,.0f}"
+        counts = f"{counted(int(first['observed']), 'time')}, against {first['expected']:,.0f}"
         if study.period in off:
             text += "That is more than two standard errors off."
         else:
@@ -72,7 +73,7 @@ def ks_section(study: Study) -> Section:
     sites = study.spread_sites(_MOST_TESTED)
     table = checks.ks_test(study.fit, sites=sites, **study.work).sort_values("p_value")
     failing = study.names[table.index[table["rejected"]]]
-    text = f"No site of the {len(sites)} tested departs significantly from its fitted distribution."
+    text = f"No site departs significantly from its fitted distribution ({len(sites)} tested)."
     if len(failing):
         text = (
             f"At {len(failing)} of {counted(len(sites), 'site')} the yearly extremes do not follow "

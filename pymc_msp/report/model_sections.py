@@ -124,7 +124,7 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
         Table("estimates_in_brief", "The estimates in brief", digest),
         Table("estimates", "Every estimate, with its 95% interval", summary, folded=True),
     ]
-    maps = []
+    maps: list[Picture | Table] = []
     for name in sorted(by_site, key=lambda name: name not in effects) if study.mapped else ():
         caption = f"{coefficient_label(name, study.units)}."
         maps.append(Picture(partial(plots.coefficient_map, fit, name), caption))

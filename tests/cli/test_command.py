@@ -131,6 +131,13 @@ def test_providers_files_that_must_be_refused(run, shared):
     assert_refused(run("fit --quiet", shared / "formats/monthly_USW00094728.csv.gz"), "monthly")
 
 
+def test_messages_about_an_index_name_its_own_flags(run, shared):
+    index = f"soi={shared / 'formats/cpc_soi.txt'}"
+    assert "--index-variable soi=WORD chooses" in run("fit absent.csv --index", index)[2]
+    chosen = run("fit absent.csv --quiet --index-variable soi=anomaly --index", index)
+    assert_refused(chosen, "absent.csv")
+
+
 def test_too_many_pairs_are_refused_with_the_way_out(run, monkeypatch):
     monkeypatch.setattr("pymc_msp.data.distances.MAX_PAIRS", 5)
     assert_refused(run(f"fit {BASE} --quiet"), "--neighbours 20")

@@ -71,7 +71,7 @@ def test_extremal_index_and_exceedances(demo_blocks):
 
 
 def test_bad_input(demo_fit):
-    with pytest.raises(msp.InputError, match="result of checks.ks_test; got a Fit"):
+    with pytest.raises(msp.InputError, match=r"result of checks\.ks_test; got a Fit"):
         msp.plots.ks_test(demo_fit)
     with pytest.raises(msp.InputError, match="no site 'Davis'"):
         msp.plots.mean_excess(msp.checks.mean_excess(demo_fit.blocks), site="Davis")

@@ -88,11 +88,11 @@ def test_a_browser_opens_it_without_complaint(written, tmp_path):
     browser = shutil.which("chromium")
     if browser is None:
         pytest.skip("chromium is not on the PATH")
-    flags = (
+    words = (
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
         "--disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
-    ).split()
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    )
+    flags = words.split() + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
 
     def opened(path):
         command = [browser, *flags, f"--user-data-dir={tmp_path / path.stem}", path.as_uri()]
