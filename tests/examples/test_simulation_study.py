@@ -1,0 +1,160 @@
+import importlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import pymc_msp as msp
+
+ROOT = Path(__file__).resolve().parents[2]
+
+with pytest.MonkeyPatch.context() as patch:
+    patch.syspath_prepend(ROOT)
+    command, design, levels, replicate, runner, tables = (
+        importlib.import_module(f"examples.simulation_study.{name}")
+        for name in ("__main__", "design", "levels", "replicate", "runner", "tables")
+    )
+
+SMALL = design.Cell("weak", 20, 25, "smith")
+
+
+@pytest.fixture(scope="module")
+def quick(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    command.main(["--quick", "--workers", "1", "--folder", str(folder)])
+    return folder
+
+
+def read(folder, name):
+    return pd.read_csv(folder / "tables" / f"{name}.csv")
+
+
+def test_quick_mode_recovers_the_truth(quick):
+    assert len(failures := read(quick, "study_failures")) == 5 * 3
+    assert (failures["replicates"] == 6).all() and not failures["failed"].any()
+    table = read(quick, "study_accuracy").query("family != 't_process_2'")
+    margins, theta = table.query("parameter != 'theta'"), table.query("parameter == 'theta'")
+    assert (margins["bias"].abs() < 4 * margins["mean_se"] / np.sqrt(6)).all()
+    # θ is skewed and its error shrinks with it, so six values are too few for a normal bound.
+    z = (theta["bias"] / theta["mean_se"] * np.sqrt(6)).groupby(theta["method"])
+    assert (z.mean().abs() * np.sqrt(z.size()) < 4).all()
+    assert 0.7 < (table["sd"] / table["mean_se"]).median() < 1.3
+    assert table["coverage"].mean() > 85
+    two_step = table.query("method != 'm1'")
+    assert (two_step["mean_se"] < two_step["mean_se_kauermann_carroll"]).all()
+    assert (two_step["mean_se_kauermann_carroll"] < two_step["mean_se_mancl_derouen"]).all()
+
+
+def test_daily_records_beat_maxima_for_the_scale_slopes(quick):
+    table = read(quick, "table1")
+    assert len(table) == 3 * 8
+    slopes = table[table["parameter"].isin(["sigma_x1", "sigma_x2"])]
+    assert slopes["relative_efficiency_percent"].median() < 100
+
+
+def test_table_and_plot_line_up_with_the_paper(quick, shared, tmp_path):
+    path = shared / "paper" / "table1.csv"
+    options = ["--folder", quick, "--output", tmp_path, "--paper", path]
+    command.main(["--quick", "--replicates", "0", "--workers", "1", *map(str, options)])
+    paper, ours = pd.read_csv(path), pd.read_csv(tmp_path / "table1.csv")
+    assert list(ours) == [*paper, "replicates", "monte_carlo_se"]
+    assert len(tables.beside_paper(ours, paper)) == len(ours)
+    assert (tmp_path / "table1.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_simulated_maxima_have_the_papers_margins():
+    cell = design.Cell("weak", 300, 2, "smith")
+    blocks = design.simulate(cell, np.array([[20.0, -20], [-20, 20]]), cell.stream(0))
+    assert (blocks["observed_days"] == 122).all()
+    for maxima, mu, sigma in zip(blocks["maxima"].values.T, (6, 24), (1.6, 6.4), strict=True):
+        assert stats.kstest(maxima, stats.genextreme(-0.2, mu, sigma).cdf).pvalue > 0.001
+
+
+def saved_estimates(folder):
+    return tables.estimates(tables.load(folder, [SMALL])[SMALL], replicate.PAPER)
+
+
+def test_a_killed_run_resumes_to_the_same_result(tmp_path):
+    whole, parts = tmp_path / "whole", tmp_path / "parts"
+    assert runner.run([SMALL], 3, whole) == 3
+    runner.run([SMALL], 2, parts)
+    (path,) = parts.iterdir()
+    path.write_bytes(path.read_bytes()[:-40])
+    assert runner.run([SMALL], 3, parts) == 2
+    assert runner.run([SMALL], 3, parts) == 0
+    pd.testing.assert_frame_equal(saved_estimates(whole), saved_estimates(parts), check_exact=True)
+    assert saved_estimates(whole)["theta"].nunique() == 3
+
+
+@pytest.mark.slow
+def test_result_does_not_depend_on_workers(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    for workers in (1, 2):
+        runner.run([SMALL], 4, tmp_path / str(workers), workers)
+    one, two = saved_estimates(tmp_path / "1"), saved_estimates(tmp_path / "2")
+    pd.testing.assert_frame_equal(one, two, rtol=1e-9)
+
+
+@pytest.mark.slow
+def test_truncation_loses_large_values_only_when_the_bound_is_low():
+    xy, rng = np.array([[0.0, 0], [10, 0]]), np.random.default_rng(0)
+    nearly_exact = design.truncated_fields(xy, 20, 1.0, 20_000, rng, bound=5)
+    assert stats.kstest(1 / nearly_exact[:, 0], "expon").pvalue > 0.001
+    theta = msp.GeometricGaussian(range=20, variance=1).extremal_coefficient([10])[0]
+    assert 1 / np.mean(1 / nearly_exact.max(1)) == pytest.approx(theta, rel=0.03)
+    truncated = design.truncated_fields(xy, 1252, 8.0, 20_000, rng)
+    assert stats.kstest(1 / truncated[:, 0], "expon", alternative="less").pvalue < 0.001
+
+
+def test_failed_fits_are_counted_and_leave_both_sides_of_the_ratio(quick):
+    cell = command.QUICK[0]
+    records = tables.load(quick, [cell])[cell]
+    blocks = design.simulate(SMALL, design.draw_sites(5, SMALL.stream(0)), SMALL.stream(1))
+    constant = blocks.assign(daily=blocks["daily"] * 0, maxima=blocks["maxima"] * 0)
+    failed = json.loads(json.dumps(replicate.attempt(cell, constant, replicate.M1)))
+    assert not failed["converged"] and failed["notes"]
+    records[0]["fits"][replicate.M1] = failed
+    assert tables.failures({cell: records})["failed"].tolist() == [1, 0, 0]
+    pd.testing.assert_frame_equal(
+        tables.efficiency({cell: records}, replicate.PAPER),
+        tables.efficiency({cell: records[1:]}, replicate.PAPER),
+    )
+
+
+def test_efficiency_and_its_error_match_repeated_studies():
+    shared, own = np.random.default_rng(0).normal(size=(2, 500, 400))
+    table = tables.relative_efficiency(pd.DataFrame(shared), pd.DataFrame(shared + own))
+    ratios = table["relative_efficiency_percent"]
+    assert ratios.mean() == pytest.approx(50, abs=1)
+    assert table["monte_carlo_se"].mean() == pytest.approx(ratios.std(), rel=0.12)
+
+
+def test_true_levels_match_the_closed_forms():
+    found = levels.levels(levels.template("smith"), pd.DataFrame([SMALL.truth])).iloc[0]
+    s1, s3 = stats.genextreme(-0.2, 15.5, 4.4), stats.genextreme(-0.2, 13, 3.6)
+
+    def both_exceed(y, a=10 / 20**0.5):
+        r1, r3 = -s1.logcdf(y), -s3.logcdf(y)
+        w = np.log(r1 / r3) / a
+        exponent = r1 * stats.norm.cdf(a / 2 + w) + r3 * stats.norm.cdf(a / 2 - w)
+        return 1 - s1.cdf(y) - s3.cdf(y) + np.exp(-exponent)
+
+    assert found["s1"] == pytest.approx(s1.isf(1 / 50))
+    assert found["s1+s3"] == pytest.approx(optimize.brentq(lambda y: both_exceed(y) - 0.02, 15, 60))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--replicates", "-1"], "0 or more"),
+        (["--replicates", "0"], "holds no replicates"),
+        (["--paper", "absent.csv"], "no file"),
+    ],
+)
+def test_bad_options_are_named(options, message, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        command.main(["--workers", "1", "--folder", str(tmp_path), *options])
+    assert message in capsys.readouterr().err
