@@ -60,7 +60,7 @@ def main() -> None:
         for state in ("no cache", "warm cache"):
             start = ours("summary", "start")
             print(
-                f"Start to the California summary, {state}: {start.wall:.1f} s, {start.megabytes:.0f} MB"
+                f"To the California summary, {state}: {start.wall:.1f} s, {start.megabytes:.0f} MB"
             )
         errors = ours("export", "start").figures
         for task in args.tasks:

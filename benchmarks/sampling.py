@@ -50,9 +50,8 @@ def describe(fit: msp.Fit, kind: str) -> None:
     ess = min(float(v.min()) for v in arviz.ess(posterior).data_vars.values())
     stats = draws.sample_stats
     print(f"  R-hat {rhat:.3f}; least bulk ESS {ess:.0f}, {ess / seconds:.0f} a second")
-    print(
-        f"  divergent {float(stats['diverging'].mean()):.2%}; {float(stats['n_steps'].mean()):.0f} steps a draw"
-    )
+    print(f"  divergent {float(stats['diverging'].mean()):.2%}")
+    print(f"  {float(stats['n_steps'].mean()):.0f} steps a draw")
     print(f"  draws outside the support {float(stats['outside_support'].mean()):.2%}", flush=True)
 
 

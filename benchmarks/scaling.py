@@ -1,4 +1,4 @@
-"""Time and peak memory of a two-step fit with stacked errors, as the network and the record grow."""
+"""Time and peak memory of a two-step fit with stacked errors, as sites and blocks grow."""
 
 import sys
 import tempfile
@@ -19,7 +19,7 @@ SIZES = [(50, 70, 0), (500, 70, 0), (50, 700, 0), (500, 70, 20), (5000, 70, 20)]
 
 
 def simulate(sites: int, blocks: int, folder: Path) -> None:
-    """Daily records from Smith's process, which is the quickest to simulate at thousands of sites."""
+    """Daily records from Smith's process, the quickest to simulate at thousands of sites."""
     rng = np.random.default_rng(0)
     xy = rng.uniform(0, 30 * np.sqrt(sites), (sites, 2))
     soi = rng.normal(size=blocks)

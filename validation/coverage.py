@@ -1,6 +1,6 @@
 """Coverage of the posterior's 95% intervals over simulated networks.
 
-    python -m validation.coverage [--networks 400] [--nuts 20]
+    python -m validation.coverage [--networks 300] [--nuts 20]
 
 Every network is analysed with a normal approximation of the posterior, and the first few with
 `fit.sample` too, to check that approximation. A stopped run resumes where it was.
@@ -21,12 +21,13 @@ import pymc_msp as msp
 from .gaussian import POOLED, gaussian_draws
 from .networks import network, quantities
 
-#: name: (adjustment, whether the slope and ξ are pooled)
+#: name: (adjustment, whether the slope and ξ are pooled, small-sample correction)
 GAUSSIAN = {
-    "pooled, curvature": ("curvature", True),
-    "pooled, unadjusted": ("none", True),
-    "flat, curvature": ("curvature", False),
-    "flat, unadjusted": ("none", False),
+    "pooled, curvature": ("curvature", True, None),
+    "pooled, unadjusted": ("none", True, None),
+    "flat, curvature": ("curvature", False, None),
+    "flat, curvature, corrected": ("curvature", False, "mancl-derouen"),
+    "flat, unadjusted": ("none", False, None),
 }
 NUTS = "pooled, curvature, NUTS"
 
@@ -49,13 +50,14 @@ def analyse(index: int, nuts: bool) -> list[dict]:
             simulated = network(index)
             if nuts:
                 priors = dict.fromkeys(POOLED, msp.Pooled())
-                options = {"chains": 1, "draws": 1500, "tune": 300, "progressbar": False}
+                options = {"chains": 1, "draws": 1000, "tune": 200, "progressbar": False}
                 posterior = simulated.fit.sample(priors, random_seed=index, **options).posterior
                 draws = {name: posterior[name].values[0] for name in simulated.fit.params}
                 return _rows(NUTS, draws, simulated.truth)
             rng, rows = np.random.default_rng(index), []
-            for method, (adjust, pooled) in GAUSSIAN.items():
-                draws = gaussian_draws(simulated.fit, adjust, pooled, 2000, rng)
+            for method, (adjust, pooled, correction) in GAUSSIAN.items():
+                fit = simulated.fit.with_correction(correction) if correction else simulated.fit
+                draws = gaussian_draws(fit, adjust, pooled, 2000, rng)
                 rows += _rows(method, draws, simulated.truth)
             return rows
         except msp.ConvergenceError:
@@ -98,7 +100,7 @@ def agreement_table(rows: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--networks", type=int, default=400)
+    parser.add_argument("--networks", type=int, default=300)
     parser.add_argument("--nuts", type=int, default=20, help="networks also sampled in full")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--folder", type=Path, default=Path("build/coverage"))

@@ -54,10 +54,10 @@ def gaussian_draws(
         shrunk = _pooled_draws(data, covariance[at][:, at], n, rng)
         beta += (shrunk - beta[:, at]) @ np.linalg.solve(covariance[at][:, at], covariance[at])
 
-    slope, rest = adjustment.dependence_given_margins(estimate, adjusted.covariance)
+    slope, origin, rest = adjustment.dependence_given_margins(estimate, adjusted)
     mean, variance = adjustment.dependence_adjustment(estimate, rest).gaussian(adjust)
     eta = rng.multivariate_normal(mean, variance, n)
     if adjust != "none":
-        eta += (beta - estimate.beta - adjusted.skew) @ slope.T
+        eta += (beta - origin) @ slope.T
     theta = estimate.natural(np.hstack([beta, eta]))
     return {name: theta[:, at] for name, at in positions.items()}

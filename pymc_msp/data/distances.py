@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -122,7 +122,7 @@ class Pairs:
         return upper + upper.T
 
 
-Weights = Callable[[np.ndarray], Any] | xr.DataArray | pd.DataFrame | np.ndarray
+Weights: TypeAlias = Callable[[np.ndarray], Any] | xr.DataArray | pd.DataFrame | np.ndarray
 
 
 def _refuse_beyond_limit(count: int, sites: int) -> None:

@@ -22,7 +22,7 @@ from ..data.distances import Plane, has_coordinates
 from ..errors import ConvergenceError, InputError, listing, warn
 from ..likelihoods.gev import JET_HESSIAN
 from ..models.margins import MarginModel
-from . import optimise, sandwich, structure
+from . import estimators, optimise, sandwich, structure
 from .estimate import Estimate
 from .information import Information
 
@@ -55,6 +55,7 @@ class Adjustment:
     matrix: np.ndarray  # C
     offset: np.ndarray  # a − Cc
     skew: np.ndarray | float = 0.0  # the posterior's mean less its mode
+    pooled: bool = False
 
     @classmethod
     def at_mode(
@@ -128,7 +129,10 @@ def _site_blocks(matrix: np.ndarray, sites: int, k: int) -> np.ndarray:
 
 
 def _structured(
-    estimate: Estimate, information: np.ndarray, influence: np.ndarray, floor: float | None = None
+    estimate: Estimate,
+    information: np.ndarray,
+    influence: np.ndarray,
+    floor: np.ndarray | None = None,
 ) -> np.ndarray:
     design = estimate.margin_model.design
     n = design.sites * design.per_site
@@ -146,16 +150,19 @@ def _information(model: MarginModel, jets: np.ndarray) -> Information:
 def _pilot(
     estimate: Estimate, covariance: np.ndarray, pooled: Collection[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The fit with `pooled` terms shrunk as far as their moments suggest, and that stiffness."""
-    beta, positions = estimate.beta, estimate.positions()
-    stiffness, target = np.zeros((2, len(beta)))
-    for at in (positions[name] for name in pooled):
+    """The fit with `pooled` terms shrunk, and the prior precision that their moments suggest."""
+    beta, design = estimate.beta, estimate.margin_model.design
+    precision, stiffness, target = np.zeros((3, len(beta)))
+    for k in map(design.names.index, pooled):
+        at = design.index[:, k]
         noise = covariance[np.ix_(at, at)]
         typical = np.diag(noise).mean()
         spread = max(beta[at].var() - typical + noise.mean(), 0.05 * typical)
-        stiffness[at], target[at] = 1 / spread, beta[at].mean()
+        precision[at], target[at] = 1 / spread, beta[at].mean()
+        # ξ sets its own error, so it is pooled almost fully unless the sites clearly differ.
+        stiffness[at] = (1 + typical / spread) ** (2 * (design.targets[k] == 2)) / spread
     tilt = stiffness * (beta - target)
-    return optimise.solve_margins(estimate.margin_model, beta, None, tilt, stiffness).x, stiffness
+    return optimise.solve_margins(estimate.margin_model, beta, None, tilt, stiffness).x, precision
 
 
 def _skew_force(model: MarginModel, beta: np.ndarray, spread: np.ndarray) -> np.ndarray:
@@ -172,7 +179,7 @@ def _skew_force(model: MarginModel, beta: np.ndarray, spread: np.ndarray) -> np.
 
 
 def _anchor(model: MarginModel, start: np.ndarray, score: np.ndarray) -> np.ndarray:
-    """The point with this score. A site's score is bounded in some directions; there, the nearest."""
+    """The point with this score; or, at a site whose score never gets that large, a share of it."""
     for _ in range(30):
         anchor, _, found = optimise.solve_margins(model, start, None, score)
         if found.all():
@@ -199,9 +206,9 @@ def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjus
     design = model.design
     observed = information = _information(model, model.jets(mode)).dense()
     covariance = _structured(estimate, observed, estimate.influence)
-    pilot, stiffness, score = mode, np.zeros(len(mode)), np.zeros(len(mode))
+    pilot, precision, score = mode, np.zeros(len(mode)), np.zeros(len(mode))
     if pooled:
-        pilot, stiffness = _pilot(estimate, covariance, pooled)
+        pilot, precision = _pilot(estimate, covariance, pooled)
         jets, expected = model.jets(pilot), model.jets(pilot, expected=True)
         arrow = _information(model, expected)
         score = design.flatten(design.site_sums(jets)[1])
@@ -212,15 +219,15 @@ def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjus
         )
         scores = sandwich.margin_scores(design, expected, sandwich.CORRECTIONS[estimate.correction])
         information = arrow.dense()
-        floor = structure.mean_tail_dependence(estimate.log_frechet())
+        floor = structure.mean_tail_dependence(estimate.log_frechet()) * (design.targets > 0)
         covariance = _structured(estimate, information, arrow.solve(scores)[0], floor)
 
     matrix = _curvature_map(information, covariance)
-    spread = inverse(information + np.diag(stiffness))
+    spread = inverse(information + np.diag(precision))
     force = _skew_force(model, pilot, spread)
     step = inverse(information) @ (score + force)
     anchor = _anchor(model, pilot, information @ matrix @ step - force)
-    shape = matrix, anchor - matrix @ pilot, spread @ force
+    shape = matrix, anchor - matrix @ pilot, spread @ force, bool(pooled)
     return Adjustment(mode, estimate.loglik, observed, covariance, pilot + step, *shape)
 
 
@@ -242,13 +249,18 @@ def dependence_adjustment(estimate: Estimate, covariance: np.ndarray | None = No
 
 
 def dependence_given_margins(
-    estimate: Estimate, covariance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Γ and R with η | β ~ N(η̂ + Γ(β − β̂), R), for β's structured `covariance`.
+    estimate: Estimate, margins: Adjustment
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Γ, β₀ and R with η | β ~ N(η̂ + Γ(β − β₀), R).
 
     Refitting step 2 at each β would miss that the two steps' scores come from the same storms.
     Regressing on the margins' regional means as well takes that in.
+
+    Without pooling, η keeps the estimate and the sandwich error: β₀ is the flat posterior's mean.
+    With it, η follows the margins from β̂, and like them is guarded against a quiet record: its
+    spread is widened as much as the Mancl–DeRouen correction widens its error.
     """
+    covariance, origin = margins.covariance, estimate.beta + (0 if margins.pooled else margins.skew)
     design, split = estimate.margin_model.design, estimate.split
     x, dx = estimate.margin_model.log_frechet(estimate.beta, estimate.maxima)
     across = estimate.dependence_model.curvature(x, estimate.eta)[1]
@@ -258,4 +270,9 @@ def dependence_given_margins(
         np.eye(split)[design.sites * design.per_site :],
     ]
     outer, inner = estimate.influence[:, split:], estimate.influence[:, :split]
-    return structure.regression(outer, inner, covariance, np.vstack(summaries))
+    slope, rest = structure.regression(outer, inner, covariance, np.vstack(summaries))
+    if margins.pooled and estimate.correction == "none":
+        wider = estimators.corrected(estimate, "mancl-derouen").influence[:, split:]
+        gain = np.maximum(np.linalg.norm(wider, axis=0) / np.linalg.norm(outer, axis=0), 1)
+        slope, rest = gain[:, None] * slope, np.outer(gain, gain) * rest
+    return slope, origin, rest

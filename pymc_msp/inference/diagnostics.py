@@ -51,4 +51,4 @@ def outside_support(estimate: Estimate, beta: np.ndarray) -> np.ndarray:
             f"{listing(named)}. The lower ends of long-period intervals are too low there. Pool "
             "the shape, or use adjust='vertical', which keeps the support."
         )
-    return by_site.any(-1)
+    return np.asarray(by_site.any(-1))

@@ -89,7 +89,8 @@ class Estimate:
 
     def labels(self) -> dict[str, int]:
         """Names such as "mu_soi[Davis]", in reading order, with their places in `theta`."""
-        labels, sites = {}, self.blocks["site"].values
+        labels: dict[str, int] = {}
+        sites = self.blocks["site"].values
         for name, at in self.positions().items():
             if np.ndim(at):
                 labels |= {f"{name}[{site}]": int(i) for site, i in zip(sites, at, strict=True)}

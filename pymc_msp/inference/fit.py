@@ -131,7 +131,8 @@ class Fit:
         Parameters
         ----------
         correction : {"mancl-derouen", "kauermann-carroll", "none"}
-            The first approximates leaving out each block in turn; the second goes half as far.
+            The first measures each block's influence with its own information left out; the
+            second goes about half as far. `sample` follows the correction too.
         """
         return Fit(estimators.corrected(self._estimate, correction))
 

@@ -1,7 +1,7 @@
 """GEV parameters under covariate scenarios, at stations or at ungauged points."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from .fit import Fit
 from .ungauged import coefficients_at
 
 Scenario = Mapping[str, Any]
-Points = pd.DataFrame | xr.Dataset
+Points: TypeAlias = pd.DataFrame | xr.Dataset
 
 _MOST_VALUES = 100_000_000
 
@@ -181,7 +181,9 @@ def gev_parameters(
     sizes = {dim: n for dim, n in frame.sizes.items() if dim != "site"} | {
         "site": where.sizes["site"]
     }
-    lead = {dim: values.sizes[dim] for dim in ("chain", "draw") if dim in values.dims}
+    lead: dict[Any, int] = {
+        dim: values.sizes[dim] for dim in ("chain", "draw") if dim in values.dims
+    }
     if np.prod([*lead.values(), *sizes.values()], dtype=float) > _MOST_VALUES:
         raise InputError(
             f"{lead | sizes} is more than {_MOST_VALUES:,} values. Thin the draws, as with "
@@ -193,7 +195,7 @@ def gev_parameters(
 
     data = {name: frame[f"_{name}"].variable.set_dims(sizes).values for name in covariates}
     columns = design.columns_at(data, tuple(sizes.values()))
-    order = {**lead, **dict.fromkeys(sizes, 1), "site": sizes["site"]}
+    order: dict[Any, int] = {**lead, **dict.fromkeys(sizes, 1), "site": sizes["site"]}
     local = np.stack([values[name].variable.set_dims(order).values for name in design.names], -1)
     mu, sigma, xi = np.broadcast_arrays(*design.gev_at(local, columns))
     if (sigma <= 0).any():
@@ -202,7 +204,7 @@ def gev_parameters(
             "The log link avoids this."
         )
     gev = {"mu": mu, "sigma": np.where(sigma > 0, sigma, np.nan), "xi": xi}
-    coords = {**frame.coords, **{dim: values[dim].values for dim in lead}}
+    coords: dict[Any, Any] = {**frame.coords, **{dim: values[dim].values for dim in lead}}
     return xr.Dataset({name: ((*lead, *sizes), np.array(v)) for name, v in gev.items()}, coords)
 
 

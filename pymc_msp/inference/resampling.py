@@ -17,7 +17,7 @@ _REPLICATES_PER_TASK = 25
 
 
 def _checked_count(n: Any) -> int:
-    if not (isinstance(n, Integral) and n >= 1):
+    if not (isinstance(n, Integral) and int(n) >= 1):
         raise InputError(f"The number of draws must be a whole number, 1 or more; got {n!r}.")
     return int(n)
 

@@ -131,8 +131,8 @@ def _dependence_draws(
     for a flat prior; it acts on the sampler's scale, so it respects a prior's bounds.
     """
     target = Target(estimate)
-    slope, rest = adjustment.dependence_given_margins(estimate, margins.covariance)
-    moves = (beta - estimate.beta - margins.skew) @ slope.T * (kind != "none")
+    slope, origin, rest = adjustment.dependence_given_margins(estimate, margins)
+    moves = (beta - origin) @ slope.T * (kind != "none")
     adjusted, mean = adjustment.dependence_adjustment(estimate, rest), moves.mean((0, 1))
     model = posterior_model(target, adjusted, priors, kind, shift=mean)
     kept = {**options.get("idata_kwargs", {}), "include_transformed": True}
@@ -196,6 +196,9 @@ def sample(
         options.setdefault("target_accept", 0.9)
 
     target, adjusted, model = _prepared(estimate, estimate.first_step or estimate, priors, kind)
+    if estimate.first_step and set(priors) - set(target.positions()):
+        # A faulty prior for step 2 should fail now, not after step 1 has run.
+        _prepared(estimate, estimate, priors, kind)
     groups = _nuts(target, model, adjusted.gaussian(kind), rng, options)
     posterior, stats = (
         _reported(groups["posterior"]),

@@ -36,7 +36,7 @@ def _correlation_curve(products: np.ndarray, distance: np.ndarray) -> np.ndarray
 
 
 def mean_tail_dependence(z: np.ndarray) -> float:
-    """χ = 2 − θ averaged over all ordered pairs of sites, by the madogram of maxima (block, site)."""
+    """χ = 2 − θ averaged over the (site, site) matrix, by the madogram of maxima (block, site)."""
     ranks = pd.DataFrame(z).rank()
     uniform = (ranks / (ranks.count() + 1)).to_numpy()
     gaps = np.array(
@@ -46,7 +46,7 @@ def mean_tail_dependence(z: np.ndarray) -> float:
 
 
 def site_covariance(
-    influence: np.ndarray, information: np.ndarray, xy: np.ndarray, floor: float | None
+    influence: np.ndarray, information: np.ndarray, xy: np.ndarray, floor: np.ndarray | None
 ) -> np.ndarray:
     """The covariance of site terms, from influence (block, site, k) and each site's H (k, k).
 
@@ -54,9 +54,9 @@ def site_covariance(
     and each whitened component gets its own curve of correlation against distance.
 
     Under max-stable dependence every component's correlation between two sites is their χ. The
-    scores of ξ show that only if the record holds a great storm, and without one both ξ and its
-    error come out too low. So common noise is added until a component's regional mean has at
-    least the variance `floor`, which a pooled posterior sets to the mean χ.
+    heavy-tailed scores of σ and ξ show that only if the record holds a great storm, and without
+    one both ξ and its error come out too low. So for a pooled posterior, common noise is added
+    until each component's regional mean has at least the variance in `floor`.
     """
     _, sites, k = influence.shape
     root = np.linalg.cholesky(information)
@@ -67,7 +67,8 @@ def site_covariance(
     for c in range(k if sites > 1 else 0):
         products = (components[..., c].T @ components[..., c])[np.triu_indices(sites, 1)]
         correlation[c] += squareform(_correlation_curve(products, pdist(xy)))
-        correlation[c] += max((floor or 0) / pooled[c, c] ** 2 - correlation[c].mean(), 0)
+        if floor is not None:
+            correlation[c] += max(floor[c] / pooled[c, c] ** 2 - correlation[c].mean(), 0)
     back = np.linalg.solve(transposed(root), pooled)
     if floor is not None:
         # Sites keep their own errors but share one correlation between terms. Its changes from
@@ -121,7 +122,7 @@ def bordered(
     lean: np.ndarray,
     information: np.ndarray,
     xy: np.ndarray,
-    floor: float | None,
+    floor: np.ndarray | None,
 ) -> np.ndarray:
     """The covariance of site terms followed by shared ones.
 

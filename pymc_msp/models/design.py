@@ -147,7 +147,7 @@ class Design:
     def columns_at(self, data: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
         """The columns (*shape, name) at new covariate values, which broadcast to `shape`."""
         cells = {name: np.broadcast_to(values, shape).ravel() for name, values in data.items()}
-        found = {}
+        found: dict[str, np.ndarray] = {}
         for part in self.parts:
             columns = part.terms.evaluate_with_gaps(cells, int(np.prod(shape)))
             found |= {part.name(label): column for label, column in columns.items()}
@@ -158,7 +158,7 @@ class Design:
         return chain_rule.linear_predictors(self.columns, self.targets, beta[self.index])
 
     @cached_property
-    def _unobserved(self) -> np.ndarray:
+    def _unobserved(self) -> Any:
         return ~self.columns.any(-1)
 
     def gev(self, beta: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -176,7 +176,7 @@ class Design:
         )
         return mu, self._sigma(xp, linked, ~columns.any(-1)), xi
 
-    def _sigma(self, xp: Any, linked: Any, unobserved: np.ndarray) -> Any:
+    def _sigma(self, xp: Any, linked: Any, unobserved: Any) -> Any:
         # An invalid block has no columns, but needs a harmless σ.
         return xp.exp(linked) if self.formulas.sigma_link == "log" else linked + unobserved
 

@@ -140,7 +140,8 @@ def split_formula(text: str) -> tuple[Terms, Terms]:
 
     Either part has an intercept unless it says `0 +`; a site intercept replaces the regional one.
     """
-    regional, by_site = text, []
+    regional = text
+    by_site: list[Terms] = []
     for start, end in reversed(_top_level_groups(text)):
         inner, bar, group = text[start + 1 : end - 1].partition("|")
         if not bar:

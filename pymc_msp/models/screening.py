@@ -104,7 +104,7 @@ def unfit_sites(blocks: xr.Dataset, design: Design, data: Exceedances) -> dict[s
         own = np.flatnonzero(design.targets[: design.per_site] == target)
         columns = design.columns[..., own].transpose(1, 0, 2)
         first = _first_dependent(columns, np.linalg.norm(columns, axis=1))
-        for s in np.flatnonzero(first >= 0):
+        for s in np.flatnonzero(first >= 0).tolist():
             earlier = listing(design.names[k] for k in own[: first[s]]) or "zero"
             faults.setdefault(
                 names[s], f"{design.names[own[first[s]]]} is collinear with {earlier}"

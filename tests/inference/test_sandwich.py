@@ -36,23 +36,44 @@ def test_influence_is_the_derivative_of_the_estimate_in_a_blocks_weight(fits, na
         assert np.abs(gap).max() < 2e-3
 
 
-@pytest.mark.parametrize("name", ["two-step", "by site", "pairwise"])
-def test_mancl_derouen_is_nearer_the_jackknife_than_the_plain_sandwich(fits, name):
-    fit = fits[name]
-    left_out = np.array([refit(fit._estimate, 1 - row)[0] for row in np.eye(50)])
-    jackknife = fit._estimate.natural(fit._estimate.theta) - left_out
-    plain, half, full = (
+def block_scores(estimate, theta):
+    """The stacked estimating functions ψ, block by block."""
+    if estimate.method == "pairwise":
+        return estimate.joint_model.evaluate(theta, hessian=False).scores
+    margins, beta = estimate.margins, theta[: estimate.split]
+    x = margins.log_frechet(beta, estimate.maxima)[0]
+    first = margins.design.flatten(margins.design.cell_gradients(margins.jets(beta)))
+    return np.hstack([first, estimate.dependence.slopes(x, theta[estimate.split :]).scores])
+
+
+# With both site and regional terms, step 1's leverage is taken for each kind in turn.
+@pytest.mark.parametrize(
+    ("name", "tolerance"), [("two-step", 0.5), ("by site", 1e-3), ("pairwise", 1e-3)]
+)
+def test_mancl_derouen_is_a_newton_step_without_the_block(fits, name, tolerance):
+    fit, estimate = fits[name], fits[name]._estimate
+    theta, scale = estimate.theta, np.linalg.norm(estimate.influence, axis=0)
+    slopes = [
+        (block_scores(estimate, theta - h) - block_scores(estimate, theta + h)) / (2 * h.sum())
+        for h in np.diag(1e-4 * scale)
+    ]
+    shares = np.stack(slopes, -1)
+    wanted = np.linalg.solve(shares.sum(0) - shares, block_scores(estimate, theta)[..., None])[
+        ..., 0
+    ]
+    got, plain = (
+        np.linalg.norm((f._estimate.influence - wanted) / scale, axis=1)
+        for f in (fit.with_correction("mancl-derouen"), fit)
+    )
+    # The median leaves out the few blocks whose leverage is capped.
+    assert np.median(got / plain) < tolerance
+
+    none, half, full = (
         errors(fit.with_correction(c)) for c in ("none", "kauermann-carroll", "mancl-derouen")
     )
-    assert plain == pytest.approx(errors(fit), rel=1e-5)
-    assert np.median(half / plain) > 1.01
+    assert none == pytest.approx(errors(fit), rel=1e-5)
+    assert np.median(half / none) > 1.01
     assert np.median(full / half) > 1.01
-    # Block by block: in the sum of squares, one block of high leverage hides all the others.
-    gaps = [
-        np.linalg.norm((f._estimate.natural_influence() - jackknife) / plain, axis=1)
-        for f in (fit.with_correction(), fit)
-    ]
-    assert np.median(gaps[0] / gaps[1]) < 0.5
 
 
 def test_joint_gradient_and_hessian_match_finite_differences(fits):
