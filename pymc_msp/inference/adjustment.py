@@ -20,6 +20,7 @@ from scipy import linalg
 
 from ..data.distances import Plane, has_coordinates
 from ..errors import ConvergenceError, InputError, listing, warn
+from ..likelihoods.fused import datum
 from ..likelihoods.gev import JET_HESSIAN
 from ..models.margins import MarginModel
 from . import estimators, optimise, sandwich, structure
@@ -79,19 +80,22 @@ class Adjustment:
         """Where the plain log-likelihood is evaluated for θ, an array (..., p) or a tensor."""
         if kind != "curvature":
             return theta
-        dot = np.dot if isinstance(theta, np.ndarray) else pt.dot
-        return self.offset + dot(theta, np.ascontiguousarray(self.matrix.T))
+        if isinstance(theta, np.ndarray):
+            return self.offset + theta @ self.matrix.T
+        return datum(self.offset) + pt.dot(datum(self.matrix), theta)
 
     def expression(self, loglik: Callable[[Any], Any], theta: Any, kind: str) -> Any:
         plain = loglik(self.evaluated_at(theta, kind))
         if kind == "magnitude":
-            return self._magnitude * plain
+            return datum(self._magnitude) * plain
         if kind != "vertical":
             return plain
-        d = theta - self.mode
-        wanted, have = (d @ pt.dot(m, d) for m in (inverse(self.covariance), self.information))
+        d, peak = theta - datum(self.mode), datum(self.peak)
+        wanted, have = (
+            d @ pt.dot(datum(m), d) for m in (inverse(self.covariance), self.information)
+        )
         # At the mode itself the ratio is 0/0, and multiplies zero.
-        return self.peak + (wanted + 1e-30) / (have + 1e-30) * (plain - self.peak)
+        return peak + (wanted + 1e-30) / (have + 1e-30) * (plain - peak)
 
 
 def check_request(estimate: Estimate, kind: str) -> None:
@@ -270,7 +274,9 @@ def dependence_given_margins(
         np.eye(split)[design.sites * design.per_site :],
     ]
     outer, inner = estimate.influence[:, split:], estimate.influence[:, :split]
-    slope, rest = structure.regression(outer, inner, covariance, np.vstack(summaries))
+    slope, rest = structure.regression(
+        outer, inner, covariance, np.vstack(summaries), margins.pooled
+    )
     if margins.pooled and estimate.correction == "none":
         wider = estimators.corrected(estimate, "mancl-derouen").influence[:, split:]
         gain = np.maximum(np.linalg.norm(wider, axis=0) / np.linalg.norm(outer, axis=0), 1)

@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..errors import InputError, listing
+from ..likelihoods.fused import datum
 from ..models.joint import maxima_expression
 from . import adjustment
 from .adjustment import Adjustment, inverse
@@ -175,9 +176,11 @@ def posterior_model(
             precision = inverse(covariance[np.ix_(*[np.append(rest, given)] * 2)])[: len(rest)]
             conditional = inverse(precision[:, : len(rest)])
             z = pm.Flat(STANDARDISED, shape=len(rest))
-            values = centre[rest] + pt.dot(np.linalg.cholesky(conditional), z)
+            values = datum(centre[rest]) + pt.dot(datum(np.linalg.cholesky(conditional)), z)
             if leading:
-                moved = pt.concatenate([named[name].ravel() for name in leading]) - centre[given]
+                moved = pt.concatenate([named[name].ravel() for name in leading]) - datum(
+                    centre[given]
+                )
                 values -= pt.dot(conditional @ precision[:, len(rest) :], moved)
         known, done = dict(estimate.dependence.family._given() if estimate.dependence else {}), 0
         for name in flat:
@@ -189,5 +192,7 @@ def posterior_model(
             if np.min(positions[name]) >= target.split:
                 value = estimate.dependence_model.kinds[name].natural(pt, value, known | named)
             named[name] = pm.Deterministic(name, value, dims="site" if value.ndim else None)
-        pm.Potential("loglik", adjusted.expression(target.loglik, target.pack(named) - shift, kind))
+        pm.Potential(
+            "loglik", adjusted.expression(target.loglik, target.pack(named) - datum(shift), kind)
+        )
     return model

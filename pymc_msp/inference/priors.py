@@ -15,8 +15,9 @@ from scipy.spatial.distance import pdist, squareform
 from ..data.distances import Plane
 from ..errors import InputError, listing
 from ..families.correlations import CORRELATIONS
+from ..likelihoods.fused import datum
 from ..models.formulas import INTERCEPT, Terms
-from .whitening import PooledWhitening, SpatialWhitening, Standardised
+from .whitening import PooledWhitening, SpatialWhitening, WideNormal
 
 #: Ends the name of a variable that serves the sampler alone, and is left out of the draws.
 WORKING = "_standardised"
@@ -169,14 +170,14 @@ class Pooled:
             plain = label == INTERCEPT or INTERCEPT not in columns
             coefficient = pm.Normal(
                 mean_name(name, label),
-                guess * plain,
-                10 * data.spread / size,
-                default_transform=Standardised(guess, data.noise / size / 3),
+                datum(guess * plain),
+                datum(10 * data.spread / size),
+                default_transform=WideNormal(),
             )
             mean = mean + coefficient * column
-        sd = self._hyper(name, "sd", lambda n: pm.HalfNormal(n, 2 * data.spread))
+        sd = self._hyper(name, "sd", lambda n: pm.HalfNormal(n, datum(2 * data.spread)))
         weight = pm.Normal(f"{name}_tilt{WORKING}")
-        room = 1 if self.sd is None else sd / data.spread
+        room = 1 if self.sd is None else sd / datum(data.spread)
         tilt = pm.Deterministic(f"{name}_tilt", room * weight * data.pattern, dims="site")
         return mean + tilt, sd
 
@@ -231,7 +232,7 @@ class Spatial(Pooled):
         if not apart.any():
             raise InputError(f"Spatial needs sites at different places; use Pooled for {name}.")
         mean, sd = self._mean_and_sd(name, data)
-        typical = np.log(np.median(apart[apart > 0]) / 2)
+        typical = datum(np.log(np.median(apart[apart > 0]) / 2))
         hyper = {
             "range": self._hyper(name, "range", lambda n: pm.LogNormal(n, typical, 1)),
             "nugget": self._hyper(name, "nugget", lambda n: pm.Beta(n, 1, 2)),

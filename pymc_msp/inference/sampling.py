@@ -8,7 +8,6 @@ import joblib
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pymc.distributions.distribution import support_point
 from pytensor.graph.traversal import ancestors
 from threadpoolctl import threadpool_limits
 
@@ -68,13 +67,13 @@ def _start(
     start = {n: values[at] for n, at in target.positions().items() if model[n] in model.free_RVs}
     for name, value in start.items():
         variable = model[name]
-        # Where a prior rules the value out, its own central value serves.
-        if not any(parent in model.free_RVs for parent in ancestors(variable.owner.inputs)):
-            density, central = (
-                tensor.eval(mode="FAST_COMPILE")
-                for tensor in (pm.logp(variable, value), support_point(variable))
+        if any(parent in model.free_RVs for parent in ancestors(variable.owner.inputs)):
+            continue
+        allowed = np.isfinite(pm.logp(variable, value).eval(mode="FAST_COMPILE"))
+        if not allowed.all():
+            start[name] = np.where(
+                allowed, value, pm.draw(variable, random_seed=rng, mode="FAST_COMPILE")
             )
-            start[name] = np.where(np.isfinite(density), value, central)
     if STANDARDISED in model.named_vars:
         start[STANDARDISED] = rng.uniform(-0.5, 0.5, model[STANDARDISED].type.shape)
     return start

@@ -87,13 +87,17 @@ def site_means(covariance: np.ndarray, sites: int, k: int) -> np.ndarray:
 
 
 def regression(
-    outer: np.ndarray, inner: np.ndarray, covariance: np.ndarray, summaries: np.ndarray
+    outer: np.ndarray,
+    inner: np.ndarray,
+    covariance: np.ndarray,
+    summaries: np.ndarray,
+    floored: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Γ and R such that outer = Γ·inner + noise of covariance R, from their influence matrices.
 
-    Only the few linear `summaries` of inner are used. Where inner's structured `covariance` V
-    gives them less variance than the blocks do, Γ is scaled up to match. So ΓVΓᵀ + R is never
-    below outer's plain sandwich, and whatever more V holds is passed on.
+    Only the few linear `summaries` of inner are used. Γ is scaled to inner's structured
+    `covariance` V, so that ΓVΓᵀ + R is exactly outer's plain sandwich. If V is `floored`, Γ is
+    never scaled down, so that what the floor added is passed on.
     """
     scale = np.sqrt(np.einsum("mi,ij,mj->m", summaries, covariance, summaries, optimize=True))
     summaries = summaries[scale > 0] / scale[scale > 0, None]
@@ -103,7 +107,7 @@ def regression(
     require_blocks(len(outer), len(summaries) + outer.shape[1])
     left, sizes, right = np.linalg.svd(inner @ summaries.T, full_matrices=False)
     explained = outer.T @ left
-    slope = (explained / np.minimum(sizes, 1)) @ right @ summaries
+    slope = (explained / (np.minimum(sizes, 1) if floored else sizes)) @ right @ summaries
     return slope, outer.T @ outer - explained @ explained.T
 
 
@@ -136,7 +140,7 @@ def bordered(
     inner = site_covariance(own.reshape(len(own), sites, k), information, xy, floor)
     if not shared.shape[1]:
         return inner
-    slope, rest = regression(shared, own, inner, site_means(inner, sites, k))
+    slope, rest = regression(shared, own, inner, site_means(inner, sites, k), floor is not None)
     joint = np.block([[inner, inner @ slope.T], [slope @ inner, slope @ inner @ slope.T + rest]])
     mixing = np.eye(len(joint))
     mixing[: sites * k, sites * k :] = -lean

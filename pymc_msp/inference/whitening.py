@@ -20,7 +20,7 @@ class Standardised(Transform):
     name = "standardised"
 
     def __init__(self, centre: Any, scale: Any) -> None:
-        self.centre, self.scale = np.float64(centre), np.float64(scale)
+        self.centre, self.scale = np.asarray(centre), np.asarray(scale)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         return (value - self.centre) / self.scale
@@ -29,7 +29,22 @@ class Standardised(Transform):
         return self.centre + self.scale * value
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.zeros_like(value) + np.log(self.scale)
+        return pt.zeros_like(value) + pt.log(self.scale)
+
+
+class WideNormal(Transform):
+    """For a Normal prior some fifty times wider than its posterior: x = μ + σ·z/50."""
+
+    name = "scaled"
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return 50 * (value - inputs[-2]) / inputs[-1]
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return inputs[-2] + inputs[-1] * value / 50
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value) + pt.log(inputs[-1] / 50)
 
 
 class PooledWhitening(Transform):
@@ -39,11 +54,11 @@ class PooledWhitening(Transform):
 
     def __init__(self, centre: np.ndarray, covariance: np.ndarray, size: np.ndarray) -> None:
         self.noise, vectors = np.linalg.eigh(covariance / np.outer(size, size))
-        self.size, self.into, self.back = size, vectors / size[:, None], vectors * size[:, None]
-        self.data = centre @ self.into
+        self.into, self.back = vectors / size[:, None], vectors * size[:, None]
+        self.data, self.size = centre @ self.into, size
 
     def _law(self, inputs: Any) -> tuple[Any, Any]:
-        mean, sd = inputs[-2], inputs[-1][0] / self.size[0]
+        mean, sd = inputs[-2], (inputs[-1] / self.size)[:1]
         prior = pt.dot(pt.broadcast_to(mean, self.noise.shape), self.into)
         trust = sd**2 / (sd**2 + self.noise)
         return prior + trust * (self.data - prior), pt.sqrt(trust * self.noise)

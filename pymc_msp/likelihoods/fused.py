@@ -4,12 +4,22 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.replace import clone_replace
 
 from ..compat import DifferentiableOp
+
+
+def datum(value: Any) -> Any:
+    """Numbers from the data, as a tensor that is not a constant.
+
+    PyTensor writes scalar constants into the code it compiles, so another data set would compile anew.
+    """
+    array = np.array(value, np.float64, order="C")
+    return pytensor.shared(array, shape=array.shape)
 
 
 class FusedLoglik(DifferentiableOp):

@@ -104,7 +104,7 @@ def test_california_covariance_has_full_rank_and_the_sandwichs_regional_errors(c
         assert np.sqrt(covariance[at][:, at].mean()) == pytest.approx(sandwich, rel=0.2)
     slope, _, rest = adjustment.dependence_given_margins(estimate, margins)
     total = np.sqrt(slope @ covariance @ slope.T + rest).item()
-    assert 1 - 1e-9 <= total / np.linalg.norm(estimate.influence[:, -1]) < 1.1
+    assert total == pytest.approx(np.linalg.norm(estimate.influence[:, -1]))
 
 
 def test_mixed_formulas_keep_the_sandwich_errors(demo_blocks):
@@ -117,7 +117,7 @@ def test_mixed_formulas_keep_the_sandwich_errors(demo_blocks):
         covariance = Target(estimate).adjustment().covariance
         ratio = np.sqrt(np.diag(covariance)) / np.linalg.norm(estimate.influence, axis=0)
         assert np.median(ratio[:32]) == pytest.approx(1, abs=0.1)
-        assert ratio[32:] == pytest.approx(1, abs=0.1)
+        assert ratio[32:] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("spatial", [False, True])

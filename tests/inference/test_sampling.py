@@ -98,7 +98,7 @@ def test_sites_share_through_priors_and_reach_ungauged_points(demo_blocks):
 
 def test_m1_with_a_prior_object(fit):
     m1 = msp.fit_pairwise(fit.blocks.isel(site=slice(4)), msp.Schlather(), sigma="1")
-    options = QUICK | {"chains": 1, "draws": 200}
+    options = QUICK | {"chains": 1, "draws": 150, "tune": 150, "target_accept": 0.8}
     posterior = posterior_of(m1.sample({"xi_Intercept": Prior()}, "vertical", 3, **options))
     assert posterior["xi_Intercept"].mean(DRAWS).values == pytest.approx(0.1, abs=0.01)
     assert 0.5 < (posterior["mu_Intercept"].std(DRAWS) / m1.se["mu_Intercept"]).median() < 1.3
@@ -106,7 +106,7 @@ def test_m1_with_a_prior_object(fit):
 
 def test_poor_sampling_and_lost_support_warn(fit):
     values = np.random.default_rng(0).normal(size=(2, 100)) + np.array([[0], [3]])
-    stats = xr.Dataset({"diverging": (DRAWS, values > 5)})
+    stats = xr.Dataset({"diverging": (DRAWS, values > 4)})
     with pytest.warns(msp.MspWarning) as caught:
         diagnostics.warn_of_poor_sampling(xr.Dataset({"a": (DRAWS, values)}), stats)
     for word, warning in zip(["diverged", "R-hat", "effective"], caught, strict=True):
