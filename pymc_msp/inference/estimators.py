@@ -88,7 +88,7 @@ def _pairwise_notes(solution: optimise.Solution) -> tuple[str, ...]:
 
 
 def _require_terms(model: DependenceModel) -> None:
-    informative = model.likelihood.partners().any(1).sum()
+    informative = model.likelihood.partners.any(1).sum()
     if informative < 2:
         raise InputError(
             f"Dependence needs pairs of sites observed in the same block, in two blocks or more; "

@@ -195,7 +195,7 @@ def fit_pairwise(
     plane = Plane.around(blocks, distance)
     pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
     model = DependenceModel.build(family, blocks, plane, pairs, margins.data.exposure > 0)
-    alone = ~model.likelihood.partners().any(0)
+    alone = ~model.likelihood.partners.any(0)
     if margins.design.per_site and alone.any():
         raise InputError(
             f"Sites {listing(blocks['site'].values[alone])} are in no pair, so nothing estimates "

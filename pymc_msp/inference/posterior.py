@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..errors import InputError, listing
-from ..likelihoods.fused import datum
+from ..likelihoods.fused import FusedLoglik, datum
 from ..models.joint import maxima_expression
 from . import adjustment
 from .adjustment import Adjustment, inverse
@@ -57,25 +57,38 @@ class Target:
         return pt.concatenate(parts)
 
     def loglik(self, theta: Any) -> Any:
-        estimate = self.estimate
-        if estimate.dependence is None:
-            return estimate.margin_model.expression(theta)
-        free = estimate.dependence.natural(theta[self.split :], pt)
-        if not self.split:
-            return estimate.dependence.expression(estimate.log_frechet(), free)
-        gev = estimate.margin_model.gev_tensors(theta[: self.split])
-        return maxima_expression(estimate.dependence, estimate.maxima, gev, free)
+        """One Op for the whole way from θ: the full graph would take far longer to compile."""
+        if self.estimate.dependence is None:
+            return self.estimate.margin_model.expression(theta)
+        return FusedLoglik(self._value_and_gradient, self._graph)(theta)[0]
 
-    def block_logliks(self) -> Callable[[np.ndarray], np.ndarray]:
-        """The terms of `loglik`, block by block, as a function of an array."""
-        estimate = self.estimate
-        if estimate.dependence is None:
-            return lambda theta: estimate.margin_model.jets(theta)[..., 0].sum(1)
-        if self.split:
-            joint = estimate.joint_model
-            return lambda theta: joint.evaluate(theta, hessian=False).value
-        x = estimate.log_frechet()
-        return lambda theta: estimate.dependence_model.value(x, theta)
+    @cached_property
+    def _x(self) -> np.ndarray:
+        return self.estimate.log_frechet()
+
+    def _pairwise(self, theta: np.ndarray) -> Any:
+        with np.errstate(all="ignore"):
+            if self.split:
+                return self.estimate.joint_model.evaluate(theta, hessian=False)
+            return self.estimate.dependence_model.slopes(self._x, theta)
+
+    def _value_and_gradient(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        terms = self._pairwise(theta)
+        return terms.value.sum(), terms.scores.sum(0)
+
+    def _graph(self, theta: Any) -> Any:
+        estimate, dependence = self.estimate, self.estimate.dependence_model
+        free = dependence.natural(theta[self.split :], pt)
+        if not self.split:
+            return dependence.expression(self._x, free)
+        gev = estimate.margin_model.gev_tensors(theta[: self.split])
+        return maxima_expression(dependence, estimate.maxima, gev, free)
+
+    def block_logliks(self, theta: np.ndarray) -> np.ndarray:
+        """The terms of `loglik`, block by block."""
+        if self.estimate.dependence is None:
+            return self.estimate.margin_model.jets(theta)[..., 0].sum(1)
+        return self._pairwise(theta).value
 
 
 def check_names(given: Iterable[str], known: Iterable[str], what: str) -> None:

@@ -166,7 +166,7 @@ def _reported(posterior: xr.Dataset) -> xr.Dataset:
 
 
 def _log_likelihood(target: Target, at: np.ndarray) -> xr.Dataset:
-    terms, estimate = target.block_logliks(), target.estimate
+    terms, estimate = target.block_logliks, target.estimate
     values = np.array([[terms(theta) for theta in chain] for chain in at])
     name = {MARGINS: "margins", PAIRWISE: "maxima"}.get(estimate.method, "dependence")
     return xr.Dataset(

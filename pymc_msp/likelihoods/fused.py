@@ -16,7 +16,7 @@ from ..compat import DifferentiableOp
 def datum(value: Any) -> Any:
     """Numbers from the data, as a tensor that is not a constant.
 
-    PyTensor writes scalar constants into the code it compiles, so another data set would compile anew.
+    PyTensor writes scalar constants into its code, so another data set would compile anew.
     """
     array = np.array(value, np.float64, order="C")
     return pytensor.shared(array, shape=array.shape)
@@ -38,7 +38,7 @@ class FusedLoglik(DifferentiableOp):
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
         value, *gradients = self.evaluate(*inputs)
-        possible = np.isfinite(value)
+        possible = np.isfinite(value) and all(np.isfinite(g).all() for g in gradients)
         outputs[0][0] = np.asarray(value if possible else -np.inf)
         for output, gradient in zip(outputs[1:], gradients, strict=True):
             output[0] = np.array(gradient, order="C") if possible else np.zeros(np.shape(gradient))

@@ -7,6 +7,7 @@ Each law's `fill_row` takes two sites' rows, [x = log z | 1/z | weight] over blo
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -207,6 +208,7 @@ class Pairwise:
             mixed = mixed[:, :blocks] * seen[pairs.first] * seen[pairs.second]
             yield pairs, (own[:, :blocks] * seen).T / (2 * step), mixed / (2 * step)
 
+    @cached_property
     def partners(self) -> np.ndarray:
         """The summed weight of the terms in which each (block, site) takes part."""
         return self.presence * (self.pairs.adjacency(self.presence.shape[1]) @ self.presence.T).T

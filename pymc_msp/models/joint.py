@@ -17,7 +17,7 @@ class Joint(NamedTuple):
 
     value: np.ndarray
     scores: np.ndarray
-    hessian: np.ndarray
+    hessian: np.ndarray  # empty if not asked for
 
 
 def maxima_expression(
@@ -28,7 +28,7 @@ def maxima_expression(
     mu, sigma, xi = (pt.broadcast_to(pt.as_tensor(v), maxima.shape)[seen] for v in gev)
     log_t, inside = log_t_graph(maxima[seen], mu, sigma, xi)
     stretch = (xi - 1) * log_t - pt.log(pt.switch(inside, sigma, 1.0))
-    jacobian = (dependence.likelihood.partners()[seen] * stretch).sum()
+    jacobian = (dependence.likelihood.partners[seen] * stretch).sum()
     x = pt.zeros(maxima.shape)[seen].set(-log_t)
     return pt.switch(inside.all(), dependence.expression(x, free) + jacobian, -np.inf)
 
@@ -49,8 +49,8 @@ class JointModel:
         x_jets = np.where(seen[..., None], -log_t_jets(self.maxima, mu, sigma, xi), 0.0)
         x, sigma = x_jets[..., 0].copy(), np.where(seen, sigma, 1.0)
         if not np.isfinite(x_jets).all():
-            return Joint(np.full(len(x), -np.inf), np.zeros((len(x), size)), np.eye(size))
-        slopes, partners = dependence.slopes(x, eta), dependence.likelihood.partners()
+            return Joint(np.full(len(x), -np.inf), np.zeros((len(x), size)), np.eye(size * hessian))
+        slopes, partners = dependence.slopes(x, eta), dependence.likelihood.partners
         value = slopes.value + (partners * ((1 - xi) * x - np.log(sigma))).sum(1)
 
         # The chain rule through x, and the Jacobian's own terms in σ and ξ, in the jet's order.
@@ -61,7 +61,7 @@ class JointModel:
         gradient = design.cell_gradients(design.linked(jets, sigma))
         scores = np.hstack([design.flatten(gradient), slopes.scores])
         if not (hessian and np.isfinite(value.sum())):
-            return Joint(value, scores, np.eye(size))
+            return Joint(value, scores, np.eye(size * hessian))
 
         dx = design.cell_gradients(design.linked(x_jets, sigma))
         by_site, own = np.ascontiguousarray(dx.transpose(1, 0, 2)), np.zeros(x.shape)

@@ -8,6 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..data.thresholds import Exceedances
+from ..likelihoods.fused import FusedLoglik
 from ..likelihoods.gev import log_t_jets
 from ..likelihoods.point_process import PointProcess
 from .design import Design
@@ -54,7 +55,15 @@ class MarginModel:
 
     def expression(self, beta: Any) -> Any:
         """The log-likelihood (4.1) of a flat tensor of coefficients."""
-        return PointProcess(self.data).expression(*self.gev_tensors(beta))
+        return FusedLoglik(self._value_and_gradient, self._graph)(beta)[0]
+
+    def _value_and_gradient(self, beta: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient, _ = self.design.site_sums(self.jets(beta))
+        return value.sum(), self.design.flatten(gradient)
+
+    def _graph(self, beta: Any) -> Any:
+        gev = (pt.broadcast_to(v, self.data.shape) for v in self.gev_tensors(beta))
+        return PointProcess(self.data).graph(*gev)
 
     def pack(self, named: Mapping[str, Any]) -> Any:
         """Named tensors as a flat one. A scalar given for a site term serves every site."""
