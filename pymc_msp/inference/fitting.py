@@ -104,6 +104,19 @@ def fit_margins(
         blocks = _without(blocks, faults, bad_sites)
 
 
+def step_two_inputs(margins: Fit | xr.DataArray) -> tuple[xr.Dataset, Estimate | None]:
+    """The blocks, and step 1's estimate unless the margins are known."""
+    if isinstance(margins, xr.DataArray):
+        return screening.checked_blocks(screening.checked_frechet(margins)), None
+    if not (isinstance(margins, Fit) and margins.method == MARGINS):
+        raise InputError(
+            "Step 2 takes the result of fit_margins (of a two-step fit, its .margins), or a unit "
+            f"Fréchet DataArray; got a {type(margins).__name__}."
+        )
+    margins._estimate.require_converged()
+    return margins.blocks, margins._estimate
+
+
 def fit_dependence(
     margins: Fit | xr.DataArray,
     family: Family,
@@ -138,18 +151,7 @@ def fit_dependence(
     >>> msp.fit_dependence(margins, msp.GeometricGaussian("exponential", variance=9)).converged
     True
     """
-    family, first = screening.checked_family(family), None
-    if isinstance(margins, xr.DataArray):
-        blocks = screening.checked_blocks(screening.checked_frechet(margins))
-    elif isinstance(margins, Fit) and margins.method == MARGINS:
-        first = margins._estimate
-        first.require_converged()
-        blocks = first.blocks
-    else:
-        raise InputError(
-            "fit_dependence takes the result of fit_margins (of a two-step fit, its .margins), "
-            f"or a unit Fréchet DataArray; got a {type(margins).__name__}."
-        )
+    family, (blocks, first) = screening.checked_family(family), step_two_inputs(margins)
     plane = Plane.around(blocks, distance)
     pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
     model = DependenceModel.build(

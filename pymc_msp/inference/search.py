@@ -18,8 +18,9 @@ from ..models import screening
 from ..models.dependence import DependenceModel
 from . import estimators
 from .comparison import compare
-from .estimate import MARGINS, Estimate
+from .estimate import Estimate
 from .fit import Fit
+from .fitting import step_two_inputs
 from .parallel import run_tasks
 
 _PAPER_FAMILIES = Schlather(), GeometricGaussian(variance=9)
@@ -166,17 +167,8 @@ def search_dependence(
     >>> msp.search_dependence(margins, families, ["exponential", "gaussian"]).table.index[0]
     "GeometricGaussian('exponential', variance=9)"
     """
-    candidates, first = _candidates(families, correlations, geometries), None
-    if isinstance(margins, Fit) and margins.method == MARGINS:
-        first, blocks = margins._estimate, margins.blocks
-        first.require_converged()
-    elif isinstance(margins, xr.DataArray):
-        blocks = screening.checked_blocks(screening.checked_frechet(margins))
-    else:
-        raise InputError(
-            "search_dependence takes the result of fit_margins (of a two-step fit, its .margins), "
-            f"or a unit Fréchet DataArray; got a {type(margins).__name__}."
-        )
+    candidates = _candidates(families, correlations, geometries)
+    blocks, first = step_two_inputs(margins)
     plane = Plane.around(blocks, distance)
     pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
     # The daily records stay here, and every fit gets the one copy back.
