@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 import pymc_msp as msp
-from pymc_msp.inference import adjustment
+from pymc_msp.inference import calibration
 from pymc_msp.inference.posterior import evidence
 from pymc_msp.inference.priors import Evidence
 
@@ -45,7 +45,7 @@ def gaussian_draws(
 ) -> dict[str, np.ndarray]:
     """Draws by name, with `Pooled` priors on the slope and ξ or with flat ones."""
     estimate, positions = fit._estimate, fit._estimate.positions()
-    adjusted = adjustment.margin_adjustment(estimate.first_step, POOLED if pooled else ())
+    adjusted = calibration.margin_adjustment(estimate.first_step, POOLED if pooled else ())
     centre, covariance = adjusted.gaussian(adjust)
     beta = rng.multivariate_normal(centre, covariance, n, method="cholesky")
     if pooled:
@@ -54,8 +54,8 @@ def gaussian_draws(
         shrunk = _pooled_draws(data, covariance[at][:, at], n, rng)
         beta += (shrunk - beta[:, at]) @ np.linalg.solve(covariance[at][:, at], covariance[at])
 
-    slope, origin, rest = adjustment.dependence_given_margins(estimate, adjusted)
-    mean, variance = adjustment.dependence_adjustment(estimate, rest).gaussian(adjust)
+    slope, origin, rest = calibration.dependence_given_margins(estimate, adjusted)
+    mean, variance = calibration.dependence_adjustment(estimate, rest).gaussian(adjust)
     eta = rng.multivariate_normal(mean, variance, n)
     if adjust != "none":
         eta += (beta - origin) @ slope.T

@@ -19,7 +19,7 @@ from tqdm import tqdm
 
 import pymc_msp as msp
 from benchmarks.workloads import california
-from pymc_msp.inference import adjustment
+from pymc_msp.inference import calibration
 from pymc_msp.inference.posterior import evidence
 from pymc_msp.inference.priors import Evidence, spatial_correlation
 
@@ -63,8 +63,8 @@ def _term_draws(name: str, data: Evidence, rng: np.random.Generator) -> xr.Datas
 def approximate_draws(fit: msp.Fit, rng: np.random.Generator) -> xr.Dataset:
     estimate, sites = fit._estimate, fit.blocks["site"].values.tolist()
     adjusted, plane = (
-        adjustment.margin_adjustment(estimate, list(fit.params)),
-        adjustment.site_plane(estimate),
+        calibration.margin_adjustment(estimate, list(fit.params)),
+        calibration.site_plane(estimate),
     )
     terms, settings = [], {}
     for name, at in estimate.positions().items():

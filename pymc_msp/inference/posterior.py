@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from ..errors import InputError, listing
 from ..likelihoods.fused import FusedLoglik, datum
 from ..models.joint import maxima_expression
-from . import adjustment
+from . import calibration
 from .adjustment import Adjustment, inverse
 from .estimate import MARGINS, PAIRWISE, Estimate
 from .priors import WORKING, Evidence, Pooled, user_variable
@@ -42,10 +42,10 @@ class Target:
 
     def adjustment(self, pooled: Iterable[str] = ()) -> Adjustment:
         if self.estimate.method == MARGINS:
-            return adjustment.margin_adjustment(self.estimate, list(pooled))
+            return calibration.margin_adjustment(self.estimate, list(pooled))
         if self.estimate.method == PAIRWISE:
-            return adjustment.joint_adjustment(self.estimate)
-        return adjustment.dependence_adjustment(self.estimate)
+            return calibration.joint_adjustment(self.estimate)
+        return calibration.dependence_adjustment(self.estimate)
 
     def pack(self, named: Mapping[str, Any]) -> Any:
         """The vector of natural-scale tensors, with dependence on its unconstrained scale."""
@@ -109,7 +109,7 @@ def _check_shape(name: str, value: Any, at: Any, scalar_serves: bool) -> None:
 def adjusted_expression(
     estimate: Estimate, params: Mapping[str, Any], kind: str, pooled: Iterable[str]
 ) -> Any:
-    adjustment.check_request(estimate, kind)
+    calibration.check_request(estimate, kind)
     target, pooled = Target(estimate), [pooled] if isinstance(pooled, str) else list(pooled)
     positions = target.positions()
     check_names(params, positions, "params")
@@ -178,7 +178,7 @@ def posterior_model(
     def indices(names: Iterable[str]) -> np.ndarray:
         return np.array([i for name in names for i in np.ravel(positions[name])], int)
 
-    with pm.Model(coords={"site": estimate.blocks["site"].values}) as model:
+    with pm.Model(coords={"site": estimate.blocks["site"].values}, model=None) as model:
         named = {
             n: _prior_variable(n, priors[n], at, data) for n, at in positions.items() if n in priors
         }

@@ -34,7 +34,7 @@ def _coefficients(model: MarginModel, beta: np.ndarray) -> dict[str, Any]:
 
 def flat_model(estimate: Estimate) -> pm.Model:
     """For a two-step fit this is step 2, with the margins fixed at step 1's estimate."""
-    with pm.Model(coords={"site": estimate.blocks["site"].values}) as model:
+    with pm.Model(coords={"site": estimate.blocks["site"].values}, model=None) as model:
         for name, value in estimate.held.items():
             pm.Data(name, value)
         if estimate.method in (MARGINS, PAIRWISE):

@@ -1,4 +1,4 @@
-"""NUTS on the adjusted Potentials, one step after the other."""
+"""`Fit.sample`: each step in turn, gathered into ArviZ's container."""
 
 import json
 from collections.abc import Mapping
@@ -8,30 +8,40 @@ import joblib
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pytensor.graph.traversal import ancestors
-from threadpoolctl import threadpool_limits
 
-from ..compat import Draws, pack_draws, unpack_draws
+from ..compat import Draws, pack_draws
 from ..errors import InputError, listing
-from . import adjustment, diagnostics
-from .adjustment import Adjustment, inverse
+from . import calibration, diagnostics
+from .adjustment import Adjustment
+from .cut import dependence_draws
 from .estimate import MARGINS, PAIRWISE, Estimate
-from .posterior import STANDARDISED, Target, check_names, posterior_model
-from .priors import WORKING, Pooled
+from .nuts import draw_vectors, run_nuts
+from .posterior import Target, check_names, posterior_model
+from .priors import WORKING, Pooled, user_variable
 from .resampling import with_held
 
-Groups = dict[str, xr.Dataset]
 _RESERVED = {"model", "step", "var_names", "return_inferencedata", "trace"}
 
 
 def _checked_priors(estimate: Estimate, priors: Any, kind: str) -> Mapping[str, Any]:
     if priors is not None and not isinstance(priors, Mapping):
         raise InputError(f"priors is a dict from parameter name to prior; got {priors!r}.")
-    adjustment.check_request(estimate, kind)
+    calibration.check_request(estimate, kind)
     if not len(estimate.theta):
         raise InputError("This fit has no free parameter to sample.")
     check_names(priors or {}, estimate.positions(), "priors")
     return priors or {}
+
+
+def _pools(name: str, prior: Any, estimate: Estimate) -> bool:
+    """Whether a prior ties the sites together, as a user's own does if it has a hyperparameter."""
+    if isinstance(prior, Pooled):
+        return True
+    with pm.Model(coords={"site": estimate.blocks["site"].values}, model=None) as trial:
+        user_variable(prior, name)
+    return len(trial.free_RVs) > 1 or any(
+        v.owner.op.ndim_supp or not v.ndim for v in trial.free_RVs
+    )
 
 
 def _prepared(
@@ -40,9 +50,9 @@ def _prepared(
     target = Target(step)
     site_terms = [name for name, at in target.positions().items() if np.size(at) > 1]
     adjusted = target.adjustment(
-        name for name in site_terms if isinstance(priors.get(name), Pooled)
+        name for name in site_terms if name in priors and _pools(name, priors[name], step)
     )
-    model = posterior_model(target, adjusted, priors, kind, adjustment.site_plane(estimate))
+    model = posterior_model(target, adjusted, priors, kind, calibration.site_plane(estimate))
     return target, adjusted, model
 
 
@@ -55,109 +65,6 @@ def step_model(estimate: Estimate, priors: Any, kind: str, step: int) -> pm.Mode
     if step not in range(1, len(steps) + 1):
         raise InputError(f"This fit samples {len(steps)} step(s); got step={step!r}.")
     return _prepared(estimate, steps[step - 1], _checked_priors(estimate, priors, kind), kind)[2]
-
-
-def _start(
-    target: Target, model: pm.Model, gaussian: tuple[np.ndarray, np.ndarray], rng: Any
-) -> dict[str, Any]:
-    """A dispersed starting point. PyMC's own jitter is too wide for a parameter such as ξ."""
-    estimate, (centre, covariance) = target.estimate, gaussian
-    theta = centre + np.linalg.cholesky(covariance) @ rng.uniform(-0.5, 0.5, len(centre))
-    values = estimate.natural(np.append(estimate.theta[: target.start], theta))[target.start :]
-    start = {n: values[at] for n, at in target.positions().items() if model[n] in model.free_RVs}
-    for name, value in start.items():
-        variable = model[name]
-        if any(parent in model.free_RVs for parent in ancestors(variable.owner.inputs)):
-            continue
-        allowed = np.isfinite(pm.logp(variable, value).eval(mode="FAST_COMPILE"))
-        if not allowed.all():
-            start[name] = np.where(
-                allowed, value, pm.draw(variable, random_seed=rng, mode="FAST_COMPILE")
-            )
-    if STANDARDISED in model.named_vars:
-        start[STANDARDISED] = rng.uniform(-0.5, 0.5, model[STANDARDISED].type.shape)
-    return start
-
-
-def _nuts(
-    target: Target, model: pm.Model, gaussian: Any, rng: Any, options: dict[str, Any]
-) -> Groups:
-    given = options.get("initvals") or {}
-    starts = [
-        _start(target, model, gaussian, rng)
-        | {name: value for name, value in (extra or {}).items() if name in model.named_vars}
-        for extra in ([given] * options["chains"] if isinstance(given, Mapping) else given)
-    ]
-    options = options | {"initvals": starts, "random_seed": int(rng.integers(2**31))}
-    try:
-        # Forked chains inherit this limit. Their matrices are small, and BLAS threads only contend.
-        with threadpool_limits(None if "blas_cores" in options else 1):
-            return unpack_draws(pm.sample(model=model, **options))
-    except pm.exceptions.SamplingError as error:
-        raise InputError(
-            "The posterior is zero where the chains start, so the priors rule out these data, or "
-            f"are centred far from them. Check their units, or give initvals=. PyMC said: {error}"
-        ) from None
-
-
-def _vectors(target: Target, posterior: xr.Dataset) -> np.ndarray:
-    """Draws as (chain, draw, θ), with dependence on its unconstrained scale."""
-    positions, model = target.positions(), target.estimate.dependence
-    size = len(target.estimate.theta) - target.start
-    theta = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], size))
-    for name, at in positions.items():
-        theta[..., at] = posterior[name].values
-    if model and model.kinds:
-        theta[..., target.split :] = model.unconstrained(
-            {n: posterior[n].values for n in model.kinds}
-        )
-    return theta
-
-
-def _dependence_draws(
-    estimate: Estimate,
-    beta: np.ndarray,
-    margins: Adjustment,
-    priors: Mapping[str, Any],
-    kind: str,
-    rng: Any,
-    options: dict[str, Any],
-) -> Groups:
-    """Step 2 given each marginal draw.
-
-    A draw of β moves step 2's likelihood along η. NUTS runs once, at the mean of those moves,
-    and each draw then follows its own move by the posterior's linear response. That is exact
-    for a flat prior; it acts on the sampler's scale, so it respects a prior's bounds.
-    """
-    target = Target(estimate)
-    slope, origin, rest = adjustment.dependence_given_margins(estimate, margins)
-    moves = (beta - origin) @ slope.T * (kind != "none")
-    adjusted, mean = adjustment.dependence_adjustment(estimate, rest), moves.mean((0, 1))
-    model = posterior_model(target, adjusted, priors, kind, shift=mean)
-    kept = {**options.get("idata_kwargs", {}), "include_transformed": True}
-    centre, variance = adjusted.gaussian(kind)
-    options = options | {"nuts_sampler": "pymc", "idata_kwargs": kept}
-    groups = _nuts(target, model, (centre + mean, variance), rng, options)
-    posterior = groups["posterior"]
-
-    eta = _vectors(target, posterior).reshape(-1, len(mean))
-    pull = (moves - mean).reshape(eta.shape) @ inverse(variance)
-    points = {}
-    for variable in model.value_vars:
-        values = posterior[variable.name].values
-        rows = values.reshape(len(eta), -1)
-        if variable in model.continuous_value_vars:
-            rows = rows + pull @ ((eta - eta.mean(0)).T @ (rows - rows.mean(0))) / len(eta)
-        points[variable.name] = rows.reshape(-1, *values.shape[2:])
-    wanted = model.unobserved_RVs
-    outputs = model.replace_rvs_by_values(wanted)
-    natural = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")
-    results = [natural({name: rows[i] for name, rows in points.items()}) for i in range(len(eta))]
-    moved = {
-        v.name: posterior[v.name].copy(data=np.reshape(column, posterior[v.name].shape))
-        for v, column in zip(wanted, zip(*results, strict=True), strict=True)
-    }
-    return groups | {"posterior": xr.Dataset(moved)}
 
 
 def _reported(posterior: xr.Dataset) -> xr.Dataset:
@@ -198,14 +105,11 @@ def sample(
     if estimate.first_step and set(priors) - set(target.positions()):
         # A faulty prior for step 2 should fail now, not after step 1 has run.
         _prepared(estimate, estimate, priors, kind)
-    groups = _nuts(target, model, adjusted.gaussian(kind), rng, options)
-    posterior, stats = (
-        _reported(groups["posterior"]),
-        groups["sample_stats"],
-    )
-    theta = _vectors(target, posterior)
+    groups = run_nuts(target, model, adjusted.gaussian(kind), rng, options)
+    posterior, stats = _reported(groups["posterior"]), groups["sample_stats"]
+    theta = draw_vectors(target, posterior)
     if estimate.first_step and len(estimate.eta):
-        second = _dependence_draws(estimate, theta, adjusted, priors, kind, rng, options)
+        second = dependence_draws(estimate, theta, adjusted, priors, kind, rng, options)
         posterior = posterior.assign(_reported(second["posterior"]))
         later = second["sample_stats"]
         stats = stats.assign({f"dependence_{name}": values for name, values in later.items()})

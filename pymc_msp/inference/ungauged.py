@@ -8,7 +8,8 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from ..errors import InputError, listing
-from .adjustment import inverse, site_plane
+from .adjustment import inverse
+from .calibration import site_plane
 from .estimate import Estimate
 from .priors import mean_columns, mean_name, spatial_correlation
 

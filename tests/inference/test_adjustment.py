@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import pymc_msp as msp
-from pymc_msp.inference import adjustment, structure, whitening
+from pymc_msp.inference import calibration, sampling, structure, whitening
 from pymc_msp.inference.posterior import Target
 
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
@@ -96,13 +96,13 @@ def test_mean_tail_dependence_matches_theory():
 
 def test_california_covariance_has_full_rank_and_the_sandwichs_regional_errors(california_fit):
     estimate = california_fit._estimate
-    margins = adjustment.margin_adjustment(estimate.first_step)
+    margins = calibration.margin_adjustment(estimate.first_step)
     covariance = margins.covariance
     assert np.linalg.matrix_rank(covariance) == 164 > np.linalg.matrix_rank(california_fit.cov)
     for at in estimate.first_step.positions().values():
         sandwich = np.linalg.norm(estimate.influence[:, at].mean(1))
         assert np.sqrt(covariance[at][:, at].mean()) == pytest.approx(sandwich, rel=0.2)
-    slope, _, rest = adjustment.dependence_given_margins(estimate, margins)
+    slope, _, rest = calibration.dependence_given_margins(estimate, margins)
     total = np.sqrt(slope @ covariance @ slope.T + rest).item()
     assert total == pytest.approx(np.linalg.norm(estimate.influence[:, -1]))
 
@@ -143,6 +143,15 @@ def test_whitening_makes_prior_times_normal_likelihood_standard(spatial):
         )
         assert back == pytest.approx(z)
         assert density + jacobian == pytest.approx(stats.norm.logpdf(z).sum())
+
+
+def test_a_prior_with_a_hyperparameter_counts_as_pooling(demo_fit):
+    priors = [
+        lambda name: pm.Normal(name, pm.Normal("mean"), 1, dims="site"),
+        lambda name: pm.MvNormal(name, np.zeros(16), np.eye(16) + 1),
+        lambda name: pm.Normal(name, 0, 1, dims="site"),
+    ]
+    assert [sampling._pools("mu_soi", p, demo_fit._estimate) for p in priors] == [True, True, False]
 
 
 def test_the_prior_predictive_is_the_documented_prior(demo_fit):
