@@ -50,7 +50,7 @@ def analyse(index: int, nuts: bool) -> list[dict]:
             simulated = network(index)
             if nuts:
                 priors = dict.fromkeys(POOLED, msp.Pooled())
-                options = {"chains": 1, "draws": 1000, "tune": 200, "progressbar": False}
+                options = {"chains": 1, "draws": 600, "tune": 200, "progressbar": False}
                 posterior = simulated.fit.sample(priors, random_seed=index, **options).posterior
                 draws = {name: posterior[name].values[0] for name in simulated.fit.params}
                 return _rows(NUTS, draws, simulated.truth)

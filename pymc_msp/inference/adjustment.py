@@ -47,7 +47,8 @@ class Adjustment:
     matrix: np.ndarray  # C
     offset: np.ndarray  # a − Cc
     skew: np.ndarray | float = 0.0  # the posterior's mean less its mode
-    pooled: bool = False
+    # With pooling: rows that give the whitened regional means, which C leaves to a normal term.
+    means: np.ndarray | None = None
 
     @classmethod
     def at_mode(
@@ -56,6 +57,10 @@ class Adjustment:
         """The usual form, with a = c = θ̂."""
         matrix = curvature_map(information, covariance)
         return cls(mode, peak, information, covariance, mode, matrix, mode - matrix @ mode)
+
+    @property
+    def pooled(self) -> bool:
+        return self.means is not None
 
     @property
     def _magnitude(self) -> float:
@@ -77,6 +82,8 @@ class Adjustment:
 
     def expression(self, loglik: Callable[[Any], Any], theta: Any, kind: str) -> Any:
         plain = loglik(self.evaluated_at(theta, kind))
+        if kind == "curvature" and self.pooled:
+            return plain - pt.sum(pt.dot(datum(self.means), theta - datum(self.centre)) ** 2) / 2
         if kind == "magnitude":
             return datum(self._magnitude) * plain
         if kind != "vertical":

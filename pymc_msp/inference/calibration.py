@@ -123,7 +123,8 @@ def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjus
 
     And the likelihood is skewed the same way at every site, a shift that C⁻¹ would multiply as
     it does any error common to all sites. So the anchor a is set to make the adjusted mean score
-    at c equal V⁻¹H⁻¹ times the plain one.
+    at c equal V⁻¹H⁻¹ times the plain one. Under pooling that shift depends on the prior, so the
+    regional means are taken out of the map, and given their normal approximation instead.
     """
     model, mode = estimate.margin_model, estimate.beta
     design = model.design
@@ -150,7 +151,12 @@ def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjus
     force = _skew_force(model, pilot, spread)
     step = inverse(information) @ (score + force)
     anchor = _anchor(model, pilot, information @ matrix @ step - force)
-    shape = matrix, anchor - matrix @ pilot, spread @ force, bool(pooled)
+    means = None
+    if pooled:
+        means = structure.site_means(covariance, design.sites, design.per_site)
+        means = np.linalg.solve(np.linalg.cholesky(means @ covariance @ means.T), means)
+        matrix = matrix - matrix @ covariance @ means.T @ means
+    shape = matrix, anchor - matrix @ pilot, spread @ force, means
     return Adjustment(mode, estimate.loglik, observed, covariance, pilot + step, *shape)
 
 

@@ -61,6 +61,23 @@ def test_vertical_magnitude_and_none(regional):
     assert vertical(short_tail) == plain(short_tail) == -np.inf
 
 
+def test_under_pooling_the_potential_is_centred_and_curved_as_its_normal_approximation(demo_fit):
+    margins, pooled = demo_fit.margins, ["mu_soi", "xi_Intercept"]
+    centre, covariance = Target(margins._estimate).adjustment(pooled).gaussian("curvature")
+    theta, positions = pt.dvector(), margins._estimate.positions()
+    value = margins.adjusted_loglik(
+        {name: theta[at] for name, at in positions.items()}, pooled=pooled
+    )
+    gradient = pytensor.function([theta], pt.grad(value, theta), mode=PYTHON)
+    rows = structure.site_means(covariance, 16, 4)
+    for row in rows:
+        # A move of one standard error in a regional mean, and in all that goes with it.
+        move = covariance @ row / np.sqrt(row @ covariance @ row)
+        assert [gradient(centre + k * move) @ move for k in (0, 1, -2)] == pytest.approx(
+            [0, -1, 2], abs=1e-6
+        )
+
+
 def test_step_two_is_adjusted_to_the_stacked_error(demo_fit):
     at, se = (np.array([float(values["range"])]) for values in (demo_fit.params, demo_fit.se))
     curvature = hessian(adjusted(demo_fit, ["range"], "curvature"), at, se)
