@@ -35,7 +35,8 @@ def run(cells: Sequence[Cell], replicates: int, folder: Path, workers: int = 1) 
     """Bring every cell up to `replicates`, and return how many had to be computed."""
     folder.mkdir(parents=True, exist_ok=True)
     todo = []
-    for cell in cells:
+    # Asked for none, it touches no file, so tables can be written beside a running study.
+    for cell in cells if replicates else []:
         path, done = _path(folder, cell), saved(folder, cell)
         with path.open("ab") as file:
             file.truncate(len(_whole_lines(path)))
