@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import pytensor
@@ -32,6 +33,16 @@ class DifferentiableOp(Op):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Numba will use object mode")
                 return generate_fallback_impl(op, node)
+
+
+def cached_back_end() -> AbstractContextManager[Any]:
+    """Compile with C where PyMC 6 would pick Numba, if there is a compiler and no other choice.
+
+    Numba cannot cache a graph that calls back into Python, so every chain would compile it again.
+    """
+    if PYMC6 and pytensor.config.cxx and pytensor.config.linker == "auto":
+        return pytensor.config.change_flags(linker="cvm")
+    return nullcontext()
 
 
 def pack_draws(groups: Mapping[str, xr.Dataset]) -> Draws:

@@ -11,7 +11,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from ..compat import Draws
+from ..compat import Draws, cached_back_end
 from ..errors import InputError
 from ..families import Family
 from . import display, estimators, posterior, resampling, sampling, storage
@@ -200,7 +200,8 @@ class Fit:
         >>> draws.posterior["mu_soi"].dims
         ('chain', 'draw', 'site')
         """
-        return sampling.sample(self._estimate, priors, adjust, random_seed, kwargs)
+        with cached_back_end():
+            return sampling.sample(self._estimate, priors, adjust, random_seed, kwargs)
 
     def posterior_model(
         self, priors: Mapping[str, Any] | None = None, adjust: str = "curvature", *, step: int = 1
