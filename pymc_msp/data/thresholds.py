@@ -21,7 +21,7 @@ class Quantile:
         Between 0 and 1. The quantile is linearly interpolated.
     per : {"site", "block"}
         One threshold for each site, or one for each site and block as in the paper. The second
-        depends on the very values that exceed it, which biases ξ downward.
+        depends on the very values that exceed it, which can bias ξ downward.
 
     Examples
     --------

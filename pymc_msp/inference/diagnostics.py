@@ -17,16 +17,15 @@ def warn_of_poor_sampling(posterior: xr.Dataset, stats: xr.Dataset) -> None:
             f"{divergent} of {stats['diverging'].size} draws diverged, so the sampler may have "
             "missed part of the posterior. Raise target_accept, or use firmer priors."
         )
-    bare = posterior.reset_coords(drop=True)
-    if bare.sizes["chain"] > 1:
-        rhat = {name: float(v.max()) for name, v in arviz.rhat(bare).data_vars.items()}
+    if posterior.sizes["chain"] > 1:
+        rhat = {name: float(v.max()) for name, v in arviz.rhat(posterior).data_vars.items()}
         unmixed = [f"{name} ({v:.3f})" for name, v in rhat.items() if not v <= _WORST_RHAT]
         if unmixed:
             warn(
                 f"R-hat is above {_WORST_RHAT} for {listing(unmixed)}: the chains disagree, and "
                 "intervals cannot be trusted. Raise tune and draws."
             )
-    ess = {name: float(v.min()) for name, v in arviz.ess(bare).data_vars.items()}
+    ess = {name: float(v.min()) for name, v in arviz.ess(posterior).data_vars.items()}
     few = [f"{name} ({v:.0f})" for name, v in ess.items() if not v >= _LEAST_ESS]
     if few:
         warn(f"The effective sample size is below {_LEAST_ESS} for {listing(few)}. Raise draws.")

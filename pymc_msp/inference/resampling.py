@@ -22,16 +22,16 @@ def _checked_count(n: Any) -> int:
     return int(n)
 
 
-def with_held(estimate: Estimate, posterior: xr.Dataset) -> xr.Dataset:
-    """Add the parameters that are held at a bound, as constants."""
+def as_posterior(estimate: Estimate, posterior: xr.Dataset) -> xr.Dataset:
+    """Add the parameters held at a bound, and drop station columns, on which ArviZ 1 fails."""
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    return posterior.assign(
+    return posterior.reset_coords(drop=True).assign(
         {name: (("chain", "draw"), np.full(shape, v)) for name, v in estimate.held.items()}
     )
 
 
 def _as_draws(estimate: Estimate, natural: np.ndarray, **attrs: Any) -> Draws:
-    posterior = with_held(estimate, estimate.dataset(natural[None], ("chain", "draw")))
+    posterior = as_posterior(estimate, estimate.dataset(natural[None], ("chain", "draw")))
     return pack_draws({"posterior": posterior.assign_attrs(attrs)})
 
 

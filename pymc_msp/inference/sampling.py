@@ -18,7 +18,7 @@ from .estimate import MARGINS, PAIRWISE, Estimate
 from .nuts import draw_vectors, run_nuts
 from .posterior import Target, check_names, posterior_model
 from .priors import WORKING, Pooled, user_variable
-from .resampling import with_held
+from .resampling import as_posterior
 
 _RESERVED = {"model", "step", "var_names", "return_inferencedata", "trace"}
 
@@ -123,7 +123,7 @@ def sample(
         name: prior._settings() for name, prior in priors.items() if isinstance(prior, Pooled)
     }
     names = [*estimate.positions(), *(n for n in posterior if n not in estimate.positions())]
-    posterior = with_held(estimate, posterior[names]).assign_coords(estimate.site_coords())
+    posterior = as_posterior(estimate, posterior[names])
     loglik = _log_likelihood(target, adjusted.evaluated_at(theta, kind))
     return pack_draws(
         groups

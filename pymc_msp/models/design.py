@@ -155,7 +155,8 @@ class Design:
 
     def predictors(self, beta: np.ndarray) -> np.ndarray:
         """The three linear predictors (3, block, site) of a flat vector."""
-        return chain_rule.linear_predictors(self.columns, self.targets, beta[self.index])
+        columns, local = map(np.ascontiguousarray, (self.columns, beta[self.index]))
+        return chain_rule.linear_predictors(columns, self.targets, local)
 
     @cached_property
     def _unobserved(self) -> Any:
@@ -197,7 +198,9 @@ class Design:
 
     def site_sums(self, jets: np.ndarray, counts: Any = 1.0) -> tuple[np.ndarray, ...]:
         """Each site's value, local gradient and local Hessian, with each block `counts` times."""
-        return chain_rule.site_sums(jets, self.columns, self.targets, counts * np.ones(len(jets)))
+        # One memory layout, so that each kernel compiles once.
+        jets, columns = map(np.ascontiguousarray, (jets, self.columns))
+        return chain_rule.site_sums(jets, columns, self.targets, counts * np.ones(len(jets)))
 
     def flatten(self, local: np.ndarray) -> np.ndarray:
         """Gradients in local coefficients (..., site, name) as gradients in the flat vector."""

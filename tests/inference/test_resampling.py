@@ -1,3 +1,4 @@
+import arviz as az
 import joblib
 import numpy as np
 import pytest
@@ -22,6 +23,11 @@ def test_normal_draws_have_the_sandwich_covariance(demo_fit):
     wanted = demo_fit.cov.loc[names, names].values * np.outer(per_unit, per_unit)
     assert np.cov(log_range, shape) == pytest.approx(wanted, rel=0.08)
     xr.testing.assert_identical(draws, posterior_of(demo_fit.normal_draws(20_000, random_seed=1)))
+
+
+def test_arviz_summarises_them(demo_fit):
+    table = az.summary(demo_fit.normal_draws(200, random_seed=1), kind="stats")
+    assert set(table.index) == set(demo_fit.summary().index)
 
 
 def test_a_replicate_is_the_fit_to_the_resampled_blocks(demo_fit):
