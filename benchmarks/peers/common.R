@@ -1,4 +1,5 @@
 # What both peers' scripts share: their arguments, and how a timing is handed back.
+options(warn = -1)
 task <- commandArgs(TRUE)[1]
 folder <- commandArgs(TRUE)[2]
 
@@ -8,7 +9,7 @@ report <- function(work, repeats = 1) {
   for (i in seq_len(repeats)) {
     cpu <- sum(proc.time()[1:2])
     start <- Sys.time()
-    result <- suppressWarnings(work())
+    result <- work()
     times[i, ] <- c(as.numeric(Sys.time() - start, units = "secs"), sum(proc.time()[1:2]) - cpu)
   }
   figures <- c(median(times[, 1]), sum(times[, 2]) / sum(times[, 1]), result)

@@ -31,7 +31,7 @@ if (task == "step1") {
         scaled <- (maxima[blocks, s] - p[s, 1] - p[s, 2] * soi[blocks]) / exp(p[s, 3])
         (1 + p[s, 4] * scaled)^(1 / p[s, 4])
       })
-      write.csv(z, file.path(folder, paste0("frechet-", r, ".csv")))
+      write.csv(unname(z), file.path(folder, paste0("frechet-", r, ".csv")))
     }
     0
   })

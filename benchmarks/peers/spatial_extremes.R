@@ -8,7 +8,7 @@ geometric <- function(z) fitmaxstab(z, coord, "gpowexp", nugget = 0, smooth = 1,
 
 if (task == "pairwise") {
   objective <- geometric(read_matrix("frechet.csv"))$nllh
-  report(function() -objective(5), 200)
+  report(function() -objective(5, nugget = 0, smooth = 1, sigma2 = 9), 200)
 } else if (task == "swiss") {
   z <- read_matrix("swiss.csv")
   xy <- read_matrix("swiss-coord.csv")

@@ -91,7 +91,12 @@ def sample(
             "call pm.sample on fit.posterior_model(...)."
         )
     chains = given.get("chains") or 4
-    options = {"tune": 500, "cores": min(chains, joblib.cpu_count()), "nuts_sampler": "pymc"}
+    options = {
+        "draws": 600,
+        "tune": 250,
+        "cores": min(chains, joblib.cpu_count()),
+        "nuts_sampler": "pymc",
+    }
     options |= {
         "init": "adapt_diag",
         "compute_convergence_checks": False,
