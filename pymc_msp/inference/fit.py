@@ -196,7 +196,7 @@ class Fit:
         --------
         >>> import pymc_msp as msp
         >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
-        >>> draws = fit.sample({"mu_soi": msp.Pooled()}, random_seed=1, progressbar=False)
+        >>> draws = fit.sample({"mu_soi": msp.Pooled()}, random_seed=1, chains=1, progressbar=False)
         >>> draws.posterior["mu_soi"].dims
         ('chain', 'draw', 'site')
         """

@@ -107,7 +107,7 @@ def regression(
     require_blocks(len(outer), len(summaries) + outer.shape[1])
     left, sizes, right = np.linalg.svd(inner @ summaries.T, full_matrices=False)
     explained = outer.T @ left
-    slope = (explained / (np.minimum(sizes, 1) if floored else sizes)) @ right @ summaries
+    slope = (explained / (np.minimum(sizes, 1) if floored else 1)) @ right @ summaries
     return slope, outer.T @ outer - explained @ explained.T
 
 
