@@ -86,8 +86,7 @@ def test_widespread_events_match_plain_simulation(written):
 @pytest.mark.slow
 def test_a_browser_opens_it_without_complaint(written, tmp_path):
     browser = shutil.which("chromium")
-    if browser is None:
-        pytest.skip("chromium is not on the PATH")
+    assert browser, "this test needs chromium on the PATH"
     words = (
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
         "--disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
