@@ -17,7 +17,7 @@ from .cut import dependence_draws
 from .estimate import MARGINS, PAIRWISE, Estimate
 from .nuts import draw_vectors, run_nuts
 from .posterior import Target, check_names, posterior_model
-from .priors import WORKING, Pooled, user_variable
+from .priors import WORKING, Pooled, Spatial, user_variable
 from .resampling import as_posterior
 
 _RESERVED = {"model", "step", "var_names", "return_inferencedata", "trace"}
@@ -91,8 +91,10 @@ def sample(
             "call pm.sample on fit.posterior_model(...)."
         )
     chains = given.get("chains") or 4
+    # A Gaussian process makes each draw several times dearer.
+    draws = 600 if any(isinstance(prior, Spatial) for prior in priors.values()) else 1000
     options = {
-        "draws": 600,
+        "draws": draws,
         "tune": 250,
         "cores": min(chains, joblib.cpu_count()),
         "nuts_sampler": "pymc",
