@@ -57,7 +57,7 @@ def describe(fit: msp.Fit, kind: str) -> None:
 
 def profile(fit: msp.Fit) -> None:
     profiler, priors = cProfile.Profile(), dict.fromkeys(POOLED, msp.Pooled())
-    profiler.runcall(fit.sample, priors, random_seed=1, chains=1, progressbar=False)
+    profiler.runcall(fit.sample, priors, random_seed=1, chains=1, draws=600, progressbar=False)
     entries = pstats.Stats(profiler).stats
     print("One pooled chain under cProfile, in seconds:")
     for label, target in STAGES.items():
