@@ -11,8 +11,8 @@ from ..errors import ConvergenceError, InputError
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
 from ..inference.parallel import run_tasks
-from ..inference.prediction import site_indices
-from .inputs import estimate_of, fraction, observed_log_frechet, whole
+from ..inference.prediction import estimate_of, site_indices
+from .inputs import fraction, observed_log_frechet, whole
 from .replicates import Replicator, account_for_failures, fitted_family
 
 # Maxima outside a fitted support are put at these values of log z, of probability below 1e-8.

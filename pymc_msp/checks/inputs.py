@@ -13,19 +13,6 @@ from ..likelihoods.gev import to_frechet
 from ..models.screening import checked_blocks
 
 
-def estimate_of(fit: Any, margins: bool = False, dependence: bool = False) -> Estimate:
-    """The state of a converged fit that has the parts asked for."""
-    if not isinstance(fit, Fit):
-        raise InputError(f"Expected a fit, as from fit_margins; got a {type(fit).__name__}.")
-    estimate = fit._estimate
-    estimate.require_converged()
-    if margins and estimate.margins is None:
-        raise InputError("This fit took its margins as known, so it has none to check.")
-    if dependence and estimate.dependence is None:
-        raise InputError("This needs spatial dependence: pass the result of fit_dependence.")
-    return estimate
-
-
 def daily_blocks(blocks: Any) -> xr.Dataset:
     """Blocks that hold daily records, as (block, site, day)."""
     if isinstance(blocks, Fit):

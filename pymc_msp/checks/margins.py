@@ -10,9 +10,9 @@ from scipy.stats import false_discovery_control
 from ..errors import InputError, warn
 from ..inference.fit import Fit
 from ..inference.parallel import run_tasks
-from ..inference.prediction import site_indices
+from ..inference.prediction import estimate_of, site_indices
 from ..likelihoods.gev import frechet_level
-from .inputs import estimate_of, fraction, observed_log_frechet, whole
+from .inputs import fraction, observed_log_frechet, whole
 from .replicates import Replicator, account_for_failures
 
 # A site's bootstrap stops once this many replicates fit as badly as its data: p is then known

@@ -13,9 +13,9 @@ from ..data.distances import Plane
 from ..errors import InputError, warn
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
-from ..inference.prediction import site_indices
+from ..inference.prediction import estimate_of, site_indices
 from ..models.dependence import central_differences
-from .inputs import estimate_of, observed_log_frechet, whole
+from .inputs import observed_log_frechet, whole
 
 _MOST_SITES, _MOST_BINS, _FEWEST_SHARED_BLOCKS, _PAIRS_PER_BIN = 3000, 200, 5, 10
 

@@ -66,10 +66,6 @@ def _structured(
     return structure.bordered(own, shared, lean, by_site, _positions(estimate), floor)
 
 
-def _information(model: MarginModel, jets: np.ndarray) -> Information:
-    return Information.of_sites(model.design, model.design.site_sums(jets)[2])
-
-
 def _pilot(
     estimate: Estimate, covariance: np.ndarray, pooled: Collection[str]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -128,13 +124,13 @@ def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjus
     """
     model, mode = estimate.margin_model, estimate.beta
     design = model.design
-    observed = information = _information(model, model.jets(mode)).dense()
+    observed = information = Information.of_jets(design, model.jets(mode)).dense()
     covariance = _structured(estimate, observed, estimate.influence)
     pilot, precision, score = mode, np.zeros(len(mode)), np.zeros(len(mode))
     if pooled:
         pilot, precision = _pilot(estimate, covariance, pooled)
         jets, expected = model.jets(pilot), model.jets(pilot, expected=True)
-        arrow = _information(model, expected)
+        arrow = Information.of_jets(design, expected)
         score = design.flatten(design.site_sums(jets)[1])
         # The scores one Newton step on, where they sum to zero.
         step = design.predictors(arrow.solve(score)[0])

@@ -193,7 +193,7 @@ def corrected(estimate: Estimate, correction: str) -> Estimate:
         influence = sandwich.joint_influence(estimate.joint_model, estimate.theta, power)
     elif estimate.method == MARGINS:
         design, jets = estimate.margin_model.design, estimate.margin_model.jets(estimate.beta)
-        information = Information.of_sites(design, design.site_sums(jets)[2])
+        information = Information.of_jets(design, jets)
         influence = information.solve(sandwich.margin_scores(design, jets, power))[0]
     else:
         first = corrected(estimate.first_step, correction) if estimate.first_step else None

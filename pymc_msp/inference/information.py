@@ -58,6 +58,11 @@ class Information:
         return cls(local[:, :k, :k], local[:, :k, k:], local[:, k:, k:].sum(0))
 
     @classmethod
+    def of_jets(cls, design: Design, jets: np.ndarray) -> "Information":
+        """From each cell's jet in the predictors."""
+        return cls.of_sites(design, design.site_sums(jets)[2])
+
+    @classmethod
     def of_dense(cls, hessian: np.ndarray) -> "Information":
         return cls(np.zeros((1, 0, 0)), np.zeros((1, 0, len(hessian))), -hessian)
 

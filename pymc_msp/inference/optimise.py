@@ -48,7 +48,7 @@ def margin_start(model: MarginModel) -> np.ndarray:
     mu, sigma = _gumbel_start(model)
     squares = np.zeros((*model.data.shape, JET_SIZE))
     squares[..., np.diag(JET_HESSIAN)] = -1
-    gram = Information.of_sites(design, design.site_sums(squares)[2])
+    gram = Information.of_jets(design, squares)
 
     def projected(sigma: np.ndarray) -> np.ndarray:
         linked = np.log(sigma) if design.formulas.sigma_link == "log" else sigma

@@ -19,6 +19,19 @@ Points: TypeAlias = pd.DataFrame | xr.Dataset
 _MOST_VALUES = 100_000_000
 
 
+def estimate_of(fit: Any, margins: bool = False, dependence: bool = False) -> Estimate:
+    """The state of a converged fit that has the parts asked for."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a fit, as from fit_margins; got a {type(fit).__name__}.")
+    estimate = fit._estimate
+    estimate.require_converged()
+    if margins and estimate.margins is None:
+        raise InputError("This fit took its margins as known, so it has none to check.")
+    if dependence and estimate.dependence is None:
+        raise InputError("This needs spatial dependence: pass the result of fit_dependence.")
+    return estimate
+
+
 def posterior_of(draws: Draws) -> xr.Dataset:
     """The `posterior` group of any kind of draws."""
     try:
@@ -35,12 +48,7 @@ def parameter_values(fit: Fit, draws: Draws | None = None, dependence: bool = Fa
 
     They are the estimates, or with `draws` have dims chain and draw as well.
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"Expected a fit; got a {type(fit).__name__}.")
-    estimate = fit._estimate
-    estimate.require_converged()
-    if dependence and estimate.dependence is None:
-        raise InputError("This needs spatial dependence: pass the result of fit_dependence.")
+    estimate = estimate_of(fit, dependence=dependence)
     names = [
         n for n, at in estimate.positions().items() if dependence or np.max(at) < estimate.split
     ]

@@ -9,10 +9,9 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..checks.inputs import estimate_of
 from ..errors import InputError, listing, warn
 from ..inference.fit import Fit
-from ..inference.prediction import Points, Scenario
+from ..inference.prediction import Points, Scenario, estimate_of
 from ..risk.levels import return_level
 from .canvas import GREY, INK, LEGEND, axes_for, coefficient_label, plain, with_units
 

@@ -10,13 +10,18 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from ..checks.inputs import estimate_of
 from ..compat import Draws
 from ..data.distances import has_coordinates
 from ..errors import InputError, listing
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
-from ..inference.prediction import gev_parameters, parameter_values, posterior_of, site_indices
+from ..inference.prediction import (
+    estimate_of,
+    gev_parameters,
+    parameter_values,
+    posterior_of,
+    site_indices,
+)
 from ..plots import site_map
 from ..risk.labels import as_periods
 from .content import Picture
