@@ -33,10 +33,10 @@ from .models.expressions import pairwise_loglik as pairwise_loglik
 from .models.expressions import point_process_loglik as point_process_loglik
 from .report.assembly import write_report as write_report
 from .risk.contours import return_level_contours as return_level_contours
+from .risk.counts import exceedance_count as exceedance_count
 from .risk.intervals import interval as interval
 from .risk.levels import joint_return_level as joint_return_level
 from .risk.levels import return_level as return_level
-from .risk.probabilities import exceedance_count as exceedance_count
 from .risk.probabilities import exceedance_probability as exceedance_probability
 from .risk.probabilities import return_period as return_period
 from .risk.simulation import simulate as simulate

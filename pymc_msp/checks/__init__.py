@@ -5,7 +5,8 @@ from .groups import group_maxima
 from .margins import exceedance_counts, ks_test
 from .pairs import extremal_coefficients
 from .regression import regression_threshold
-from .thresholds import mean_excess, stability, suggest_threshold
+from .suggestion import suggest_threshold
+from .thresholds import mean_excess, stability
 
 __all__ = [
     "decluster",

@@ -9,7 +9,8 @@ import xarray as xr
 
 from ..data.thresholds import Largest, Level, Threshold, as_threshold, labelled, select_exceedances
 from ..errors import InputError
-from .inputs import daily_blocks, ratio_over_blocks, sign_of, whole
+from .inputs import daily_blocks, sign_of, whole
+from .ratios import ratio_over_blocks
 
 #: The row of `describe_data` that marks declustered blocks.
 DECLUSTERED = "exceedances removed by declustering"

@@ -10,8 +10,8 @@ import xarray as xr
 from ..errors import ConvergenceError, InputError
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
+from ..inference.lookup import estimate_of, site_indices
 from ..inference.parallel import run_tasks
-from ..inference.prediction import estimate_of, site_indices
 from .inputs import fraction, observed_log_frechet, whole
 from .replicates import Replicator, account_for_failures, fitted_family
 

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
 from ..likelihoods.gev import to_frechet
-from ..models.screening import checked_blocks
+from ..models.inputs import checked_blocks
 
 
 def daily_blocks(blocks: Any) -> xr.Dataset:
@@ -51,12 +51,3 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     if not (isinstance(value, Integral) and int(value) >= least):
         raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
     return int(value)
-
-
-def ratio_over_blocks(sums: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Σ sums / Σ counts over the first axis, and its error with blocks as the replicates."""
-    total, used = counts.sum(0), (counts > 0).sum(0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        ratio = sums.sum(0) / total
-        se = np.sqrt(((sums - ratio * counts) ** 2).sum(0) * used / (used - 1)) / total
-    return ratio, np.where(used > 1, se, np.nan)

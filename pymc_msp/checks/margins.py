@@ -9,8 +9,8 @@ from scipy.stats import false_discovery_control
 
 from ..errors import InputError, warn
 from ..inference.fit import Fit
+from ..inference.lookup import estimate_of, site_indices
 from ..inference.parallel import run_tasks
-from ..inference.prediction import estimate_of, site_indices
 from ..likelihoods.gev import frechet_level
 from .inputs import fraction, observed_log_frechet, whole
 from .replicates import Replicator, account_for_failures

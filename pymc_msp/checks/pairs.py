@@ -13,7 +13,7 @@ from ..data.distances import Plane
 from ..errors import InputError, warn
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
-from ..inference.prediction import estimate_of, site_indices
+from ..inference.lookup import estimate_of, site_indices
 from ..models.dependence import central_differences
 from .inputs import observed_log_frechet, whole
 

@@ -1,14 +1,11 @@
-"""What changes as the threshold rises, and where it stops changing."""
+"""What changes as the threshold rises."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from scipy import stats
 
 from ..data.thresholds import Quantile, select_exceedances
 from ..errors import InputError, MspWarning, listing, warn
@@ -16,14 +13,15 @@ from ..inference.estimate import Estimate
 from ..inference.fitting import fit_margins
 from ..inference.parallel import run_tasks
 from ..models.design import Design, Formulas
-from .inputs import daily_blocks, fraction, ratio_over_blocks, sign_of
+from .inputs import daily_blocks, fraction, sign_of
+from .ratios import ratio_over_blocks
 
 _CANDIDATES = (0.9, 0.93, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.993, 0.995, 0.997, 0.998, 0.999)
 # With fewer exceedances at a site, the small-sample bias of ξ looks like instability.
 _FEWEST_EXCEEDANCES = 50
 
 
-def _quantiles(blocks: xr.Dataset, quantiles: Any, fewest: int = 1) -> np.ndarray:
+def candidate_quantiles(blocks: xr.Dataset, quantiles: Any, fewest: int = 1) -> np.ndarray:
     if quantiles is None:
         days = np.median(blocks["observed_days"].sum("block"))
         chosen = np.array([q for q in _CANDIDATES if (1 - q) * days >= _FEWEST_EXCEEDANCES])
@@ -80,7 +78,9 @@ def mean_excess(blocks: xr.Dataset, quantiles: Sequence[float] | None = None) ->
     blocks = daily_blocks(blocks)
     days = max(np.median(blocks["observed_days"].sum("block")), 300)
     usual = 1 - np.geomspace(0.1, 15 / days, 30)
-    return _by_quantile(blocks, _quantiles(blocks, usual if quantiles is None else quantiles))
+    return _by_quantile(
+        blocks, candidate_quantiles(blocks, usual if quantiles is None else quantiles)
+    )
 
 
 def _fit_at(blocks: xr.Dataset, q: float, formulas: Formulas) -> Estimate | str:
@@ -95,7 +95,7 @@ def _fit_at(blocks: xr.Dataset, q: float, formulas: Formulas) -> Estimate | str:
     return fit._estimate if fit.converged else " ".join(fit.notes)
 
 
-def _scan(
+def scan_thresholds(
     blocks: xr.Dataset, quantiles: np.ndarray, formulas: Formulas, progressbar: bool
 ) -> tuple[xr.Dataset, np.ndarray]:
     """`stability`, and each block's influence on the means: (quantile, parameter, block)."""
@@ -172,101 +172,4 @@ def stability(
     (3,)
     """
     blocks, formulas = daily_blocks(blocks), Formulas(mu, sigma, xi, sigma_link)
-    return _scan(blocks, _quantiles(blocks, quantiles), formulas, progressbar)[0]
-
-
-@dataclass(frozen=True, eq=False)
-class Suggestion:
-    """A `threshold` for `fit_margins`, the `method` in words, and the `table` behind it.
-
-    `stable` is False if no candidate passed; the highest is then the one given.
-    """
-
-    threshold: Quantile
-    stable: bool
-    method: str
-    table: pd.DataFrame
-
-    def __repr__(self) -> str:
-        table = self.table.to_string(float_format="{:.3g}".format)
-        return f"Suggested threshold: {self.threshold!r}\n{self.method}\n\n{table}"
-
-
-def _constancy(estimates: np.ndarray, influence: np.ndarray) -> float:
-    """Hotelling's test that estimates with these influences (estimate, block) have one mean."""
-    steps, moves = np.diff(estimates), np.diff(influence, axis=0)
-    k, blocks = len(steps), int(moves.any(0).sum())
-    if not 0 < k < blocks:
-        return np.nan
-    squared = steps @ np.linalg.pinv(moves @ moves.T, hermitian=True) @ steps
-    return float(stats.f.sf(squared * (blocks - k) / (k * blocks), k, blocks - k))
-
-
-def suggest_threshold(
-    blocks: xr.Dataset,
-    quantiles: Sequence[float] | None = None,
-    *,
-    mu: str = "(1 | site)",
-    sigma: str = "(1 | site)",
-    sigma_link: str = "log",
-    alpha: float = 0.05,
-    progressbar: bool = True,
-) -> Suggestion:
-    """The lowest quantile from which the shape ξ and the covariates' effects stop changing.
-
-    One ξ is fitted to all sites at each candidate. A Wald test, with blocks as the replicates,
-    asks whether it is the same at a candidate and at all higher ones. So does one for the mean over
-    sites of each covariate's coefficient, and Bonferroni's rule joins them. Passing is no proof:
-    with few data the tests miss a drift, so look at `stability` too.
-
-    Parameters
-    ----------
-    blocks, quantiles, mu, sigma, sigma_link, progressbar
-        As for `stability`.
-    alpha : float
-        The level of the tests at each candidate. A larger one gives a higher, safer threshold.
-
-    Returns
-    -------
-    Suggestion
-        With `threshold`, `stable`, `method` and `table`.
-
-    Examples
-    --------
-    >>> import pymc_msp as msp
-    >>> blocks = msp.demo_blocks()
-    >>> suggestion = msp.checks.suggest_threshold(blocks, mu="(1 + soi | site)")
-    >>> msp.fit_margins(blocks, mu="(1 + soi | site)", threshold=suggestion.threshold).converged
-    True
-    """
-    blocks, alpha = daily_blocks(blocks), fraction("alpha", alpha)
-    formulas = Formulas(mu, sigma, "1", sigma_link)
-    scan, influence = _scan(blocks, _quantiles(blocks, quantiles, 2), formulas, progressbar)
-    names = [n for n in scan["parameter"].values if n == "xi_Intercept" or "_Intercept" not in n]
-    table = scan["network"].sel(parameter=names).to_pandas().rename_axis(columns=None)
-    fitted = table.notna().all(axis=1).to_numpy()
-    influence = influence[fitted][:, scan.get_index("parameter").get_indexer(names)]
-    table.insert(0, "exceedances_per_site", scan["exceedances"].median("site").values)
-    table = table[fitted].copy()
-    p_values = [
-        [_constancy(table[name].values[k:], influence[k:, j]) for j, name in enumerate(names)]
-        for k in range(len(table))
-    ]
-    table["p_value"] = np.minimum(len(names) * np.min(p_values, axis=1), 1)
-    if table["p_value"].isna().all():
-        raise InputError("Too few blocks or fitted thresholds to compare. Give lower quantiles=.")
-    passing = table.index[table["p_value"] > alpha]
-    method = (
-        "The lowest candidate quantile at which a shape ξ shared by all sites, and the mean over "
-        "sites of each covariate's effect, do not differ from their values at all higher "
-        f"candidates (Wald tests at the {100 * alpha:g}% level together, with blocks as the "
-        "replicates)."
-    )
-    if not len(passing):
-        warn(
-            f"The estimates still change at the highest threshold tried, the {table.index[-1]:g} "
-            "quantile, which is therefore the one suggested. Treat long return periods with care."
-        )
-        method += " None passed, so this is the highest candidate."
-    chosen = passing[0] if len(passing) else table.index[-1]
-    return Suggestion(Quantile(float(chosen)), bool(len(passing)), method, table)
+    return scan_thresholds(blocks, candidate_quantiles(blocks, quantiles), formulas, progressbar)[0]

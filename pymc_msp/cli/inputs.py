@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from ..data import blocks_from_maxima, make_blocks, read_daily, read_index
-from ..data.distances import Plane, select_pairs
+from ..data.distances import Plane
 from ..data.files import find_files
+from ..data.pairs import select_pairs
 from ..data.seasons import parse_season
 from ..errors import InputError, listing, warn
 from ..models.formulas import split_formula

@@ -19,6 +19,7 @@ import pytensor.tensor as pt
 from scipy import linalg
 
 from ..likelihoods.fused import datum
+from .matrices import inverse
 
 ADJUSTMENTS = ("curvature", "vertical", "magnitude", "none")
 
@@ -28,11 +29,6 @@ def curvature_map(information: np.ndarray, covariance: np.ndarray) -> np.ndarray
     root = np.linalg.cholesky(information)
     values, vectors = np.linalg.eigh(root.T @ covariance @ root)
     return linalg.solve_triangular(root.T, (vectors * values**-0.5) @ vectors.T @ root.T)
-
-
-def inverse(matrix: np.ndarray) -> np.ndarray:
-    """The inverse of a positive definite matrix, by Cholesky, for which units do not matter."""
-    return linalg.cho_solve(linalg.cho_factor(matrix), np.eye(len(matrix)))
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,10 @@ from ..errors import ConvergenceError, InputError, listing, warn
 from ..likelihoods.gev import JET_HESSIAN
 from ..models.margins import MarginModel
 from . import estimators, optimise, sandwich, structure
-from .adjustment import ADJUSTMENTS, Adjustment, curvature_map, inverse
+from .adjustment import ADJUSTMENTS, Adjustment, curvature_map
 from .estimate import Estimate
 from .information import Information
+from .matrices import inverse
 
 # The adjustment is a dense matrix, which the sampler multiplies by at every step.
 _MOST_PARAMETERS = 4000

@@ -7,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from . import calibration
-from .adjustment import Adjustment, inverse
+from .adjustment import Adjustment
 from .estimate import Estimate
+from .matrices import inverse
 from .nuts import Groups, draw_vectors, run_nuts
-from .posterior import Target, posterior_model
+from .posterior import posterior_model
+from .target import Target
 
 
 def dependence_draws(

@@ -5,13 +5,15 @@ import json
 import numpy as np
 import xarray as xr
 
-from ..data.distances import Plane, Weights, select_pairs
+from ..data.distances import Plane
+from ..data.pairs import Weights, select_pairs
 from ..data.thresholds import Largest, Threshold, as_threshold, labelled, select_exceedances
 from ..errors import InputError, listing, warn
 from ..families import Family
 from ..models import screening
 from ..models.dependence import DependenceModel
 from ..models.design import Design, Formulas
+from ..models.inputs import checked_blocks, checked_family, checked_frechet
 from ..models.margins import MarginModel
 from . import estimators
 from .estimate import MARGINS, Estimate
@@ -42,9 +44,9 @@ def _screened(
 ) -> tuple[xr.Dataset, Threshold, MarginModel]:
     if bad_sites not in ("raise", "drop"):
         raise InputError(f"bad_sites must be 'raise' or 'drop'; got {bad_sites!r}.")
-    threshold = labelled(threshold, screening.checked_blocks(blocks, keep_empty=True))
+    threshold = labelled(threshold, checked_blocks(blocks, keep_empty=True))
     while True:
-        blocks = screening.checked_blocks(blocks)
+        blocks = checked_blocks(blocks)
         model = MarginModel(Design.build(blocks, formulas), select_exceedances(blocks, threshold))
         faults = screening.unfit_sites(blocks, model.design, model.data)
         if not faults:
@@ -107,7 +109,7 @@ def fit_margins(
 def step_two_inputs(margins: Fit | xr.DataArray) -> tuple[xr.Dataset, Estimate | None]:
     """The blocks, and step 1's estimate unless the margins are known."""
     if isinstance(margins, xr.DataArray):
-        return screening.checked_blocks(screening.checked_frechet(margins)), None
+        return checked_blocks(checked_frechet(margins)), None
     if not (isinstance(margins, Fit) and margins.method == MARGINS):
         raise InputError(
             "Step 2 takes the result of fit_margins (of a two-step fit, its .margins), or a unit "
@@ -151,7 +153,7 @@ def fit_dependence(
     >>> msp.fit_dependence(margins, msp.GeometricGaussian("exponential", variance=9)).converged
     True
     """
-    family, (blocks, first) = screening.checked_family(family), step_two_inputs(margins)
+    family, (blocks, first) = checked_family(family), step_two_inputs(margins)
     plane = Plane.around(blocks, distance)
     pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
     model = DependenceModel.build(
@@ -186,7 +188,7 @@ def fit_pairwise(
     >>> msp.fit_pairwise(msp.demo_blocks(), msp.BrownResnick(smoothness=1), xi="1").method
     'pairwise'
     """
-    family, formulas = screening.checked_family(family), Formulas(mu, sigma, xi, sigma_link)
+    family, formulas = checked_family(family), Formulas(mu, sigma, xi, sigma_link)
     blocks, _, margins = _screened(blocks, formulas, Largest(1), bad_sites)
     if margins.design.size > _MOST_JOINT_PARAMETERS:
         raise InputError(

@@ -2,25 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from ..models.design import Design
+from .matrices import transposed
 
 # The smallest eigenvalue, at unit diagonal, that still counts as curvature.
 _FLAT_BELOW = 1e-11
-
-
-def transposed(matrices: np.ndarray) -> np.ndarray:
-    return matrices.swapaxes(-1, -2)
-
-
-def matrix_function(symmetric: np.ndarray, function: Any) -> np.ndarray:
-    """Apply a function to the eigenvalues of stacked symmetric matrices."""
-    values, vectors = np.linalg.eigh(symmetric)
-    return (vectors * function(values)[..., None, :]) @ transposed(vectors)
 
 
 def _ascending_inverse(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

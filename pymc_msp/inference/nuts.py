@@ -11,7 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from ..compat import unpack_draws
 from ..errors import InputError
-from .posterior import STANDARDISED, Target
+from .posterior import STANDARDISED
+from .target import Target
 
 Groups = dict[str, xr.Dataset]
 

@@ -16,9 +16,10 @@ from .adjustment import Adjustment
 from .cut import dependence_draws
 from .estimate import MARGINS, PAIRWISE, Estimate
 from .nuts import draw_vectors, run_nuts
-from .posterior import Target, check_names, posterior_model
+from .posterior import check_names, posterior_model
 from .priors import WORKING, Pooled, Spatial, user_variable
 from .resampling import as_posterior
+from .target import Target
 
 _RESERVED = {"model", "step", "var_names", "return_inferencedata", "trace"}
 

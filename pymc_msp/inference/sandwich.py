@@ -11,7 +11,8 @@ import numpy as np
 
 from ..models.design import Design
 from ..models.joint import JointModel
-from .information import Information, matrix_function, transposed
+from .information import Information
+from .matrices import matrix_function, transposed
 
 #: Mancl and DeRouen (2001); Kauermann and Carroll (2001).
 CORRECTIONS = {"none": 0.0, "mancl-derouen": 1.0, "kauermann-carroll": 0.5}

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.distances import Pairs, Plane, Weights, select_pairs
+from ..data.distances import Plane
+from ..data.pairs import Pairs, Weights, select_pairs
 from ..errors import ConvergenceError, InputError, listing, warn
 from ..families import Family, GeometricGaussian, Schlather
 from ..families.base import CorrelationFamily
 from ..families.correlations import CORRELATIONS
 from ..families.geometry import GEOMETRIES
-from ..models import screening
 from ..models.dependence import DependenceModel
+from ..models.inputs import checked_family
 from . import estimators
 from .comparison import compare
 from .estimate import Estimate
@@ -71,7 +72,7 @@ def _candidates(families: Any, correlations: Any, geometries: Any) -> dict[str, 
         correlations = list(CORRELATIONS) if correlations is None else correlations
         geometries = list(GEOMETRIES) if geometries is None else geometries
     found: list[Any] = [
-        screening.checked_family(f() if isinstance(f, type) and issubclass(f, Family) else f)
+        checked_family(f() if isinstance(f, type) and issubclass(f, Family) else f)
         for f in _listed(families, "families")
     ]
     if correlations is not None:

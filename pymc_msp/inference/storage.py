@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..data.distances import Pairs, Plane
+from ..data.distances import Plane
+from ..data.pairs import Pairs
 from ..data.thresholds import Largest, Level, Quantile, Threshold, select_exceedances
 from ..errors import InputError
 from ..families import FAMILIES

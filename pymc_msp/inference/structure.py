@@ -11,7 +11,7 @@ from scipy.optimize import nnls
 from scipy.spatial.distance import pdist, squareform
 
 from ..errors import InputError
-from .information import transposed
+from .matrices import transposed
 
 # Leaves each site some noise of its own, so that the result can be inverted.
 _MOST_SHARED = 0.99

@@ -8,9 +8,9 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from ..errors import InputError, listing
-from .adjustment import inverse
 from .calibration import site_plane
 from .estimate import Estimate
+from .matrices import inverse
 from .priors import mean_columns, mean_name, spatial_correlation
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from .adjustment import inverse
+from .matrices import inverse
 
 
 class Standardised(Transform):

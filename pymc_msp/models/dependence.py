@@ -12,7 +12,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..data.distances import Pairs, Plane, Sites
+from ..data.distances import Plane, Sites
+from ..data.pairs import Pairs
 from ..families import Family
 from ..families.parameters import Positive, Real
 from ..likelihoods.pairwise import Pairwise

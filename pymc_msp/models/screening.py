@@ -1,74 +1,15 @@
 """Faults of the data or the formulas that no optimiser could mend."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 import xarray as xr
-from pytensor.graph.basic import Constant, Variable
 
 from ..data.thresholds import Exceedances
 from ..errors import InputError, listing
-from ..families import FAMILIES, Family
 from .design import Design
 
 # With fewer, a site's own GEV likelihood seldom has a maximum at all.
 _FEWEST_EXCEEDANCES = 5
 _COLLINEAR_BELOW = 1e-7
-
-
-def checked_blocks(blocks: Any, keep_empty: bool = False) -> xr.Dataset:
-    """The blocks with dims in their usual order, without blocks that are invalid everywhere."""
-    if not isinstance(blocks, xr.Dataset) or "maxima" not in blocks:
-        raise InputError(
-            f"Expected the Dataset that make_blocks returns; got a {type(blocks).__name__}."
-        )
-    if set(blocks["maxima"].dims) != {"block", "site"}:
-        raise InputError(f"maxima must have dims block and site; got {blocks['maxima'].dims}.")
-    blocks = blocks.transpose("block", "site", ...)
-    used = np.isfinite(blocks["maxima"].values).any(1)
-    if not used.any():
-        raise InputError("No site has a valid block. Check the season, years and max_missing.")
-    return blocks if keep_empty or used.all() else blocks.isel(block=used)
-
-
-def checked_frechet(values: Any) -> xr.Dataset:
-    """Unit Fréchet maxima as blocks."""
-    blocks = checked_blocks(values.astype(float).to_dataset(name="maxima"), keep_empty=True)
-    blocks = blocks.assign_coords(
-        block=blocks["block"].values, site=[str(site) for site in blocks["site"].values]
-    )
-    z = blocks["maxima"].values
-    for b, s in np.argwhere((z <= 0) | np.isinf(z))[:1]:
-        raise InputError(
-            f"Unit Fréchet values are positive and finite, but site {blocks['site'].values[s]} has "
-            f"{z[b, s]:g} in block {blocks['block'].values[b]}. Mark a gap with NaN."
-        )
-    # The median is 1.44. These bounds pass even a few blocks under complete dependence.
-    if len(z) >= 10 and not 0.3 < np.nanmedian(z) < 12:
-        raise InputError(
-            f"These values have median {np.nanmedian(z):.3g}, so they are not unit Fréchet (1.44). "
-            "For maxima in the data's units, pass the result of fit_margins."
-        )
-    return blocks
-
-
-def checked_family(family: Any, tensors: bool = False) -> Family:
-    """A family; unless `tensors`, one whose given parameters are all numbers."""
-    if not isinstance(family, Family):
-        raise InputError(
-            f"Expected a family such as Schlather('exponential'); got {family!r}. "
-            f"The families are {listing(FAMILIES)}."
-        )
-    for name, value in family._given().items():
-        if isinstance(value, Constant):
-            family = replace(family, **{name: value.data})
-        elif isinstance(value, Variable) and not tensors:
-            raise InputError(
-                f"{name} is a tensor, which a fit cannot hold fixed. Use pairwise_loglik in your "
-                f"own model, or leave it at None and pass priors={{'{name}': ...}} to fit.sample."
-            )
-    return family
 
 
 def _first_dependent(columns: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -2,7 +2,8 @@
 
 from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_test
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
-from .risk import return_level_contours, return_level_curve, search_ranking, sites_exceeding
+from .risk import return_level_contours, return_level_curve, sites_exceeding
+from .search import search_ranking
 from .thresholds import exceedances, extremal_index, mean_excess, stability
 
 __all__ = [

@@ -11,7 +11,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..errors import InputError, listing, warn
 from ..inference.fit import Fit
-from ..inference.prediction import Points, Scenario, estimate_of
+from ..inference.lookup import estimate_of
+from ..inference.points import Points
+from ..inference.prediction import Scenario
 from ..risk.levels import return_level
 from .canvas import GREY, INK, LEGEND, axes_for, coefficient_label, plain, with_units
 

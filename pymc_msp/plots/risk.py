@@ -1,4 +1,4 @@
-"""Plots of return levels, joint risk and a model search."""
+"""Plots of return levels and joint risk."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -13,8 +13,8 @@ from scipy.stats import binom
 from ..compat import Draws
 from ..errors import InputError, listing
 from ..inference.fit import Fit
-from ..inference.prediction import Scenario, gev_parameters, site_indices
-from ..inference.search import Search
+from ..inference.lookup import site_indices
+from ..inference.prediction import Scenario, gev_parameters
 from ..likelihoods.gev import from_frechet
 from ..risk import labels
 from ..risk.intervals import interval
@@ -223,41 +223,4 @@ def sites_exceeding(result: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     ax.set_ylabel(f"Yearly probability of {'at least' if at_least else 'exactly'} so many")
     ax.locator_params(axis="x", integer=True)
     ax.legend(**LEGEND)
-    return ax
-
-
-def search_ranking(search: Search, *, ax: Axes | None = None) -> Axes:
-    """Each model's CLIC above the best one's, with a marker for each family.
-
-    Parameters
-    ----------
-    search : Search
-        From `search_dependence`.
-    ax : Axes, optional
-
-    Examples
-    --------
-    >>> import pymc_msp as msp
-    >>> margins = msp.fit_margins(msp.demo_blocks())
-    >>> ax = msp.plots.search_ranking(msp.search_dependence(margins, [msp.Smith, msp.Schlather]))
-    """
-    if not isinstance(search, Search):
-        raise InputError(
-            f"This plot takes the result of search_dependence; got a {type(search).__name__}."
-        )
-    table = search.table.assign(row=np.arange(len(search.table)))
-    ax = axes_for(ax, (7.5, 1.2 + 0.22 * len(table)))
-    ax.hlines(table["row"], 0, table["delta"].fillna(0), color=GREY, lw=0.8)
-    for (_, rows), marker, colour in zip(
-        table.groupby("family"), cycle("osD^v"), cycle((BLUE, RED, INK))
-    ):
-        ax.plot(rows["delta"], rows["row"], marker, color=colour, ms=5)
-    for row, delta in zip(table["row"], table["delta"], strict=True):
-        text, x = (f"{delta:,.1f}", delta) if np.isfinite(delta) else ("not fitted", 0)
-        ax.annotate(text, (x, row), (6, 0), textcoords="offset points", va="center", size="small")
-    names = [plain(name.replace("'", "").replace("geometry=", "")) for name in table.index]
-    ax.set_yticks(table["row"], names, fontsize="small")
-    reach = max(table["delta"].fillna(0).max(), 1)
-    ax.set(xlim=(-0.03 * reach, 1.2 * reach), ylim=(len(table) - 0.4, -0.6))
-    ax.set_xlabel("CLIC above the best model's, given the margins")
     return ax

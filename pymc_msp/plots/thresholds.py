@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from ..checks.inputs import daily_blocks, sign_of
-from ..checks.thresholds import Suggestion
+from ..checks.suggestion import Suggestion
 from ..data.thresholds import Threshold, as_threshold, select_exceedances
 from ..errors import InputError
 from .canvas import (

@@ -13,9 +13,9 @@ from scipy.stats import binom
 from .. import plots
 from ..errors import listing
 from ..plots.canvas import plain, with_units
+from ..risk.counts import exceedance_count
 from ..risk.intervals import interval
 from ..risk.levels import joint_return_level, return_level
-from ..risk.probabilities import exceedance_count
 from .content import Finding, Picture, Section, Table, number, with_interval
 from .study import Study, scenario_words
 

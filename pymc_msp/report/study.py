@@ -15,13 +15,8 @@ from ..data.distances import has_coordinates
 from ..errors import InputError, listing
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
-from ..inference.prediction import (
-    estimate_of,
-    gev_parameters,
-    parameter_values,
-    posterior_of,
-    site_indices,
-)
+from ..inference.lookup import estimate_of, parameter_values, posterior_of, site_indices
+from ..inference.prediction import gev_parameters
 from ..plots import site_map
 from ..risk.labels import as_periods
 from .content import Picture

@@ -11,7 +11,7 @@ import xarray as xr
 from ..data.blocks import tail_sign
 from ..errors import InputError, listing, warn
 from ..inference.fit import Fit
-from ..inference.prediction import parameter_values, site_indices
+from ..inference.lookup import parameter_values, site_indices
 
 Sites = str | Sequence[str] | None
 GEV = ("mu", "sigma", "xi")

@@ -10,7 +10,8 @@ from scipy.optimize.elementwise import find_root
 from ..compat import Draws
 from ..errors import InputError
 from ..inference.fit import Fit
-from ..inference.prediction import Points, Scenario, gev_parameters, on_grid
+from ..inference.points import Points, on_grid
+from ..inference.prediction import Scenario, gev_parameters
 from ..likelihoods.gev import frechet_level, from_frechet, log_t_jets
 from . import labels
 from .joint import JointLaw, announced, evaluate

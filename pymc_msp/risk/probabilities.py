@@ -1,4 +1,4 @@
-"""How likely a given event is, and how many sites a block brings above their levels."""
+"""How likely a given event is."""
 
 from functools import partial
 from typing import Any
@@ -9,19 +9,17 @@ import xarray as xr
 from ..compat import Draws
 from ..errors import InputError, listing, warn
 from ..inference.fit import Fit
-from ..inference.prediction import Scenario, gev_parameters, parameter_values, posterior_of
-from ..likelihoods.gev import frechet_level
+from ..inference.prediction import Scenario, gev_parameters
 from . import labels
 from .joint import JointLaw, announced, evaluate
-from .labels import DRAW_DIMS, GEV, Sites
+from .labels import GEV, Sites
 from .laws import Chance, site_chance
 from .levels import rates_of
-from .process import draw_count
 
 _MOST_RELATIVE_ERROR = 0.25
 
 
-def _rates(
+def level_rates(
     fit: Fit, sites: list[str], level: Any, at: Scenario | None, draws: Draws | None
 ) -> xr.DataArray:
     levels = labels.sign_of(fit) * labels.as_levels(level, sites)
@@ -29,7 +27,7 @@ def _rates(
     return gev["mu"].copy(data=rates_of(*(gev[name].values for name in ("_other", *GEV))))
 
 
-def _chance(event: str, law: JointLaw, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def chance_of(event: str, law: JointLaw, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     chance = getattr(law, event)(rates)
     return chance.value, chance.error
 
@@ -63,7 +61,10 @@ def _probability(
         raise InputError(f"sites must name other sites than given=, which has {listing(known)}.")
     if known and event == "any":
         raise InputError("given= goes with event='all' or event='each', not with 'any'.")
-    rates, rng = _rates(fit, targets + known, level, at, draws), np.random.default_rng(random_seed)
+    rates, rng = (
+        level_rates(fit, targets + known, level, at, draws),
+        np.random.default_rng(random_seed),
+    )
     if event == "each" and not known:
         found = rates.copy(data=site_chance(rates.values)).assign_attrs(method="closed form")
     elif event == "each":
@@ -77,7 +78,7 @@ def _probability(
         if "mc_error" in each[0].coords:
             found.coords["mc_error"] = like.dims, np.stack([p["mc_error"] for p in each], -1)
     else:
-        measure = partial(_conditional, len(targets)) if known else partial(_chance, event)
+        measure = partial(_conditional, len(targets)) if known else partial(chance_of, event)
         found = evaluate(measure, fit, draws, [rates], simulations, rng).assign_attrs(sites=targets)
     if "mc_error" in found.coords:
         rough = int((found["mc_error"] > _MOST_RELATIVE_ERROR * found).sum())
@@ -170,78 +171,3 @@ def return_period(
             error = found["mc_error"].values
             period.coords["mc_error"] = found.dims, np.where(error == 0, 0, error * period**2)
     return announced(period, fit, "return_period", units="years")
-
-
-def _exact_counts(law: JointLaw, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    value, parts = law.count(rates)
-    value = np.maximum(-np.diff(value, prepend=1, append=0), 0)
-    return value, Chance(value, np.diff(parts, axis=1, prepend=0, append=0)).error
-
-
-def _own_rates(fit: Fit, sites: list[str], period: Any, draws: Draws | None) -> xr.DataArray:
-    """A site's own return level has the same rate whatever its margins."""
-    parameter_values(fit, draws)
-    lead = {dim: posterior_of(draws)[dim].values for dim in DRAW_DIMS[: len(draw_count(draws))]}
-    frame = xr.DataArray(np.zeros(len(sites)), {"site": sites}).expand_dims(lead)
-    periods = labels.broadcast(frame.to_dataset(name="mu"), labels.as_periods(period), "period")
-    return 1 / frechet_level(periods["_other"])
-
-
-def exceedance_count(
-    fit: Fit,
-    period: Any = None,
-    at: Scenario | None = None,
-    draws: Draws | None = None,
-    *,
-    sites: Sites = None,
-    level: Any = None,
-    at_least: bool = True,
-    simulations: int | None = None,
-    random_seed: Any = None,
-) -> xr.DataArray:
-    """The probability that at least so many sites exceed their own levels in one block.
-
-    Parameters
-    ----------
-    fit : Fit
-    period : float or list of float
-        Each site's level is its own return level. The answer is then the same in every scenario,
-        and `draws` carry only the uncertainty of the dependence.
-    at, draws, sites, simulations, random_seed
-        As for `joint_return_level`; all sites by default.
-    level : optional
-        In place of `period`: fixed levels, as for `exceedance_probability`. They may be one
-        scenario's return levels, to be met under another.
-    at_least : bool
-        False gives the probability of exactly each count, from 0 up.
-
-    Returns
-    -------
-    DataArray
-        Probabilities along a last dim `count`, from 1 to the number of sites, with the
-        coordinate `mc_error` if simulated.
-
-    Examples
-    --------
-    >>> import pymc_msp as msp
-    >>> fit = msp.fit_dependence(msp.fit_margins(msp.demo_blocks()), msp.BrownResnick())
-    >>> counts = msp.exceedance_count(fit, 50, random_seed=1)
-    >>> counts.sum().round(2).item()  # 16 sites, each once in 50 years
-    0.32
-    """
-    names = labels.site_names(fit, sites)
-    if (period is None) == (level is None):
-        raise InputError("Give either period=, for each site's own return level, or level=.")
-    if at and level is None:
-        raise InputError(
-            "A site exceeds its own return level equally often in every scenario, so omit at=. To "
-            "meet one scenario's levels under another, pass level=return_level(fit, period, at)."
-        )
-    if level is None:
-        rates = _own_rates(fit, names, period, draws)
-    else:
-        rates = _rates(fit, names, level, at, draws)
-    counts = {"count": np.arange(int(at_least), len(names) + 1)}
-    measure = partial(_chance, "count") if at_least else _exact_counts
-    found = evaluate(measure, fit, draws, [rates], simulations, random_seed, counts)
-    return announced(found, fit, "exceedance_count", units="1", at_least=int(at_least))

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..families import Family
 from ..families.simulation import gaussian_factor, simulate_fields
 from ..inference.fit import Fit
-from ..inference.prediction import parameter_values, posterior_of, site_indices
+from ..inference.lookup import parameter_values, posterior_of, site_indices
 from ..likelihoods.pairwise import Law
 from .labels import DRAW_DIMS
 

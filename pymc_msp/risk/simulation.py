@@ -12,14 +12,9 @@ from ..data import block_dates
 from ..errors import InputError, warn
 from ..families.simulation import MAX_SIMULATED_SITES
 from ..inference.fit import Fit
-from ..inference.prediction import (
-    Points,
-    Scenario,
-    as_sites,
-    gev_parameters,
-    on_grid,
-    posterior_of,
-)
+from ..inference.lookup import posterior_of
+from ..inference.points import Points, as_sites, on_grid
+from ..inference.prediction import Scenario, gev_parameters
 from ..likelihoods.gev import from_frechet
 from . import labels
 from .labels import DRAW_DIMS, GEV, Sites

@@ -5,7 +5,8 @@ import xarray as xr
 from scipy.spatial.distance import pdist, squareform
 
 import pymc_msp as msp
-from pymc_msp.data.distances import Plane, select_pairs
+from pymc_msp.data.distances import Plane
+from pymc_msp.data.pairs import select_pairs
 
 
 def sites(points, names=("x", "y")):

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import pymc_msp as msp
 from pymc_msp.inference import calibration, sampling, structure, whitening
-from pymc_msp.inference.posterior import Target
+from pymc_msp.inference.target import Target
 
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
 

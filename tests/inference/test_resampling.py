@@ -7,7 +7,7 @@ from distributed import Client, LocalCluster
 
 import pymc_msp as msp
 from pymc_msp.inference import resampling
-from pymc_msp.inference.prediction import posterior_of
+from pymc_msp.inference.lookup import posterior_of
 
 DRAWS = ("chain", "draw")
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import pymc_msp as msp
 from pymc_msp.inference import diagnostics
-from pymc_msp.inference.prediction import posterior_of
+from pymc_msp.inference.lookup import posterior_of
 
 DRAWS = ("chain", "draw")
 QUICK = {"chains": 2, "cores": 1, "tune": 200, "draws": 300, "progressbar": False}

@@ -9,7 +9,7 @@ import xarray as xr
 
 import pymc_msp as msp
 from pymc_msp.inference import storage
-from pymc_msp.inference.prediction import posterior_of
+from pymc_msp.inference.lookup import posterior_of
 
 SAVED = Path(__file__).parent / "saved"
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")

@@ -4,7 +4,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from pymc_msp.data.distances import Pairs
+from pymc_msp.data.pairs import Pairs
 from pymc_msp.likelihoods import jit, vector_math
 from pymc_msp.likelihoods.pairwise import Law, Pairwise
 
