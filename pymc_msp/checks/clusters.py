@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..data.tails import sign_of
 from ..data.thresholds import Largest, Level, Threshold, as_threshold, labelled, select_exceedances
 from ..errors import InputError
-from .inputs import daily_blocks, sign_of, whole
+from ..guards import whole
+from .inputs import daily_blocks
 from .ratios import ratio_over_blocks
 
 #: The row of `describe_data` that marks declustered blocks.

@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from ..errors import ConvergenceError, InputError
+from ..guards import fraction, whole
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
 from ..inference.lookup import estimate_of, site_indices
 from ..inference.parallel import run_tasks
-from .inputs import fraction, observed_log_frechet, whole
-from .replicates import Replicator, account_for_failures, fitted_family
+from .replicates import Replicator, account_for_failures
 
 # Maxima outside a fitted support are put at these values of log z, of probability below 1e-8.
 _LOWEST, _HIGHEST = -3.0, 20.0
@@ -53,7 +53,7 @@ def _ordered_maxima(x: np.ndarray, members: list[np.ndarray]) -> np.ndarray:
 
 
 def _as_known(estimate: Estimate, members: list[np.ndarray], n: int, seed: int) -> np.ndarray:
-    used, family = np.unique(np.concatenate(members)), fitted_family(estimate)
+    used, family = np.unique(np.concatenate(members)), estimate.family
     seen = np.isfinite(estimate.maxima[:, used])
     z = family.simulate(estimate.dependence_model.positions[used], n * len(seen), seed)
     x = np.where(seen, np.log(z).reshape(n, *seen.shape), np.nan)
@@ -171,7 +171,9 @@ def group_maxima(
         curves = np.concatenate(results)
     if len(curves) < fewest:
         raise ConvergenceError(f"Only {len(curves)} refits converged. Raise n, or use refit=False.")
-    bands = envelope(_ordered_maxima(observed_log_frechet(estimate), members), curves, level)
+    bands = envelope(
+        _ordered_maxima(estimate.log_frechet(keep_outside=True), members), curves, level
+    )
     sites = fit.blocks["site"].values
     member = [np.isin(np.arange(len(sites)), m) for m in members]
     return xr.Dataset(

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.stats import false_discovery_control
 
 from ..errors import InputError, warn
+from ..guards import fraction, whole
 from ..inference.fit import Fit
 from ..inference.lookup import estimate_of, site_indices
 from ..inference.parallel import run_tasks
 from ..likelihoods.gev import frechet_level
-from .inputs import fraction, observed_log_frechet, whole
 from .replicates import Replicator, account_for_failures
 
 # A site's bootstrap stops once this many replicates fit as badly as its data: p is then known
@@ -34,8 +34,13 @@ def _distances(replicator: Replicator, sites: np.ndarray, n: int, seed: int) -> 
     return ks_distance(replicator.networks(n, seed)[..., sites])
 
 
+def least_rejected(sites: int, alpha: float) -> float:
+    """The p-value that rejects one site alone; the k-th lowest may be k times this."""
+    return alpha / (sites * (1 / np.arange(1, sites + 1)).sum())
+
+
 def _replicates_for(n: int | None, sites: int, alpha: float) -> int:
-    needed = int(np.ceil(sites * (1 / np.arange(1, sites + 1)).sum() / alpha)) - 1
+    needed = int(np.ceil(1 / least_rejected(sites, alpha))) - 1
     if n is None:
         # The spare tenth stands in for refits that fail.
         return 1000 * (int(1.1 * needed) // 1000 + 1) - 1
@@ -94,7 +99,7 @@ def ks_test(
     chosen = pd.unique(site_indices(fit, sites))
     n = _replicates_for(n, len(chosen), alpha)
     replicator, rng = Replicator.of(estimate), np.random.default_rng(random_seed)
-    observed = ks_distance(observed_log_frechet(estimate))[chosen]
+    observed = ks_distance(estimate.log_frechet(keep_outside=True))[chosen]
     as_bad, used, failed = np.zeros((3, len(chosen)), int)
     done = 0
     while done < n and len(active := np.flatnonzero(as_bad < _ENOUGH_AS_BAD)):
@@ -160,7 +165,8 @@ def exceedance_counts(
     >>> msp.checks.exceedance_counts(fit, [10, 50])["expected"].tolist()
     [80.0, 16.0]
     """
-    x = observed_log_frechet(estimate_of(fit, margins=True))[:, site_indices(fit, sites)]
+    estimate = estimate_of(fit, margins=True)
+    x = estimate.log_frechet(keep_outside=True)[:, site_indices(fit, sites)]
     period = np.ravel(periods)
     if period.dtype.kind not in "iuf" or not len(period) or not (period > 1).all():
         raise InputError(f"periods must be numbers of blocks, each above 1; got {periods!r}.")

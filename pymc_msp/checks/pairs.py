@@ -1,7 +1,6 @@
 """Extremal coefficients of pairs of sites, from the data and from the fit (section 6.2)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +10,12 @@ from scipy.stats import rankdata
 
 from ..data.distances import Plane
 from ..errors import InputError, warn
+from ..guards import whole
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
 from ..inference.lookup import estimate_of, site_indices
+from ..inference.structure import madogram_coefficient
 from ..models.dependence import central_differences
-from .inputs import observed_log_frechet, whole
 
 _MOST_SITES, _MOST_BINS, _FEWEST_SHARED_BLOCKS, _PAIRS_PER_BIN = 3000, 200, 5, 10
 
@@ -34,7 +34,7 @@ class _Estimator(NamedTuple):
 _MADOGRAM = _Estimator(
     lambda x: np.exp(-np.exp(-x)),
     lambda x: np.exp(-x - np.exp(-x)),
-    lambda nu: (1 + 2 * nu) / (1 - 2 * nu),
+    madogram_coefficient,
     lambda nu: 4 / (1 - 2 * nu) ** 2,
     lambda theta: (theta - 1) / (2 * theta + 2),
 )
@@ -167,7 +167,10 @@ def extremal_coefficients(
     if len(chosen) > _MOST_SITES:
         raise InputError(f"This takes at most {_MOST_SITES:,} sites. Choose some with sites=.")
     rule = _ESTIMATORS[method]
-    x, model = _margins(observed_log_frechet(estimate)[:, chosen], ranks), estimate.dependence
+    x, model = (
+        _margins(estimate.log_frechet(keep_outside=True)[:, chosen], ranks),
+        estimate.dependence,
+    )
     seen = 1.0 * np.isfinite(x)
     shared = seen.T @ seen
     i, j = np.nonzero(np.triu(shared >= _FEWEST_SHARED_BLOCKS, 1))
@@ -201,10 +204,10 @@ def extremal_coefficients(
     binned = {"distance": by_bin(length), "pairs": np.bincount(label), "estimate": rule.theta(nu)}
     binned["se"] = np.linalg.norm(influence, axis=0)
     if model:
-        family, lags = model.family, model.positions[chosen[j]] - model.positions[chosen[i]]
+        lags = model.positions[chosen[j]] - model.positions[chosen[i]]
 
         def fitted(eta: np.ndarray) -> np.ndarray:
-            return replace(family, **model.natural(eta)).extremal_coefficient(lags)
+            return model.family_at(eta).extremal_coefficient(lags)
 
         def fitted_bins(eta: np.ndarray) -> np.ndarray:
             return rule.theta(by_bin(rule.nu(fitted(eta))))

@@ -5,11 +5,13 @@ import xarray as xr
 from scipy import sparse
 from scipy.optimize import linprog
 
+from ..data.tails import sign_of
 from ..data.thresholds import Level
 from ..errors import ConvergenceError
+from ..guards import fraction
 from ..inference.parallel import run_tasks
 from ..models.design import Design, Formulas
-from .inputs import daily_blocks, fraction, sign_of
+from .inputs import daily_blocks
 
 
 def _cell_quantiles(matrix: sparse.csr_array, days: np.ndarray, q: float) -> np.ndarray:

@@ -9,34 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..data.thresholds import Exceedances, Largest, Quantile, Threshold
+from ..data.thresholds import Exceedances, Largest, Quantile, Threshold, quantile_from_top
 from ..errors import ConvergenceError, warn
-from ..families import Family
 from ..inference import optimise
 from ..inference.estimate import PAIRWISE, Estimate
-from ..likelihoods.gev import from_frechet, to_frechet
+from ..likelihoods.gev import from_frechet, log_frechet, rates_of
 from ..models.margins import MarginModel
-from .inputs import log_frechet
 
 # Newton's method waits for the slowest problem of a batch, so larger batches gain nothing.
 _CELLS_PER_TASK = 30_000
 _FIELDS_PER_EXCEEDANCE, _MOST_FIELDS = 4, 24
 _TOLERATED_FAILURES = 0.05
-
-
-def fitted_family(estimate: Estimate) -> Family:
-    model = estimate.dependence_model
-    return replace(model.family, **model.natural(estimate.eta))
-
-
-def _from_top(descending: np.ndarray, days: np.ndarray, q: float) -> np.ndarray:
-    """The quantile of `days` values, of which the last axis holds the largest."""
-    last = np.maximum(days - 1, 0)[..., None]
-    below = np.floor(q * last).astype(int)
-    low, high = (
-        np.take_along_axis(descending, np.maximum(last - below - k, 0), -1) for k in (0, 1)
-    )
-    return (low + (high - low) * (q * last - below))[..., 0]
 
 
 def apply_rule(
@@ -48,10 +31,10 @@ def apply_rule(
         r = int(rule.r)
         return Exceedances(top[..., r - 1], exposure, r * valid, top[valid][:, :r].ravel(), r)
     if isinstance(rule, Quantile) and rule.per == "block":
-        level = _from_top(top, days, rule.q)
+        level = quantile_from_top(top, days, rule.q)
     elif isinstance(rule, Quantile):
         pooled = -np.sort(-top.transpose(1, 0, 2).reshape(top.shape[1], -1))
-        level = np.where(valid, _from_top(pooled, days.sum(0), rule.q), np.nan)
+        level = np.where(valid, quantile_from_top(pooled, days.sum(0), rule.q), np.nan)
     above = top > level[..., None]
     return Exceedances(level, exposure, above.sum(-1), top[above])
 
@@ -67,8 +50,7 @@ class Replicator:
     def of(cls, estimate: Estimate) -> "Replicator":
         blocks = estimate.blocks
         days = blocks["observed_days"].values if "daily" in blocks else 0 * estimate.maxima
-        # Workers need the exceedances and the maxima, not every day of the record.
-        return cls(replace(estimate, blocks=blocks[["maxima"]], first_step=None), days)
+        return cls(estimate.for_workers(), days)
 
     @property
     def sitewise(self) -> bool:
@@ -85,7 +67,7 @@ class Replicator:
     def fields(self, n: int, rng: np.random.Generator) -> np.ndarray:
         """Unit Fréchet fields (n, site) from the fitted dependence."""
         positions = self.estimate.dependence_model.positions
-        return fitted_family(self.estimate).simulate(positions, n, rng)
+        return self.estimate.family.simulate(positions, n, rng)
 
     def sites_alone(self, sites: np.ndarray, n: int, seed: int) -> np.ndarray:
         """(n, block, sites), for a `sitewise` fit. A failed refit is NaN."""
@@ -118,8 +100,8 @@ class Replicator:
             needed = (1 - rule.q) * self.days.max() + 2
         else:
             model = estimate.margin_model
-            z = to_frechet(model.data.level, *model.gev(estimate.beta))
-            needed = np.nanmax(model.data.exposure / z)
+            rates = rates_of(model.data.level, *model.gev(estimate.beta))
+            needed = np.nanmax(model.data.exposure * rates)
         return 1 if rule == Largest(1) else int(needed + 5 * np.sqrt(needed) + 4)
 
     def _arrivals(self, n: int, rng: np.random.Generator) -> np.ndarray:

@@ -10,8 +10,9 @@ from scipy import stats
 
 from ..data.thresholds import Quantile
 from ..errors import InputError, warn
+from ..guards import fraction
 from ..models.design import Formulas
-from .inputs import daily_blocks, fraction
+from .inputs import daily_blocks
 from .thresholds import candidate_quantiles, scan_thresholds
 
 

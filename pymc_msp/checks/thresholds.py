@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.tails import sign_of
 from ..data.thresholds import Quantile, select_exceedances
 from ..errors import InputError, MspWarning, listing, warn
+from ..guards import fraction
 from ..inference.estimate import Estimate
 from ..inference.fitting import fit_margins
 from ..inference.parallel import run_tasks
 from ..models.design import Design, Formulas
-from .inputs import daily_blocks, fraction, sign_of
+from .inputs import daily_blocks
 from .ratios import ratio_over_blocks
 
 _CANDIDATES = (0.9, 0.93, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.993, 0.995, 0.997, 0.998, 0.999)

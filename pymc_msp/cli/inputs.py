@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..data import blocks_from_maxima, make_blocks, read_daily, read_index
+from ..data.covariates import formula_variables
 from ..data.distances import Plane
 from ..data.files import find_files
 from ..data.pairs import select_pairs
@@ -129,8 +130,7 @@ def _variables(formula: str, blocks: xr.Dataset | None = None) -> set[str]:
     """The names in a formula, which must be those of `blocks` if that is given."""
     used = {name for terms in split_formula(formula) for name in terms.variables}
     if blocks is not None:
-        own = ("maxima", "daily", "day", "observed_days", "calendar_days")
-        known = [str(name) for name in blocks.variables if name not in own]
+        known = formula_variables(blocks)
         if unknown := used - set(known):
             raise InputError(
                 f"The formula {formula!r} uses {listing(sorted(unknown))}, which is neither an "

@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError, listing, warn
+from ..guards import whole
 from .covariates import RESERVED, Layout, block_covariates
 from .screening import check_degrees, refuse_missing_codes, require_daily, require_size, site_ids
 from .seasons import Season, Timeline, dates_of, parse_season, timeline
+from .tails import tail_sign
 
 
 def make_blocks(
@@ -111,21 +113,12 @@ def make_blocks(
     )
 
 
-def tail_sign(tail: str) -> int:
-    """+1 for maxima, -1 for minima."""
-    if tail not in ("upper", "lower"):
-        raise InputError(f"tail={tail!r} must be 'upper' (maxima) or 'lower' (minima).")
-    return 1 if tail == "upper" else -1
-
-
 def enough_blocks(
     valid: np.ndarray, sites: np.ndarray, min_blocks: int
 ) -> tuple[np.ndarray, dict[str, str]]:
     """Which sites to keep, and the reason for each that goes. Warns of those."""
-    if not isinstance(min_blocks, Integral) or min_blocks < 1:
-        raise InputError(f"min_blocks={min_blocks!r} must be a whole number, at least 1.")
     counts = valid.sum(axis=0)
-    keep = counts >= min_blocks
+    keep = counts >= whole("min_blocks", min_blocks)
     if not keep.any():
         raise InputError(
             f"No site has min_blocks={min_blocks} valid blocks: the most is {counts.max()}, at "
@@ -229,8 +222,8 @@ def _block_years(years: Any, line: Timeline, season: Season) -> np.ndarray:
 
 
 def _values(daily: xr.DataArray, rows: np.ndarray, sites: np.ndarray, line: Timeline) -> np.ndarray:
-    whole = len(rows) == len(line.days)
-    values = np.asarray((daily.variable if whole else daily.variable[rows]).values)
+    every = len(rows) == len(line.days)
+    values = np.asarray((daily.variable if every else daily.variable[rows]).values)
     # read_daily has settled which numbers are codes, with the user where it had to.
     if "reading" not in daily.attrs or np.isinf(values).any():
         refuse_missing_codes(

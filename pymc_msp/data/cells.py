@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..errors import InputError
 from .dates import Place, compact_parts, day_numbers, parse_dates
+from .names import bare_id
 from .options import Options
 from .tables import Table
 
@@ -101,7 +102,7 @@ def site_codes(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
     """The position of each row's site among the sorted ids, and those ids."""
     codes, labels = table.text(column)
     ids, positions = np.unique(
-        np.array([label.removeprefix("GHCND:") for label in labels], dtype=object),
+        np.array([bare_id(label) for label in labels], dtype=object),
         return_inverse=True,
     )
     site = positions.astype(np.int32)[codes]

@@ -12,7 +12,8 @@ from ..errors import InputError, listing
 from .screening import refuse_missing_codes, site_ids
 from .seasons import Season, timeline
 
-RESERVED = ("block", "site", "day", "maxima", "daily", "observed_days", "calendar_days")
+_RECORDS = ("day", "maxima", "daily", "observed_days", "calendar_days")
+RESERVED = ("block", "site", *_RECORDS)
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Layout:
     valid: np.ndarray
     season: Season | None
     max_missing: float
+
+
+def formula_variables(blocks: xr.Dataset) -> list[str]:
+    """The names in the blocks that a formula may use."""
+    return [str(name) for name in blocks.variables if name not in _RECORDS]
 
 
 def block_covariates(

@@ -6,13 +6,15 @@ import re
 import time
 import zlib
 from collections.abc import Sequence
-from numbers import Integral
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..errors import InputError, listing
+from ..guards import whole
+from ..progress import progress_bar
 from .ghcn import STATION_ID
+from .names import bare_id
 from .options import as_list
 
 _STATION_LIST = "ghcnd-stations.txt"
@@ -57,16 +59,14 @@ def fetch_ghcn(
     >>> daily = read_daily(fetch_ghcn(["USC00046074", "USC00042294"]))  # doctest: +SKIP
     """
     import pooch  # with requests, too slow to import for every read
-    from tqdm.auto import tqdm
 
-    wanted = list(dict.fromkeys(str(i).strip().removeprefix("GHCND:") for i in as_list(ids)))
+    wanted = list(dict.fromkeys(bare_id(str(i).strip()) for i in as_list(ids)))
     if (bad := [i for i in wanted if not STATION_ID.fullmatch(i)]) or not wanted:
         raise InputError(
             f"Not GHCN-Daily station ids: {listing(bad) or 'none given'}. An id has 11 characters "
             "and begins with a country code in capitals, like USC00042319."
         )
-    if not isinstance(retries, Integral) or retries < 0:
-        raise InputError(f"retries={retries!r} must be a whole number, at least 0.")
+    whole("retries", retries, 0)
     if not re.match(r"https?://", str(url)):
         raise InputError(f"url={url!r} must begin with https:// or http://.")
     folder = Path(pooch.os_cache("pymc-msp") / "ghcn" if cache is None else cache).expanduser()
@@ -77,7 +77,8 @@ def fetch_ghcn(
     level = logger.level
     logger.setLevel("WARNING")  # its lines for each file would break up the progress bar
     try:
-        for name in tqdm(needed, "GHCN-Daily", unit="file", disable=not (progress and needed)):
+        quiet = not (progress and needed)
+        for name in progress_bar(needed, "GHCN-Daily", unit="file", disable=quiet):
             _download(f"{url.rstrip('/')}/{name}", paths[name], retries)
     except OSError as error:
         raise InputError(f"Cannot write to {folder} ({error}). Give another cache=.") from error

@@ -10,17 +10,18 @@ import xarray as xr
 
 from ..errors import InputError, listing
 from . import cells
-from .blocks import block_attrs, enough_blocks, station_columns, tail_sign
+from .blocks import block_attrs, enough_blocks, station_columns
 from .columns import wide_sites
 from .covariates import Layout, block_covariates
 from .headers import Wanted
 from .names import choose_variable, find_roles, quantity, role
 from .options import Options
 from .records import CODED
-from .screening import matches, refuse_missing_codes, site_ids
+from .screening import matches, refuse_undeclared_codes, site_ids
 from .seasons import parse_season
 from .stations import as_coordinates, read_stations
 from .tables import read_table
+from .tails import tail_sign
 from .units import Conversion, conversion, split_units
 
 
@@ -165,9 +166,7 @@ def _screened(array: xr.DataArray, options: Options) -> np.ndarray:
         block, site = divmod(i, values.shape[1])
         return f"site {array['site'].values[site]} in block {array['block'].values[block]}"
 
-    if not options.trust_numbers or np.isinf(values).any():
-        fix = "Give missing={code} to read it as missing, or missing=[] if it is real."
-        refuse_missing_codes(values, place, fix)
+    refuse_undeclared_codes(values, place, options)
     name = str(options.variable or array.attrs.get("variable") or array.name or "")
     rain = quantity(name) == "precipitation"
     if rain and (negative := values < 0).any():

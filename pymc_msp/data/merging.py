@@ -9,7 +9,7 @@ from ..errors import InputError, listing
 from .names import TEMPERATURES, key, quantity
 from .options import Options
 from .records import CODED, TRACES, Records
-from .screening import matches, refuse_missing_codes, require_size
+from .screening import matches, refuse_undeclared_codes, require_size
 from .units import Conversion, conversion, split_units
 
 # The greatest rainfall on record for 24 hours is 1,825 mm.
@@ -41,9 +41,7 @@ def standardise(parts: list[Records], options: Options) -> Measure:
             )
         for code in options.missing_numbers:
             part.discard(CODED, matches(part.values, code))
-        if not options.trust_numbers or np.isinf(part.values).any():
-            fix = "Give missing={code} to read it as missing, or missing=[] if it is real."
-            refuse_missing_codes(part.values, part.place, fix)
+        refuse_undeclared_codes(part.values, part.place, options)
         if change.changes_values:
             change.apply(part.values)
         if rain:

@@ -66,6 +66,11 @@ def key(name: str) -> str:
     return "".join(_words(name))
 
 
+def bare_id(site: str) -> str:
+    """A site id without the prefix that Climate Data Online gives it."""
+    return site.removeprefix("GHCND:")
+
+
 @lru_cache(maxsize=4096)
 def role(name: str) -> tuple[str, int] | None:
     """What a column is for, and its rank among the names for that. None for values."""

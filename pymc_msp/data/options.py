@@ -2,12 +2,13 @@
 
 import codecs
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..guards import whole
 from .seasons import calendar_name
 
 
@@ -38,8 +39,7 @@ class Options:
         _require(self.dayfirst in (None, True, False), "dayfirst", self.dayfirst, "True or False")
         _require(self.wide in (None, True, False), "wide", self.wide, "True or False")
         _require(self.decimal in (None, ".", ","), "decimal", self.decimal, "'.' or ','")
-        whole = isinstance(self.stride, Integral) and self.stride >= 1
-        _require(whole, "stride", self.stride, "a whole number, at least 1")
+        whole("stride", self.stride)
         codes = all(isinstance(code, str | Real) for code in as_list(self.missing))
         _require(codes, "missing", self.missing, "a number, a string or a list of them")
         object.__setattr__(self, "calendar", calendar_name(self.calendar))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..errors import InputError, listing, warn
+from ..guards import whole
 from .distances import Plane, Sites
 
 MAX_PAIRS = 10_000_000
@@ -62,10 +63,9 @@ def _near_pairs(xy: np.ndarray, max_distance: float | None, neighbours: int | No
     tree = KDTree(xy)
     reach = np.full(n, np.inf if max_distance is None else float(max_distance))
     if neighbours is not None:
-        if not (isinstance(neighbours, Integral) and neighbours >= 1):
-            raise InputError(f"neighbours must be a whole number, 1 or more; got {neighbours!r}.")
-        _refuse_beyond_limit(n * min(int(neighbours), n - 1) // 2, n)
-        reach = np.minimum(reach, tree.query(xy, [min(int(neighbours), n - 1) + 1])[0][:, 0])
+        nearest = min(whole("neighbours", neighbours), n - 1)
+        _refuse_beyond_limit(n * nearest // 2, n)
+        reach = np.minimum(reach, tree.query(xy, [nearest + 1])[0][:, 0])
     # Ties, as on a grid, are all kept, so that the pairs do not depend on the order of sites.
     reach *= 1 + 1e-9
     counts = tree.query_ball_point(xy, reach, return_length=True)

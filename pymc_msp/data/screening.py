@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError, listing
+from .options import Options
 
 # Numbers that providers write for "no value".
 MISSING_CODES = (
@@ -40,6 +41,15 @@ def refuse_missing_codes(values: np.ndarray, place: Callable[[int], str], fix: s
                 f"occurs {len(found)} times, first at {place(found[0])}. "
                 + fix.replace("{code}", f"{extreme:.8g}")
             )
+
+
+def refuse_undeclared_codes(
+    values: np.ndarray, place: Callable[[int], str], options: Options
+) -> None:
+    """`refuse_missing_codes` for a reader, unless `missing=[]` vouches for its finite numbers."""
+    if not options.trust_numbers or np.isinf(values).any():
+        fix = "Give missing={code} to read it as missing, or missing=[] if it is real."
+        refuse_missing_codes(values, place, fix)
 
 
 def _is_code(extreme: float, values: np.ndarray) -> bool:

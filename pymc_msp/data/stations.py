@@ -12,7 +12,7 @@ from . import cells
 from .files import Source, one_file
 from .ghcn import station_list
 from .headers import Wanted, find_header
-from .names import find_roles
+from .names import bare_id, find_roles
 from .options import Options
 from .screening import check_degrees
 from .tables import Table, read_table
@@ -51,7 +51,7 @@ def read_stations(source: Any, sites: list[str], options: Options) -> pd.DataFra
         raise InputError(f"{what} needs {_HEADER.description}. It has {listing(table.names)}.")
     roles = find_roles(table.names)
     column = _id_column(table, roles, sites)
-    ids = np.array([i.removeprefix("GHCND:") for i in table.strings(column)], dtype=object)
+    ids = np.array([bare_id(i) for i in table.strings(column)], dtype=object)
     _refuse_absent(sites, set(ids), what)
     used = pd.Index(ids).isin(sites)
     table = table.rows(used)

@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
+from .tails import of_minima
 
 
 def describe_data(data: xr.DataArray | xr.Dataset) -> pd.Series:
@@ -43,7 +44,7 @@ def describe_data(data: xr.DataArray | xr.Dataset) -> pd.Series:
         blocks, valid = data["block"].values, int(data["maxima"].count())
         facts |= {
             "season": data.attrs.get("season") or "not stated",
-            "extremes": "minima" if data.attrs.get("tail") == "lower" else "maxima",
+            "extremes": "minima" if of_minima(data) else "maxima",
             "blocks": f"{len(blocks)}, {blocks[0]} to {blocks[-1]}",
             "valid site-blocks": valid,
             "invalid site-blocks": data["maxima"].size - valid,

@@ -1,7 +1,7 @@
 """Threshold rules, and the exceedances that they select."""
 
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError, listing
+from ..guards import whole
+from .tails import sign_of
 
 
 @dataclass(frozen=True)
@@ -93,8 +95,7 @@ class Largest:
     r: int
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.r, Integral) and self.r >= 1):
-            raise InputError(f"Largest needs a whole number of days, 1 or more; got {self.r!r}.")
+        whole("The r of Largest", self.r)
 
 
 Threshold = Quantile | Level | Largest
@@ -138,13 +139,21 @@ class Exceedances:
         return np.repeat(np.indices(self.shape)[1].ravel(), self.count.ravel())
 
 
+def quantile_from_top(descending: np.ndarray, days: np.ndarray, q: float) -> np.ndarray:
+    """The linearly interpolated quantile of `days` values, whose largest are on the last axis."""
+    last = np.maximum(days - 1, 0)[..., None]
+    below = np.floor(q * last).astype(int)
+    low, high = (
+        np.take_along_axis(descending, np.maximum(last - below - k, 0), -1) for k in (0, 1)
+    )
+    return (low + (high - low) * (q * last - below))[..., 0]
+
+
 def _quantile(values: np.ndarray, q: float) -> np.ndarray:
     """`np.nanquantile` over the last axis, without its Python loop over the others."""
-    ordered = np.sort(values, axis=-1)
-    last = np.maximum(np.isfinite(ordered).sum(-1, keepdims=True) - 1, 0)
-    below = np.floor(q * last).astype(int)
-    low, high = (np.take_along_axis(ordered, i, -1) for i in (below, np.minimum(below + 1, last)))
-    return (low + (high - low) * (q * last - below))[..., 0]
+    negated = np.negative(values)
+    negated.sort(axis=-1)
+    return quantile_from_top(np.negative(negated, out=negated), np.isfinite(values).sum(-1), q)
 
 
 def select_exceedances(blocks: xr.Dataset, threshold: Threshold) -> Exceedances:
@@ -175,7 +184,7 @@ def select_exceedances(blocks: xr.Dataset, threshold: Threshold) -> Exceedances:
         return Exceedances(level, exposure, r * valid, top[valid].ravel(), r)
 
     if isinstance(threshold, Level):
-        level = threshold.by_cell(maxima) * (-1 if blocks.attrs.get("tail") == "lower" else 1)
+        level = threshold.by_cell(maxima) * sign_of(blocks)
         lacking = (valid & ~np.isfinite(level)).any(0)
         if lacking.any():
             sites = listing(maxima["site"].values[lacking])

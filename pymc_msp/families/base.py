@@ -1,7 +1,6 @@
 """What all families share."""
 
 from dataclasses import dataclass, fields
-from numbers import Integral
 from numbers import Real as Number
 from typing import Any, ClassVar
 
@@ -9,11 +8,12 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from ..errors import InputError, listing
+from ..guards import whole
 from ..likelihoods.pairwise import Law
 from . import geometry
 from .correlations import CORRELATIONS
 from .parameters import Real, Values
-from .simulation import MAX_SIMULATED_SITES, simulate_fields
+from .simulation import Field, check_site_count
 
 #: None is estimated, a number is fixed, a tensor is used as given.
 Setting = Any
@@ -149,21 +149,21 @@ class Family:
         >>> BrownResnick(range=2, smoothness=1).simulate([[0, 0], [1, 0]], 5, random_seed=1).shape
         (5, 2)
         """
+        return self._field_at(coords).simulate(whole("n", n), np.random.default_rng(random_seed))
+
+    def _field_at(self, coords: Any) -> Field:
+        """`_field` for a user's coordinates and this family's own numbers."""
         values, coords = self._numbers(), self._checked(coords, "coords")
-        sites = len(coords)
-        if not (isinstance(n, Integral) and n >= 1):
-            raise InputError(f"n must be a whole number of fields, 1 or more; got {n!r}.")
-        if not 0 < sites <= MAX_SIMULATED_SITES:
-            raise InputError(
-                f"Exact simulation takes 1 to {MAX_SIMULATED_SITES:,} sites; got {sites:,}. "
-                "Use a coarser grid or a smaller region."
-            )
+        check_site_count(len(coords))
+        return self._field(coords, values)
+
+    def _field(self, positions: np.ndarray, values: Values) -> Field:
+        sites, columns = positions.shape
         matrix = np.empty((sites, sites))
         for rows in np.array_split(np.arange(sites), 1 + sites**2 // 10**6):
-            lags = (coords[rows, None] - coords).reshape(-1, coords.shape[1])
+            lags = (positions[rows, None] - positions).reshape(-1, columns)
             matrix[rows] = self._at_lags(lags, values).reshape(-1, sites)
-        df = None if self._law is Law.HUSLER_REISS else values.get("df", 1.0)
-        return simulate_fields(matrix, df, int(n), np.random.default_rng(random_seed))
+        return Field(matrix, None if self._law is Law.HUSLER_REISS else values.get("df", 1.0))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

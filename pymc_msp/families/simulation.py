@@ -7,14 +7,16 @@ survives. Fields are held as log Z for Hüsler–Reiss and as Z^(1/ν) for extre
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
+from ..errors import InputError
 from ..likelihoods.jit import inlined, kernel, thread_map
 
-MAX_SIMULATED_SITES = 10_000
+_MOST_SITES = 10_000
 _SCREENING_SITES = 6
 # Each chunk has its own random stream, so the fields do not depend on the number of threads.
 _CELLS_PER_CHUNK = 2**15
@@ -88,7 +90,15 @@ def _extremal_functions(
     return out
 
 
-def gaussian_factor(covariance: np.ndarray) -> np.ndarray:
+def check_site_count(sites: int) -> None:
+    if not 0 < sites <= _MOST_SITES:
+        raise InputError(
+            f"Exact simulation takes 1 to {_MOST_SITES:,} sites; got {sites:,}. "
+            "Use a coarser grid or a smaller region."
+        )
+
+
+def _gaussian_factor(covariance: np.ndarray) -> np.ndarray:
     """F (site, rank) with FFᵀ the covariance, which may be singular, as Smith's always is."""
     lower, order, rank, _ = dpstrf(covariance, lower=1)
     factor = np.zeros((len(covariance), max(rank, 1)))
@@ -96,21 +106,48 @@ def gaussian_factor(covariance: np.ndarray) -> np.ndarray:
     return factor
 
 
-def simulate_fields(
-    parameter: np.ndarray, df: float | None, n: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Unit Fréchet fields (n, site) from a matrix of Hüsler–Reiss a, or with `df`, of 1 − ρ."""
-    # Sites at one place share one simulated value.
-    distinct, twin = np.unique((parameter == 0).argmax(1), return_inverse=True)
-    parameter = parameter[np.ix_(distinct, distinct)]
-    sites = len(parameter)
-    if df is None:
-        drift = -(parameter**2) / 2
-        factor = gaussian_factor(drift - drift[0] - drift[:, :1])
-    else:
-        drift = 1 - parameter
-        factor = gaussian_factor(drift)
+@dataclass(frozen=True)
+class Field:
+    """A process at some sites: the (site, site) Hüsler–Reiss a, or with `df`, the 1 − ρ."""
 
+    parameter: np.ndarray
+    df: float | None
+
+    def gaussian_part(self) -> tuple[np.ndarray, np.ndarray]:
+        """The drift of a spectral function seen from each site, and the factor of its noise."""
+        if self.df is None:
+            drift = -(self.parameter**2) / 2
+            return drift, _gaussian_factor(drift - drift[0] - drift[:, :1])
+        return 1 - self.parameter, _gaussian_factor(1 - self.parameter)
+
+    def simulate(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Exact unit Fréchet fields (n, site)."""
+        # Sites at one place share one simulated value.
+        distinct, twin = np.unique((self.parameter == 0).argmax(1), return_inverse=True)
+        return _simulate(Field(self.parameter[np.ix_(distinct, distinct)], self.df), twin, n, rng)
+
+    def storms(self, rounds: int, rng: np.random.Generator) -> np.ndarray:
+        """Spectral functions (round, anchor, site), each scaled to a mean of 1 over the sites.
+
+        A round has one function from the law seen from each site in turn (Dombry, Engelke and
+        Oesting 2016), so it is a stratified sample of the spectral measure.
+        """
+        sites = len(self.parameter)
+        drift, factor = self.gaussian_part()
+        gauss = rng.standard_normal((rounds * sites, factor.shape[1])) @ factor.T
+        gauss = gauss.reshape(rounds, sites, sites)
+        anchor = np.diagonal(gauss, axis1=1, axis2=2)[..., None]
+        if self.df is None:
+            storms = np.exp(drift + gauss - anchor)
+        else:
+            spread = rng.chisquare(self.df + 1, anchor.shape) ** -0.5
+            storms = np.maximum(drift + (gauss - anchor * drift) * spread, 0) ** self.df
+        return storms / storms.mean(-1, keepdims=True)
+
+
+def _simulate(field: Field, twin: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+    parameter, df, sites = field.parameter, field.df, len(field.parameter)
+    drift, factor = field.gaussian_part()
     width = min(_SCREENING_SITES, factor.shape[1])
     near = np.zeros((sites, width), np.int64)
     for j in range(1, sites):

@@ -1,15 +1,14 @@
 """The t process: days that are not max-stable, though their maxima become so (section 5)."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ..errors import InputError
+from ..guards import whole
 from .extremal_t import ExtremalT
 from .schlather import Schlather
-from .simulation import MAX_SIMULATED_SITES, gaussian_factor
 
 
 def simulate_t_process(
@@ -45,14 +44,8 @@ def simulate_t_process(
     """
     if not isinstance(family, ExtremalT | Schlather):
         raise InputError(f"A t process tends to ExtremalT or Schlather; got {family!r}.")
-    values, coords = family._numbers(), family._checked(coords, "coords")
-    for name, count, least in (("n", n, 1), ("days", days, 3)):
-        if not (isinstance(count, Integral) and count >= least):
-            raise InputError(f"{name} must be a whole number, {least} or more; got {count!r}.")
-    if not 0 < len(coords) <= MAX_SIMULATED_SITES:
-        raise InputError(f"Give 1 to {MAX_SIMULATED_SITES:,} sites; got {len(coords):,}.")
-    df, rng = values.get("df", 1.0), np.random.default_rng(random_seed)
-    factor = gaussian_factor(1 - np.stack([family._at_lags(coords - c, values) for c in coords]))
+    field, n, days = family._field_at(coords), whole("n", n), whole("days", days, 3)
+    df, factor, rng = field.df or 1.0, field.gaussian_part()[1], np.random.default_rng(random_seed)
     fields = rng.standard_normal((n, days, factor.shape[1])) @ factor.T
     fields *= np.sqrt(df / rng.chisquare(df, (n, days, 1))) / -stdtrit(df, 1 / days)
     return np.maximum(fields, 0, out=fields) ** df

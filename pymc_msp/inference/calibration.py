@@ -191,7 +191,7 @@ def dependence_given_margins(
     x, dx = estimate.margin_model.log_frechet(estimate.beta, estimate.maxima)
     across = estimate.dependence_model.curvature(x, estimate.eta)[1]
     summaries = [
-        design.flatten(np.einsum("qbs,bsk->qsk", across, dx)),
+        design.through_x(across, dx),
         structure.site_means(covariance, design.sites, design.per_site),
         np.eye(split)[design.sites * design.per_site :],
     ]

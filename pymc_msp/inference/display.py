@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..data.tails import of_minima
 from ..data.thresholds import Level
-from ..errors import InputError
+from ..guards import fraction
 from .estimate import KNOWN_MARGINS, MARGINS, PAIRWISE, TWO_STEP, Estimate
 
 _TITLES = {
@@ -19,17 +20,16 @@ _TITLES = {
 
 
 def summary_table(estimate: Estimate, level: float) -> pd.DataFrame:
-    if not 0 < level < 1:
-        raise InputError(f"level lies between 0 and 1, such as 0.95; got {level!r}.")
+    z = ndtri((1 + fraction("level", float(level))) / 2)
     theta, labels = estimate.theta, estimate.labels()
-    reach = ndtri((1 + level) / 2) * np.linalg.norm(estimate.influence, axis=0)
-    se = np.linalg.norm(estimate.natural_influence(), axis=0)
+    reach = z * np.linalg.norm(estimate.influence, axis=0)
+    se = estimate.errors()
     value, lower, upper = (estimate.natural(theta + k * reach) for k in (0, -1, 1))
     value[np.isnan(reach)] = estimate.natural(theta)[np.isnan(reach)]
     if "cov12" in labels:
         # Its unconstrained scale is a correlation, whose interval is not one for cov12.
         at = labels["cov12"]
-        lower[at], upper[at] = value[at] + ndtri((1 + level) / 2) * se[at] * np.array([-1, 1])
+        lower[at], upper[at] = value[at] + z * se[at] * np.array([-1, 1])
     columns = {"estimate": value, "se": se, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns).iloc[list(labels.values())]
     table.index = pd.Index(list(labels), name="parameter")
@@ -42,7 +42,7 @@ def facts(estimate: Estimate) -> dict[str, str]:
     """What was fitted to what, in words."""
     blocks, attrs = estimate.blocks, estimate.blocks.attrs
     years = blocks["block"].values
-    about = [attrs.get("season"), attrs.get("units"), attrs.get("tail") == "lower" and "negated"]
+    about = [attrs.get("season"), attrs.get("units"), of_minima(blocks) and "negated"]
     out = {
         "Data": ", ".join(
             [
@@ -78,7 +78,7 @@ def facts(estimate: Estimate) -> dict[str, str]:
 def _digest(estimate: Estimate) -> pd.DataFrame:
     """One row for each parameter; a site term shows its median and range over sites."""
     value = estimate.natural(estimate.theta)
-    se = np.linalg.norm(estimate.natural_influence(), axis=0)
+    se = estimate.errors()
     rows = {
         name: (
             f"{np.median(value[at]):.4g}",

@@ -1,6 +1,6 @@
 """The state of a fit: its models, the estimate, and each block's influence on it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import xarray as xr
 
 from ..data.thresholds import Threshold
 from ..errors import ConvergenceError
+from ..families import Family
+from ..likelihoods.gev import log_frechet
 from ..models.dependence import DependenceModel, central_differences
 from ..models.joint import JointModel
 from ..models.margins import MarginModel
@@ -74,12 +76,24 @@ class Estimate:
     def eta(self) -> np.ndarray:
         return self.theta[self.split :]
 
-    def log_frechet(self) -> np.ndarray:
-        """x = log z of the maxima under the estimated margins; NaN at gaps."""
+    def log_frechet(self, keep_outside: bool = False) -> np.ndarray:
+        """x = log z of the maxima under the estimated margins; NaN at gaps.
+
+        A maximum outside the support is a gap too, or ±inf for a check that must not overlook it.
+        """
         if self.margins is None:
             return np.log(self.maxima)
-        x = self.margins.log_frechet(self.beta, self.maxima)[0]
-        return np.where(np.isfinite(x), x, np.nan)
+        x = log_frechet(self.maxima, *self.margins.gev(self.beta))
+        return x if keep_outside else np.where(np.isfinite(x), x, np.nan)
+
+    def for_workers(self) -> "Estimate":
+        """Without the daily records: other processes need only the exceedances and the maxima."""
+        return replace(self, blocks=self.blocks[["maxima"]], first_step=None)
+
+    @property
+    def family(self) -> Family:
+        """The dependence family with its estimates filled in."""
+        return self.dependence_model.family_at(self.eta)
 
     def positions(self) -> dict[str, Any]:
         """Where each parameter stands in `theta`: an index, or one for each site."""
@@ -114,6 +128,10 @@ class Estimate:
             slopes = central_differences(lambda e: self.natural(np.append(self.beta, e)), self.eta)
             out[:, self.split :] = out[:, self.split :] @ np.array(slopes)[:, self.split :]
         return out
+
+    def errors(self) -> np.ndarray:
+        """Standard errors on the natural scale, in the order of `theta`."""
+        return np.linalg.norm(self.natural_influence(), axis=0)
 
     def site_coords(self) -> dict[Any, Any]:
         """The `site` index and the station columns."""

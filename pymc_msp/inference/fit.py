@@ -1,7 +1,7 @@
 """The object that every fitting function returns."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -85,11 +85,10 @@ class Fit:
     @property
     def family(self) -> Family | None:
         """The dependence family with its estimates filled in."""
-        model = self._estimate.dependence
-        if model is None:
+        if self._estimate.dependence is None:
             return None
         self._estimate.require_converged()
-        return replace(model.family, **model.natural(self._estimate.eta))
+        return self._estimate.family
 
     @property
     def params(self) -> xr.Dataset:
@@ -100,8 +99,8 @@ class Fit:
     @property
     def se(self) -> xr.Dataset:
         """Sandwich standard errors, shaped like `params`."""
-        errors = np.linalg.norm(self._estimate.natural_influence(), axis=0)
-        return self._estimate.dataset(errors).assign(dict.fromkeys(self._estimate.held, np.nan))
+        estimate = self._estimate
+        return estimate.dataset(estimate.errors()).assign(dict.fromkeys(estimate.held, np.nan))
 
     @property
     def cov(self) -> pd.DataFrame:

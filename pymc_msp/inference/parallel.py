@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import joblib
-from tqdm.auto import tqdm
+
+from ..progress import progress_bar
 
 
 def run_tasks(
@@ -21,4 +22,5 @@ def run_tasks(
     """
     parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
     results = parallel(joblib.delayed(function)(*task) for task in tasks)
-    return list(tqdm(results, label, len(tasks), leave=False, delay=1, disable=not progressbar))
+    look = {"total": len(tasks), "leave": False, "delay": 1, "disable": not progressbar}
+    return list(progress_bar(results, label, **look))

@@ -19,6 +19,15 @@ Scenario = Mapping[str, Any]
 _MOST_VALUES = 100_000_000
 
 
+def check_size(values: float) -> None:
+    """Refuse a result that would not fit in memory, before it is made."""
+    if values > _MOST_VALUES:
+        raise InputError(
+            f"That is {values:,.0f} values; the limit is {_MOST_VALUES:,}. Thin the draws, as with "
+            "draws.sel(draw=slice(None, None, 10)), or ask for fewer points, scenarios or blocks."
+        )
+
+
 def _scenario_array(name: str, value: Any) -> xr.DataArray:
     if isinstance(value, xr.DataArray):
         array = value
@@ -102,11 +111,7 @@ def gev_parameters(
     lead: dict[Any, int] = {
         dim: values.sizes[dim] for dim in ("chain", "draw") if dim in values.dims
     }
-    if np.prod([*lead.values(), *sizes.values()], dtype=float) > _MOST_VALUES:
-        raise InputError(
-            f"{lead | sizes} is more than {_MOST_VALUES:,} values. Thin the draws, as with "
-            "draws.sel(draw=slice(None, None, 10)), or ask for fewer points or scenarios."
-        )
+    check_size(np.prod([*lead.values(), *sizes.values()], dtype=float))
     if points is not None:
         posterior = None if draws is None else posterior_of(draws)
         values = coefficients_at(estimate, values, posterior, where, random_seed)

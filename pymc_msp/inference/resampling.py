@@ -1,25 +1,19 @@
 """Draws without MCMC: from the estimator's normal limit, and by resampling whole blocks."""
 
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..compat import Draws, pack_draws
-from ..errors import ConvergenceError, InputError, warn
+from ..errors import ConvergenceError, warn
+from ..guards import whole
 from . import optimise
 from .estimate import PAIRWISE, Estimate
 from .parallel import run_tasks
 
 _REPLICATES_PER_TASK = 25
-
-
-def _checked_count(n: Any) -> int:
-    if not (isinstance(n, Integral) and int(n) >= 1):
-        raise InputError(f"The number of draws must be a whole number, 1 or more; got {n!r}.")
-    return int(n)
 
 
 def as_posterior(estimate: Estimate, posterior: xr.Dataset) -> xr.Dataset:
@@ -37,7 +31,7 @@ def _as_draws(estimate: Estimate, natural: np.ndarray, **attrs: Any) -> Draws:
 
 def normal_draws(estimate: Estimate, n: int, random_seed: Any) -> Draws:
     estimate.require_converged(errors=True)
-    shape = _checked_count(n), len(estimate.influence)
+    shape = whole("n", n), len(estimate.influence)
     noise = np.random.default_rng(random_seed).standard_normal(shape)
     theta = estimate.theta + noise @ estimate.influence
     return _as_draws(estimate, estimate.natural(theta), method="normal")
@@ -87,10 +81,9 @@ def bootstrap(
     estimate: Estimate, n: int, random_seed: Any, n_jobs: int | None, progressbar: bool
 ) -> Draws:
     estimate.require_converged(errors=True)
-    n, blocks = _checked_count(n), len(estimate.influence)
+    n, blocks = whole("n", n), len(estimate.influence)
     counts = np.random.default_rng(random_seed).multinomial(blocks, np.full(blocks, 1 / blocks), n)
-    # Workers need the exceedances and the maxima, not every day of the record.
-    light = replace(estimate, blocks=estimate.blocks[["maxima"]], first_step=None)
+    light = estimate.for_workers()
     tasks = [(light, counts[i:][:_REPLICATES_PER_TASK]) for i in range(0, n, _REPLICATES_PER_TASK)]
     batches = run_tasks(_refit_all, tasks, "Bootstrap", n_jobs, progressbar)
     results = [result for batch in batches for result in batch]

@@ -62,7 +62,7 @@ def carried_scores(
     """
     if not len(across):
         return np.zeros((len(dx), 0))
-    carried = influence @ design.flatten(np.einsum("qbs,bsk->qsk", across, dx)).T
+    carried = influence @ design.through_x(across, dx).T
     if power:
         carried -= power * np.einsum(
             "qbs,bs->bq", across, (dx * influence[:, design.index]).sum(-1)

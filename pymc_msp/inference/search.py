@@ -173,8 +173,7 @@ def search_dependence(
     plane = Plane.around(blocks, distance)
     pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
     # The daily records stay here, and every fit gets the one copy back.
-    light = blocks[["maxima"]]
-    shared = light, replace(first, blocks=light) if first else None, plane, pairs
+    shared = blocks[["maxima"]], first and first.for_workers(), plane, pairs
     tasks = [(family, *shared) for family in candidates.values()]
     results = run_tasks(_attempt, tasks, "Models", n_jobs, progressbar)
 

@@ -5,6 +5,8 @@ pools sites would count one storm at ten stations as ten storms. So the site ter
 is given a spatial form, and the few other parameters are tied to them by regression.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
@@ -35,6 +37,11 @@ def _correlation_curve(products: np.ndarray, distance: np.ndarray) -> np.ndarray
     return best[1]
 
 
+def madogram_coefficient(nu: Any) -> Any:
+    """The extremal coefficient θ of a pair whose uniform scores differ by 2ν on average."""
+    return (1 + 2 * nu) / (1 - 2 * nu)
+
+
 def mean_tail_dependence(z: np.ndarray) -> float:
     """χ = 2 − θ averaged over the (site, site) matrix, by the madogram of maxima (block, site)."""
     ranks = pd.DataFrame(z).rank()
@@ -42,7 +49,7 @@ def mean_tail_dependence(z: np.ndarray) -> float:
     gaps = np.array(
         [np.ma.masked_invalid(abs(uniform - u[:, None])).mean(0).filled(np.nan) for u in uniform.T]
     )
-    return float(np.clip(2 - np.nanmean((1 + gaps) / (1 - gaps)), 0, 1))
+    return float(np.clip(2 - np.nanmean(madogram_coefficient(gaps / 2)), 0, 1))
 
 
 def site_covariance(

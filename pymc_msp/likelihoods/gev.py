@@ -77,10 +77,15 @@ def log_t_jets(y: Any, mu: Any, sigma: Any, xi: Any) -> np.ndarray:
     return _log_t_jets(*flat(y, mu, sigma, xi)).reshape(*shape, JET_SIZE)
 
 
-def to_frechet(y: Any, mu: Any, sigma: Any, xi: Any) -> np.ndarray:
-    """1/t(y): zero below the support and infinite above it."""
+def log_frechet(y: Any, mu: Any, sigma: Any, xi: Any) -> np.ndarray:
+    """−log t(y): NaN at a gap, −inf below the support and +inf above it."""
+    return -log_t_jets(y, mu, sigma, xi)[..., 0]
+
+
+def rates_of(y: Any, mu: Any, sigma: Any, xi: Any) -> np.ndarray:
+    """t(y), the mean number of a block's values above y: infinite below the support."""
     with np.errstate(over="ignore"):
-        return np.exp(-log_t_jets(y, mu, sigma, xi)[..., 0])
+        return np.exp(-log_frechet(y, mu, sigma, xi))
 
 
 def from_frechet(z: Any, mu: Any, sigma: Any, xi: Any) -> Any:

@@ -82,6 +82,10 @@ class DependenceModel:
         """This model with more parameters fixed."""
         return replace(self, family=replace(self.family, **dict[str, Any](values)))
 
+    def family_at(self, eta: np.ndarray) -> Family:
+        """The family with a number for every parameter."""
+        return replace(self.family, **self.natural(eta))
+
     def natural(self, eta: Any, xp: Any = np) -> dict[str, Any]:
         """All the family's parameters, fixed ones too, from η with its entries on the last axis."""
         values = dict(self._given)

@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.covariates import formula_variables
 from ..errors import InputError, listing
 from ..likelihoods.gev import JET_HESSIAN
 from . import chain_rule
 from .formulas import INTERCEPT, Terms, split_formula
-
-_NOT_COVARIATES = {"maxima", "daily", "day", "observed_days", "calendar_days"}
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class Part:
 
 
 def _cell_values(blocks: xr.Dataset, name: str, valid: np.ndarray, formula: str) -> np.ndarray:
-    available = [str(n) for n in blocks.variables if n not in _NOT_COVARIATES]
+    available = formula_variables(blocks)
     if name not in available:
         raise InputError(
             f"The formula {formula!r} uses {name!r}, which is neither a covariate nor a station "
@@ -201,6 +200,10 @@ class Design:
         # One memory layout, so that each kernel compiles once.
         jets, columns = map(np.ascontiguousarray, (jets, self.columns))
         return chain_rule.site_sums(jets, columns, self.targets, counts * np.ones(len(jets)))
+
+    def through_x(self, by_x: np.ndarray, dx: np.ndarray) -> np.ndarray:
+        """Gradients in x = log z (row, block, site) as ones in the flat vector, given ∂x/∂local."""
+        return self.flatten(np.einsum("qbs,bsk->qsk", by_x, dx))
 
     def flatten(self, local: np.ndarray) -> np.ndarray:
         """Gradients in local coefficients (..., site, name) as gradients in the flat vector."""

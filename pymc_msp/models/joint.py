@@ -76,9 +76,7 @@ class JointModel:
         in_eta, across = dependence.curvature(x, eta)
         half[design.size :, design.size :] = in_eta.sum(0) / 2
         if len(eta):
-            half[design.size :, : design.size] = design.flatten(
-                np.einsum("qbs,bsk->qsk", across, dx)
-            )
+            half[design.size :, : design.size] = design.through_x(across, dx)
         return Joint(value, scores, half + half.T)
 
     def _add(

@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from ..checks.margins import least_rejected
 from .canvas import (
     BAND,
     BLUE,
@@ -44,7 +45,7 @@ def ks_test(result: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     rank = np.arange(1, len(ordered) + 1)
     ax.plot(rank, rank / (len(rank) + 1), color=GREY, label="Expected under the model")
     if alpha:
-        limit = alpha * rank / (len(rank) * (1 / rank).sum())
+        limit = rank * least_rejected(len(rank), alpha)
         ax.plot(rank, limit, "--", color=INK, lw=1, label=f"False discovery rate {100 * alpha:g}%")
     p, rejected = ordered["p_value"].to_numpy(), ordered["rejected"].to_numpy()
     ax.plot(rank[~rejected], p[~rejected], "o", mfc="white", mec=BLUE, ms=5, label="Not rejected")

@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from ..data.tails import of_minima
 from ..errors import InputError, listing, warn
 from ..inference.fit import Fit
 from ..inference.lookup import estimate_of
@@ -180,7 +181,7 @@ def coefficient_map(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
     """
     values, attrs = _site_term(fit, name), fit.blocks.attrs
     label = coefficient_label(name, attrs.get("units", ""))
-    label += ", of negated values" * (attrs.get("tail") == "lower")
+    label += ", of negated values" * of_minima(fit.blocks)
     return _draw(values, label, ax, signed=name == "xi_Intercept" or "_Intercept" not in name)
 
 

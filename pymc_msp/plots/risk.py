@@ -11,6 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from scipy.stats import binom
 
 from ..compat import Draws
+from ..data.tails import of_minima, sign_of
 from ..errors import InputError, listing
 from ..inference.fit import Fit
 from ..inference.lookup import site_indices
@@ -57,7 +58,7 @@ def _observed(fit: Fit, sites: list[str], gev: xr.Dataset | None, event: str) ->
         # A maximum outside the fitted support cannot be moved, but must be seen.
         values = np.where(np.isnan(z), values, moved)
     values = values[np.isfinite(values).all(1)]
-    return labels.sign_of(fit) * np.sort(values.min(1) if event == "all" else values.max(1))[::-1]
+    return sign_of(fit.blocks) * np.sort(values.min(1) if event == "all" else values.max(1))[::-1]
 
 
 def return_level_curve(
@@ -124,7 +125,7 @@ def return_level_curve(
     label = "Observed, moved to this scenario" if moved else "Observed"
     ax.plot(spacing, observed, "o", ms=4, mfc="white", mec=INK, mew=0.8, label=label)
 
-    verb = "fall below" if found.attrs["tail"] == "lower" else "exceed"
+    verb = "fall below" if of_minima(found) else "exceed"
     named = " and ".join(names) if len(names) == 2 else f"{len(names)} sites"
     joint = f"{event.capitalize()} of {named} {verb}"
     ax.set(xscale="log", xlabel="Return period (years)")
@@ -171,7 +172,7 @@ def return_level_contours(
     drawn = ax.contour(x, y, result.transpose("second", "first"), levels, linewidths=1.2, **look)
     drawn.set_gid("coverage")
     ax.set(xscale=result.attrs["scale"], yscale=result.attrs["scale"])
-    what = "Lowest" if result.attrs["tail"] == "lower" else "Highest"
+    what = "Lowest" if of_minima(result) else "Highest"
     for axis, values in ((ax.xaxis, x), (ax.yaxis, y)):
         words = f"{what} in {result['period'].item():g} years at {values.attrs['site']}"
         axis.set_label_text(with_units(words, values.attrs["units"]))
@@ -218,7 +219,7 @@ def sites_exceeding(result: xr.DataArray, *, ax: Axes | None = None) -> Axes:
         ax.plot(counts, alone, "s--", color=INK, ms=3, lw=1, label="If sites were independent")
         ax.set_ylim(bottom, min(1.5 * max(alone.max(), float(middle.max())), 1.05))
         what = f"their own {period:g}-year level"
-    side = "below" if result.attrs.get("tail") == "lower" else "above"
+    side = "below" if of_minima(result) else "above"
     ax.set_xlabel(f"Number of sites {side} {what}")
     ax.set_ylabel(f"Yearly probability of {'at least' if at_least else 'exactly'} so many")
     ax.locator_params(axis="x", integer=True)

@@ -6,8 +6,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from ..checks.inputs import daily_blocks, sign_of
+from ..checks.inputs import daily_blocks
 from ..checks.suggestion import Suggestion
+from ..data.tails import sign_of
 from ..data.thresholds import Threshold, as_threshold, select_exceedances
 from ..errors import InputError
 from .canvas import (

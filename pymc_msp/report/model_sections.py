@@ -9,6 +9,7 @@ import xarray as xr
 
 from .. import plots
 from ..data import describe_data
+from ..data.tails import sign_of
 from ..inference import display
 from ..inference.estimate import KNOWN_MARGINS, MARGINS, PAIRWISE, TWO_STEP
 from ..plots.canvas import coefficient_label
@@ -34,7 +35,7 @@ def data_section(study: Study) -> Section:
     blocks = study.fit.blocks
     facts = describe_data(blocks)
     facts = facts[~facts.index.str.startswith("dropped site ")].rename_axis("fact")
-    maxima = blocks["maxima"] * (-1 if study.minima else 1)
+    maxima = blocks["maxima"] * sign_of(blocks)
     sites = pd.DataFrame(
         {str(n): c.values for n, c in blocks.coords.items() if c.dims == ("site",)}
     ).set_index("site")

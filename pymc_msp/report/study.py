@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from ..compat import Draws
 from ..data.distances import has_coordinates
+from ..data.tails import of_minima
 from ..errors import InputError, listing
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
@@ -95,7 +96,7 @@ class Study:
 
     @property
     def minima(self) -> bool:
-        return self.fit.blocks.attrs.get("tail") == "lower"
+        return of_minima(self.fit.blocks)
 
     @property
     def mapped(self) -> bool:

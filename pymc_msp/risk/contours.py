@@ -8,6 +8,7 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.ndimage import gaussian_filter
 
 from ..compat import Draws
+from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
 from ..inference.fit import Fit
 from ..inference.prediction import Scenario, gev_parameters
@@ -81,7 +82,7 @@ def return_level_contours(
     repeated = gev.expand_dims(repeat=repeats).transpose(..., "repeat", "site")
     # By max-stability, the maximum of T fields is T times one field.
     found = through_margins(process, repeated, np.random.default_rng(random_seed), float(periods))
-    found = labels.sign_of(fit) * found.reshape(-1, 2)
+    found = sign_of(fit.blocks) * found.reshape(-1, 2)
     pairs = found[np.isfinite(found).all(1)]
     if len(pairs) < len(found):
         lost = f"{1 - len(pairs) / len(found):.1%} of the draws have missing or invalid parameters"

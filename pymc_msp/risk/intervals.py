@@ -1,12 +1,12 @@
 """A median and an interval from the draws of any risk measure."""
 
 import warnings
-from numbers import Real
 
 import numpy as np
 import xarray as xr
 
 from ..errors import InputError, warn
+from ..guards import fraction
 from .labels import DRAW_DIMS
 
 
@@ -52,8 +52,7 @@ def interval(result: xr.DataArray, level: float = 0.95) -> xr.Dataset:
             "interval takes a DataArray with draws. Pass draws= to the risk measure, as in "
             "return_level(fit, 50, draws=fit.normal_draws())."
         )
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise InputError(f"level must be between 0 and 1, like 0.95; got {level!r}.")
+    level = fraction("level", level)
     lead = [dim for dim in DRAW_DIMS if dim in result.dims]
     shares = {"median": 0.5, "lower": (1 - level) / 2, "upper": (1 + level) / 2}
     missing = result.isnull().sum(lead)
@@ -67,7 +66,7 @@ def interval(result: xr.DataArray, level: float = 0.95) -> xr.Dataset:
     units = {"units": result.attrs.get("units", "")}
     ends = {n: found.isel(quantile=k, drop=True).assign_attrs(units) for k, n in enumerate(shares)}
     coords = {name: c.variable for name, c in result.coords.items() if not set(lead) & set(c.dims)}
-    out = xr.Dataset(ends, attrs=result.attrs | {"level": float(level)}).assign_coords(coords)
+    out = xr.Dataset(ends, attrs=result.attrs | {"level": level}).assign_coords(coords)
     if "mc_error" in result.coords:
         out["mc_share"] = noise_share(result)
     if missing.any():

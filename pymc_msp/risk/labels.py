@@ -1,26 +1,20 @@
 """The edge of every risk measure: periods and levels in, labelled results out."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.blocks import tail_sign
 from ..errors import InputError, listing, warn
+from ..guards import whole
 from ..inference.fit import Fit
 from ..inference.lookup import parameter_values, site_indices
 
 Sites = str | Sequence[str] | None
 GEV = ("mu", "sigma", "xi")
 DRAW_DIMS = ("chain", "draw")
-
-
-def sign_of(fit: Fit) -> int:
-    """−1 where the fit holds negated minima, else +1."""
-    return tail_sign(fit.blocks.attrs.get("tail", "upper"))
 
 
 def data_attrs(fit: Fit) -> dict[str, str]:
@@ -30,9 +24,8 @@ def data_attrs(fit: Fit) -> dict[str, str]:
 
 
 def checked_count(value: Any, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
-        raise InputError(f"{name} must be a whole number, 1 or more; got {value!r}.")
-    return int(value)
+    """A count. True is more likely a misplaced `daily=` than a 1, and is refused."""
+    return whole(name, str(value) if isinstance(value, bool) else value)
 
 
 def site_names(fit: Fit, sites: Sites) -> list[str]:

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..families.simulation import Field
 from ..likelihoods.jit import kernel
 from ..likelihoods.pairwise import Law
-from .process import Field
 
 # An exceedance at this rate is certain in double precision.
 _CERTAIN = 40.0

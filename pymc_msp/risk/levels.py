@@ -8,11 +8,12 @@ import xarray as xr
 from scipy.optimize.elementwise import find_root
 
 from ..compat import Draws
+from ..data.tails import sign_of
 from ..errors import InputError
 from ..inference.fit import Fit
 from ..inference.points import Points, on_grid
 from ..inference.prediction import Scenario, gev_parameters
-from ..likelihoods.gev import frechet_level, from_frechet, log_t_jets
+from ..likelihoods.gev import frechet_level, from_frechet, rates_of
 from . import labels
 from .joint import JointLaw, announced, evaluate
 from .labels import GEV, Sites
@@ -60,17 +61,11 @@ def return_level(
         gev_parameters(fit, at, draws, sites, points, random_seed), periods, "period"
     )
     level = from_frechet(frechet_level(gev["_other"]), *(gev[name] for name in GEV))
-    result = (labels.sign_of(fit) * level).to_dataset(name="return_level")
+    result = (sign_of(fit.blocks) * level).to_dataset(name="return_level")
     found = (result if points is None else on_grid(result, points))["return_level"]
     found.attrs = labels.data_attrs(fit)
     labels.warn_of_missing(found, maskable=points is not None)
     return found
-
-
-def rates_of(level: Any, mu: Any, sigma: Any, xi: Any) -> np.ndarray:
-    """−log of the GEV distribution function: infinite below the support and zero above it."""
-    with np.errstate(over="ignore"):
-        return np.exp(log_t_jets(level, mu, sigma, xi)[..., 0])
 
 
 def _common_level(
@@ -153,5 +148,5 @@ def joint_return_level(
     gev = labels.broadcast(gev_parameters(fit, at, draws, names), periods, "period")
     arguments = [gev[name] for name in (*GEV, "_other")]
     found = evaluate(partial(_common_level, event), fit, draws, arguments, simulations, random_seed)
-    found = found.copy(data=labels.sign_of(fit) * found.values)
+    found = found.copy(data=sign_of(fit.blocks) * found.values)
     return announced(found, fit, "joint_return_level", event=event)

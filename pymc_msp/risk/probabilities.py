@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 
 from ..compat import Draws
+from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
 from ..inference.fit import Fit
 from ..inference.prediction import Scenario, gev_parameters
+from ..likelihoods.gev import rates_of
 from . import labels
 from .joint import JointLaw, announced, evaluate
 from .labels import GEV, Sites
 from .laws import Chance, site_chance
-from .levels import rates_of
 
 _MOST_RELATIVE_ERROR = 0.25
 
@@ -22,7 +23,7 @@ _MOST_RELATIVE_ERROR = 0.25
 def level_rates(
     fit: Fit, sites: list[str], level: Any, at: Scenario | None, draws: Draws | None
 ) -> xr.DataArray:
-    levels = labels.sign_of(fit) * labels.as_levels(level, sites)
+    levels = sign_of(fit.blocks) * labels.as_levels(level, sites)
     gev = labels.broadcast(gev_parameters(fit, at, draws, sites), levels, "level")
     return gev["mu"].copy(data=rates_of(*(gev[name].values for name in ("_other", *GEV))))
 

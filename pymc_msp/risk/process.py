@@ -7,42 +7,10 @@ import numpy as np
 from ..compat import Draws
 from ..errors import InputError
 from ..families import Family
-from ..families.simulation import gaussian_factor, simulate_fields
+from ..families.simulation import Field
 from ..inference.fit import Fit
 from ..inference.lookup import parameter_values, posterior_of, site_indices
-from ..likelihoods.pairwise import Law
 from .labels import DRAW_DIMS
-
-
-@dataclass(frozen=True)
-class Field:
-    """One draw: the (site, site) Hüsler–Reiss a, or with `df`, the extremal-t 1 − ρ."""
-
-    parameter: np.ndarray
-    df: float | None
-
-    def simulate(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """Exact unit Fréchet fields (n, site)."""
-        return simulate_fields(self.parameter, self.df, n, rng)
-
-    def storms(self, rounds: int, rng: np.random.Generator) -> np.ndarray:
-        """Spectral functions (round, anchor, site), each scaled to a mean of 1 over the sites.
-
-        A round has one function from the law seen from each site in turn (Dombry, Engelke and
-        Oesting 2016), so it is a stratified sample of the spectral measure.
-        """
-        sites = len(self.parameter)
-        drift = -(self.parameter**2) / 2 if self.df is None else 1 - self.parameter
-        factor = gaussian_factor(drift - drift[0] - drift[:, :1] if self.df is None else drift)
-        gauss = rng.standard_normal((rounds * sites, factor.shape[1])) @ factor.T
-        gauss = gauss.reshape(rounds, sites, sites)
-        anchor = np.diagonal(gauss, axis1=1, axis2=2)[..., None]
-        if self.df is None:
-            storms = np.exp(drift + gauss - anchor)
-        else:
-            spread = rng.chisquare(self.df + 1, anchor.shape) ** -0.5
-            storms = np.maximum(drift + (gauss - anchor * drift) * spread, 0) ** self.df
-        return storms / storms.mean(-1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -73,9 +41,7 @@ class Process:
 
     def field(self, draw: int) -> Field:
         values = {name: float(column[draw]) for name, column in self.values.items()}
-        rows = [self.family._at_lags(self.positions - site, values) for site in self.positions]
-        df = None if self.family._law is Law.HUSLER_REISS else values.get("df", 1.0)
-        return Field(np.stack(rows), df)
+        return self.family._field(self.positions, values)
 
     def pair(self) -> tuple[np.ndarray, np.ndarray]:
         """For each draw, the law's parameter between the first and the last site, and ν."""

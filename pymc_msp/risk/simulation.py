@@ -9,18 +9,17 @@ import xarray as xr
 
 from ..compat import Draws, pack_draws, unpack_draws
 from ..data import block_dates
+from ..data.tails import sign_of
 from ..errors import InputError, warn
-from ..families.simulation import MAX_SIMULATED_SITES
+from ..families.simulation import check_site_count
 from ..inference.fit import Fit
 from ..inference.lookup import posterior_of
 from ..inference.points import Points, as_sites, on_grid
-from ..inference.prediction import Scenario, gev_parameters
+from ..inference.prediction import Scenario, check_size, gev_parameters
 from ..likelihoods.gev import from_frechet
 from . import labels
 from .labels import DRAW_DIMS, GEV, Sites
 from .process import Process
-
-_MOST_VALUES = 100_000_000
 
 
 def _block_labels(fit: Fit, n: int | None, at: Scenario) -> np.ndarray:
@@ -120,7 +119,7 @@ def _predictive(fit: Fit, draws: Draws, result: xr.DataArray, replicated: bool) 
     groups = {"posterior": draws} if isinstance(draws, xr.Dataset) else unpack_draws(draws)
     groups.pop("observed_data", None)
     if replicated:
-        observed = labels.sign_of(fit) * fit.blocks["maxima"].sel(site=result["site"].values)
+        observed = sign_of(fit.blocks) * fit.blocks["maxima"].sel(site=result["site"].values)
         groups["observed_data"] = observed.assign_attrs(result.attrs).to_dataset(name="maxima")
         result = result.copy(data=np.where(observed.isnull(), np.nan, result))
     return pack_draws(groups | {"posterior_predictive": result.to_dataset()})
@@ -185,11 +184,9 @@ def simulate(
     gev = _margins(fit, blocks, at, draws, (names if points is None else None, points), rng)
     # A masked cell of a grid may lack the elevation that its position needs.
     used = np.flatnonzero(gev["mu"].notnull().any(gev["mu"].dims[:-1]))
-    if not 0 < len(used) <= MAX_SIMULATED_SITES:
-        raise InputError(
-            f"Exact simulation takes 1 to {MAX_SIMULATED_SITES:,} sites with known margins; got "
-            f"{len(used):,}. Check the draws and the points, or use a coarser grid."
-        )
+    if not len(used):
+        raise InputError("No site has known margins. Check the draws and the points.")
+    check_site_count(len(used))
     if points is None:
         positions = process.positions[used]
     else:
@@ -198,12 +195,7 @@ def simulate(
 
     dates = _days(fit, blocks) if daily else []
     length = np.array([len(days) for days in dates])
-    size = gev["mu"].size * (length.mean() if daily else 1)
-    if size > _MOST_VALUES:
-        raise InputError(
-            f"That is {size:,.0f} values; the limit is {_MOST_VALUES:,}. Thin the draws, as with "
-            "draws.sel(draw=slice(None, None, 10)), or ask for fewer blocks or points."
-        )
+    check_size(gev["mu"].size * (length.mean() if daily else 1))
     scale: Any = 1.0
     if daily:
         block = np.repeat(np.arange(len(blocks)), length)
@@ -211,7 +203,7 @@ def simulate(
         gev = gev.isel(block=xr.DataArray(block, dims="time")).assign_coords(time)
         scale = 1 / length[block, None]
     values = np.full(gev["mu"].shape, np.nan)
-    values[..., used] = labels.sign_of(fit) * through_margins(
+    values[..., used] = sign_of(fit.blocks) * through_margins(
         replace(process, positions=positions), gev.isel(site=used), rng, scale
     )
     name = "daily" if daily else "maxima"

@@ -86,7 +86,7 @@ def test_outside_the_support_there_is_no_nan(above, theta):
 
 def test_a_threshold_above_the_upper_end_costs_nothing():
     process = cell(60, 1, [])
-    assert -1 / gev.to_frechet(60, 30, 5, -0.25) == 0  # the log cdf
+    assert gev.rates_of(60, 30, 5, -0.25) == 0  # minus the log cdf
     assert (process.jets(30, 5, -0.25) == 0).all()
     gev_at = (pt.as_tensor(np.array([[v]])) for v in (30.0, 5.0, -0.25))
     assert process.graph(*gev_at).eval(mode=PYTHON) == 0
@@ -95,7 +95,7 @@ def test_a_threshold_above_the_upper_end_costs_nothing():
 @pytest.mark.parametrize("xi", [-0.3, 0.0, 0.2])
 def test_frechet_transform_matches_scipy(xi):
     y = np.array([20.0, 30.0, 55.0])
-    z = gev.to_frechet(y, 30, 10, xi)
+    z = 1 / gev.rates_of(y, 30, 10, xi)
     assert -1 / z == pytest.approx(stats.genextreme.logcdf(y, -xi, 30, 10))
     assert gev.from_frechet(z, 30, 10, xi) == pytest.approx(y)
 

@@ -1,0 +1,14 @@
+"""Progress bars, for terminals and notebooks alike."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+def progress_bar(items: Iterable[Any], label: str, **options: Any) -> Iterable[Any]:
+    """tqdm's bar. A notebook without ipywidgets gets the text one, and no warning about that."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")
+        from tqdm.auto import tqdm
+
+    return tqdm(items, label, **options)
