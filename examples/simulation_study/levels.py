@@ -1,6 +1,5 @@
 """The paper's single and joint 50-year return levels, from the saved estimates."""
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,26 +10,27 @@ from .replicate import M1, two_step
 from .tables import Study, estimates, labelled, relative_efficiency
 
 PERIOD = 50
-POINTS = {"s1": (10, 10), "s2": (10, 11), "s3": (10, 0)}
+_XY = pd.DataFrame([(10, 10), (10, 11), (10, 0)], ["s1", "s2", "s3"], ["x", "y"])
+POINTS = _XY.assign(x1=_XY["x"], x2=_XY["y"])
 PAIRS = [["s1", "s2"], ["s1", "s3"]]
 
 
 def template(family: str) -> msp.Fit:
-    """A fit whose first sites are the paper's three points. Only its form is used."""
+    """A fit of the study's form, to carry the saved estimates."""
     cell = Cell("moderate", 20, 10, family)
     rng = cell.stream(0)
-    xy = np.vstack([list(POINTS.values()), draw_sites(cell.sites - len(POINTS), rng)])
-    return two_step(cell, simulate(cell, xy, rng))
+    return two_step(cell, simulate(cell, draw_sites(cell.sites, rng), rng))
 
 
 def levels(fit: msp.Fit, parameters: pd.DataFrame) -> pd.DataFrame:
     """The levels for each row of parameters, which go through the package as draws of `fit`."""
     named = parameters.rename(columns={"theta": "cov" if "cov" in fit.params else "range"})
     draws = xr.Dataset(named.rename_axis("draw")).expand_dims(chain=[0])
-    single = msp.return_level(fit, PERIOD, draws=draws, sites=list(POINTS))
-    columns = {site: single.sel(site=site) for site in POINTS} | {
-        "+".join(pair): msp.joint_return_level(fit, pair, PERIOD, draws=draws) for pair in PAIRS
-    }
+    single = msp.return_level(fit, PERIOD, draws=draws, points=POINTS)
+    columns = {site: single.sel(site=site) for site in POINTS.index}
+    for pair in PAIRS:
+        joint = msp.joint_return_level(fit, pair, PERIOD, draws=draws, points=POINTS)
+        columns["+".join(pair)] = joint
     return pd.DataFrame({k: v.values.ravel() for k, v in columns.items()}, parameters.index)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..compat import Draws, unpack_draws
@@ -59,14 +60,18 @@ def parameter_values(fit: Fit, draws: Draws | None = None, dependence: bool = Fa
     return values.assign_coords(estimate.site_coords())
 
 
-def site_indices(fit: Fit, sites: str | Sequence[str] | None) -> np.ndarray:
-    """Where the named sites stand in a fit; all of them for None."""
-    known = fit.blocks.get_index("site")
-    if sites is None:
+def named_indices(known: pd.Index, names: str | Sequence[str] | None, what: str) -> np.ndarray:
+    """Where `names` stand among the `known` labels; all of those for None."""
+    if names is None:
         return np.arange(len(known))
-    wanted = [sites] if isinstance(sites, str) else [str(site) for site in np.asarray(sites)]
+    wanted = [names] if isinstance(names, str) else [str(name) for name in np.asarray(names)]
     found = known.get_indexer(wanted)
     if not len(found) or (found < 0).any():
-        unknown = listing(site for site, i in zip(wanted, found, strict=True) if i < 0) or "none"
-        raise InputError(f"Give sites of this fit, which has {listing(known)}; got {unknown}.")
+        unknown = listing(name for name, i in zip(wanted, found, strict=True) if i < 0) or "none"
+        raise InputError(f"Give {what}, which has {listing(known)}; got {unknown}.")
     return found
+
+
+def site_indices(fit: Fit, sites: str | Sequence[str] | None) -> np.ndarray:
+    """Where the named sites stand in a fit; all of them for None."""
+    return named_indices(fit.blocks.get_index("site"), sites, "sites of this fit")

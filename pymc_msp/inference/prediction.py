@@ -84,6 +84,7 @@ def gev_parameters(
     sites: str | Sequence[str] | None = None,
     points: Points | None = None,
     random_seed: Any = None,
+    jointly: bool = False,
 ) -> xr.Dataset:
     """`mu`, `sigma` and `xi` with dims ([chain, draw,] scenario dims..., site).
 
@@ -114,7 +115,7 @@ def gev_parameters(
     check_size(np.prod([*lead.values(), *sizes.values()], dtype=float))
     if points is not None:
         posterior = None if draws is None else posterior_of(draws)
-        values = coefficients_at(estimate, values, posterior, where, random_seed)
+        values = coefficients_at(estimate, values, posterior, where, random_seed, jointly)
 
     data = {name: frame[f"_{name}"].variable.set_dims(sizes).values for name in covariates}
     columns = design.columns_at(data, tuple(sizes.values()))

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ..errors import InputError, listing
 from .calibration import site_plane
 from .estimate import Estimate
-from .matrices import inverse
+from .matrices import inverse, matrix_function
 from .priors import mean_columns, mean_name, spatial_correlation
 
 
@@ -21,8 +21,9 @@ def _predicted(
     draws: xr.Dataset,
     where: xr.Dataset,
     rng: np.random.Generator,
+    jointly: bool,
 ) -> np.ndarray:
-    """One value (draw, point) from each point's conditional law given each draw's stations.
+    """One value (draw, point) from the points' conditional law given each draw's stations.
 
     A new point's tilt is unknown, so it counts as more variation of the same kind.
     """
@@ -41,23 +42,27 @@ def _predicted(
 
     centre = mean(where)
     tilt = draws[f"{name}_tilt"].values.reshape(count, -1)
-    share, roughness = np.ones_like(centre), np.mean(tilt**2, axis=1)
+    noise, roughness = rng.standard_normal(centre.shape), np.mean(tilt**2, axis=1)
     plane = site_plane(estimate)
     if "correlation" in settings and plane:
-        xy = plane.project(estimate.blocks)
-        distance, sites = cdist(xy, np.vstack([xy, plane.project(where)])), len(xy)
+        sites = estimate.blocks.sizes["site"]
+        xy = np.vstack([plane.project(estimate.blocks), plane.project(where)])
+        distance = cdist(xy if jointly else xy[:sites], xy)
         residuals = draws[name].values.reshape(count, sites) - mean(estimate.blocks)
         for i, (reach, nugget) in enumerate(zip(hyper("range"), hyper("nugget"), strict=True)):
             values = {"range": reach, "nugget": nugget}
             correlation = spatial_correlation(np, distance, settings["correlation"], values)
             np.fill_diagonal(correlation, 1)
-            precision = inverse(correlation[:, :sites])
-            weights = precision @ correlation[:, sites:]
+            precision, across = inverse(correlation[:sites, :sites]), correlation[:sites, sites:]
+            weights = precision @ across
             centre[i] += residuals[i] @ weights
-            share[i] -= (weights * correlation[:, sites:]).sum(0)
+            if jointly:
+                left = correlation[sites:, sites:] - weights.T @ across
+                noise[i] = matrix_function(left, lambda v: np.sqrt(v.clip(0))) @ noise[i]
+            else:
+                noise[i] *= np.sqrt((1 - (weights * across).sum(0)).clip(0))
             roughness[i] = tilt[i] @ precision @ tilt[i] / sites
-    variance = (hyper("sd") ** 2 + roughness)[:, None] * share.clip(0)
-    return centre + np.sqrt(variance) * rng.standard_normal(share.shape)
+    return centre + np.sqrt(hyper("sd") ** 2 + roughness)[:, None] * noise
 
 
 def coefficients_at(
@@ -66,8 +71,12 @@ def coefficients_at(
     posterior: xr.Dataset | None,
     where: xr.Dataset,
     random_seed: Any,
+    jointly: bool,
 ) -> xr.Dataset:
-    """`values` with each site term drawn at the points of `where`, each point on its own."""
+    """`values` with each site term drawn at the points of `where`.
+
+    Each point is drawn on its own, which suits a large grid, unless `jointly`.
+    """
     design = estimate.margin_model.design
     names = design.names[: design.per_site]
     priors = json.loads(posterior.attrs.get("priors", "{}")) if posterior else {}
@@ -81,6 +90,6 @@ def coefficients_at(
     for name in names:
         assert posterior is not None
         draws = posterior.sel(site=estimate.blocks["site"].values).transpose("chain", "draw", ...)
-        drawn = _predicted(estimate, name, priors[name], draws, where, rng)
+        drawn = _predicted(estimate, name, priors[name], draws, where, rng, jointly)
         out[name] = ("chain", "draw", "site"), drawn.reshape(*draws[name].shape[:2], -1)
     return out

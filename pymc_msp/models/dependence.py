@@ -78,6 +78,10 @@ class DependenceModel:
     def _given(self) -> dict[str, Any]:
         return self.family._given()
 
+    def positions_of(self, points: Sites) -> np.ndarray:
+        """`positions` for other places."""
+        return self.plane.positions(points, elevation=self.positions.shape[1] > 2)
+
     def fixing(self, values: Mapping[str, float]) -> "DependenceModel":
         """This model with more parameters fixed."""
         return replace(self, family=replace(self.family, **dict[str, Any](values)))

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..data.tails import of_minima
@@ -16,7 +15,7 @@ from ..inference.lookup import estimate_of
 from ..inference.points import Points
 from ..inference.prediction import Scenario
 from ..risk.levels import return_level
-from .canvas import GREY, INK, LEGEND, axes_for, coefficient_label, plain, with_units
+from .canvas import GREY, INK, axes_for, coefficient_label, plain, with_units
 
 _SIGNIFICANT = 1.96
 _FEWEST_CELLS = 25
@@ -107,7 +106,6 @@ def _draw(
         if bound:
             for marker, on in (("v", v < -bound), ("^", v > bound)):
                 ax.plot(x[on], y[on], marker, mfc="white", mec=INK, mew=0.4, ms=3.5)
-            ax.set_title(f"Triangles: |z| > {bound:g}", fontsize="small", loc="right")
     else:
         size = np.clip(4000 / len(v), 10, 90) * (np.where(abs(v) > bound, 1.3, 0.4) if bound else 1)
         marks = {"v": v < 0, "^": v >= 0} if signed else {"o": ~np.isnan(v)}
@@ -116,14 +114,15 @@ def _draw(
             drawn = ax.scatter(x[on], y[on], area, v[on], marker=marker, ec=INK, lw=0.5, **colours)
         if np.isnan(v).any():
             ax.plot(x[np.isnan(v)], y[np.isnan(v)], "x", color=GREY)
-        if bound:
-            keys = [Line2D([], [], ls="", marker="^", mfc="none", mec=INK, ms=s) for s in (10, 5)]
-            ax.legend(keys, [f"|z| > {bound:g}", "smaller"], **LEGEND | {"frameon": True})
         ax.margins(0.08)
         ax.set_adjustable("datalim")
         ax.grid(color=GREY, lw=0.3)
         ax.set_axisbelow(True)
-    ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.85)
+    # The key is on the colour bar, where it hides no station.
+    label += f" ({'' if mesh else 'large '}triangles: beyond ±{bound:g})" if bound else ""
+    bar = ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.85)
+    for edge in (-bound, bound) if bound else ():
+        bar.ax.axhline(edge, color=INK, lw=0.8)
     return ax
 
 

@@ -12,6 +12,7 @@ from scipy.stats import binom
 
 from ..compat import Draws
 from ..data.tails import of_minima, sign_of
+from ..data.titles import site_titles
 from ..errors import InputError, listing
 from ..inference.fit import Fit
 from ..inference.lookup import site_indices
@@ -21,6 +22,7 @@ from ..risk import labels
 from ..risk.intervals import interval
 from ..risk.joint import MOST_NOISE
 from ..risk.levels import joint_return_level
+from ..risk.places import Places
 from .canvas import BAND, BLUE, GREY, INK, LEGEND, RED, axes_for, plain, with_units
 
 _LINES = ("-", "--", ":", "-.")
@@ -93,7 +95,7 @@ def return_level_curve(
     >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
     >>> ax = msp.plots.return_level_curve(fit, "SIM01", {"soi": -1}, fit.normal_draws(500))
     """
-    names, longest = labels.site_names(fit, sites), labels.as_periods(max_period)
+    names, longest = Places.of(fit, sites).names, labels.as_periods(max_period)
     if longest.ndim or longest <= 2:
         raise InputError(f"max_period must be one number above 2; got {max_period!r}.")
     periods = 1 + np.geomspace(0.02, float(longest) - 1, _CURVE_POINTS)
@@ -126,11 +128,13 @@ def return_level_curve(
     ax.plot(spacing, observed, "o", ms=4, mfc="white", mec=INK, mew=0.8, label=label)
 
     verb = "fall below" if of_minima(found) else "exceed"
-    named = " and ".join(names) if len(names) == 2 else f"{len(names)} sites"
-    joint = f"{event.capitalize()} of {named} {verb}"
+    titles = site_titles(fit.blocks)[names].tolist()
+    title = f"{event.capitalize()} of {len(names)} sites {verb}"
+    if len(names) <= 2:
+        title = (" and " if event == "all" else " or ").join(titles)
     ax.set(xscale="log", xlabel="Return period (years)")
     ax.set_ylabel(with_units("Return level", found.attrs["units"]))
-    ax.set_title(plain(names[0] if len(names) == 1 else joint), loc="left", fontsize="medium")
+    ax.set_title(plain(title), loc="left", fontsize="medium", wrap=True)
     _plain_log_ticks(ax.xaxis, (1, 2, 5))
     ax.legend(**LEGEND)
     return ax
@@ -174,7 +178,8 @@ def return_level_contours(
     ax.set(xscale=result.attrs["scale"], yscale=result.attrs["scale"])
     what = "Lowest" if of_minima(result) else "Highest"
     for axis, values in ((ax.xaxis, x), (ax.yaxis, y)):
-        words = f"{what} in {result['period'].item():g} years at {values.attrs['site']}"
+        place = values.attrs.get("name", values.attrs["site"])
+        words = f"{what} in {result['period'].item():g} years at {place}"
         axis.set_label_text(with_units(words, values.attrs["units"]))
         if result.attrs["scale"] == "log":
             _plain_log_ticks(axis, (1, 1.5, 2, 3, 5, 7))

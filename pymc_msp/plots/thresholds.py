@@ -10,6 +10,7 @@ from ..checks.inputs import daily_blocks
 from ..checks.suggestion import Suggestion
 from ..data.tails import sign_of
 from ..data.thresholds import Threshold, as_threshold, select_exceedances
+from ..data.titles import site_titles
 from ..errors import InputError
 from .canvas import (
     BLUE,
@@ -177,8 +178,11 @@ def exceedances(
     days = np.repeat(x, data.count[:, s]), sign * data.values[data.value_sites() == s]
     ax.plot(*days, "o", mfc="none", mec=BLUE, ms=4, label="Exceedances")
     ax.plot(x[order], sign * data.level[order, s], color=INK, label="Threshold")
-    variable = blocks.attrs.get("variable") or "Daily value"
-    ax.set(xlabel="Year" if against == "block" else plain(against), title=plain(site))
+    variable, title = (
+        blocks.attrs.get("variable") or "Daily value",
+        plain(site_titles(blocks)[site]),
+    )
+    ax.set(xlabel="Year" if against == "block" else plain(against), title=title)
     ax.set_ylabel(with_units(variable, blocks.attrs.get("units")))
     ax.legend(**LEGEND)
     return ax

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
 from scipy.stats import binom
 
 from .. import plots
 from ..errors import listing
-from ..plots.canvas import plain, with_units
+from ..plots.canvas import with_units
 from ..risk.counts import exceedance_count
 from ..risk.intervals import interval
 from ..risk.levels import joint_return_level, return_level
@@ -56,13 +55,8 @@ def _source(study: Study) -> str:
 
 
 def _curve(study: Study, sites: list[str]) -> Picture:
-    def draw(ax: Axes) -> None:
-        longest = 2 * max(study.periods)
-        plots.return_level_curve(
-            study.fit, sites, study.central, study.draws, max_period=longest, ax=ax
-        )
-        ax.set_title(plain(" and ".join(study.names[sites])), loc="left", fontsize="medium")
-
+    curve = partial(plots.return_level_curve, max_period=2 * max(study.periods))
+    draw = partial(curve, study.fit, sites, study.central, study.draws)
     whose = "Return levels" if len(sites) == 1 else "Levels passed at both sites"
     return Picture(draw, f"{whose}{study.central_words}, with the observed extremes.")
 

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from ..compat import Draws
 from ..data.distances import has_coordinates
 from ..data.tails import of_minima
+from ..data.titles import site_titles
 from ..errors import InputError, listing
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
@@ -133,12 +134,7 @@ class Study:
 
     @cached_property
     def names(self) -> pd.Series:
-        """What to call each site: the station table's name if that tells them apart."""
-        ids = self.fit.blocks.get_index("site")
-        given = [c for c in self.fit.blocks.coords if str(c).lower() in ("name", "station_name")]
-        names = pd.Series(self.fit.blocks[given[0]].values if given else ids, ids).fillna("")
-        names = names.astype(str)
-        return names.where(~names.duplicated(keep=False) & (names != ""), pd.Series(ids, ids))
+        return site_titles(self.fit.blocks)
 
     def named(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table indexed by site, with the stations' names in front if they have any."""

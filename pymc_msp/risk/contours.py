@@ -9,11 +9,14 @@ from scipy.ndimage import gaussian_filter
 
 from ..compat import Draws
 from ..data.tails import sign_of
+from ..data.titles import site_titles
 from ..errors import InputError, listing, warn
 from ..inference.fit import Fit
-from ..inference.prediction import Scenario, gev_parameters
+from ..inference.points import Points
+from ..inference.prediction import Scenario
 from . import labels
 from .labels import DRAW_DIMS, Sites
+from .places import Places
 from .process import Process
 from .simulation import through_margins
 
@@ -37,6 +40,7 @@ def return_level_contours(
     at: Scenario | None = None,
     draws: Draws | None = None,
     *,
+    points: Points | None = None,
     simulations: int = 100_000,
     random_seed: Any = None,
 ) -> xr.DataArray:
@@ -53,6 +57,8 @@ def return_level_contours(
     period : float
     at, draws
         As for `return_level`, with one value for each covariate.
+    points : DataFrame or Dataset, optional
+        As for `joint_return_level`.
     simulations : int
         Simulated pairs, shared out over the draws; 1,000 or more.
     random_seed : int or numpy.random.Generator, optional
@@ -70,18 +76,19 @@ def return_level_contours(
     >>> msp.return_level_contours(fit, ["SIM01", "SIM02"], 50, random_seed=1).dims
     ('first', 'second')
     """
-    names, periods = labels.site_names(fit, sites), labels.as_periods(period)
+    places, periods = Places.of(fit, sites, points), labels.as_periods(period)
+    names, rng = places.names, np.random.default_rng(random_seed)
     if len(names) != 2:
         raise InputError(f"Contours are for two sites; got {listing(names)}.")
     if not _FEWEST_PAIRS <= labels.checked_count(simulations, "simulations") <= _MOST_PAIRS:
         raise InputError(f"simulations must be from {_FEWEST_PAIRS:,} to {_MOST_PAIRS:,}.")
-    process, gev = Process.of(fit, draws, names), gev_parameters(fit, at, draws, names)
+    process, gev = Process.of(places, draws), places.margins(at, draws, rng)
     if periods.ndim or set(gev.dims) - {*DRAW_DIMS, "site"}:
         raise InputError("Contours take one period and one value of each covariate. Loop for more.")
     repeats = -(-simulations // len(process.valid))
     repeated = gev.expand_dims(repeat=repeats).transpose(..., "repeat", "site")
     # By max-stability, the maximum of T fields is T times one field.
-    found = through_margins(process, repeated, np.random.default_rng(random_seed), float(periods))
+    found = through_margins(process, repeated, rng, float(periods))
     found = sign_of(fit.blocks) * found.reshape(-1, 2)
     pairs = found[np.isfinite(found).all(1)]
     if len(pairs) < len(found):
@@ -95,9 +102,11 @@ def return_level_contours(
     low, high = np.quantile(pairs, [0.001, 0.999], axis=0)
     edges = np.linspace(low - (high - low) / 10, high + (high - low) / 10, _CELLS + 1).T
     centres, attrs = (edges[:, 1:] + edges[:, :-1]) / 2, labels.data_attrs(fit)
+    titles = site_titles(fit.blocks)[names] if points is None else names
+    levels = np.exp(centres) if logged else centres
     axes = {
-        dim: (dim, np.exp(values) if logged else values, {"units": attrs["units"], "site": site})
-        for dim, values, site in zip(("first", "second"), centres, names, strict=True)
+        dim: (dim, levels[k], {"units": attrs["units"], "site": names[k], "name": title})
+        for k, (dim, title) in enumerate(zip(("first", "second"), titles, strict=True))
     }
     scalars = {name: c.variable for name, c in gev.coords.items() if not c.ndim}
     return xr.DataArray(

@@ -10,12 +10,14 @@ from ..compat import Draws
 from ..errors import InputError
 from ..inference.fit import Fit
 from ..inference.lookup import parameter_values, posterior_of
+from ..inference.points import Points
 from ..inference.prediction import Scenario
 from ..likelihoods.gev import frechet_level
 from . import labels
 from .joint import JointLaw, announced, evaluate
 from .labels import DRAW_DIMS, Sites
 from .laws import Chance
+from .places import Places
 from .probabilities import chance_of, level_rates
 from .process import draw_count
 
@@ -44,6 +46,7 @@ def exceedance_count(
     sites: Sites = None,
     level: Any = None,
     at_least: bool = True,
+    points: Points | None = None,
     simulations: int | None = None,
     random_seed: Any = None,
 ) -> xr.DataArray:
@@ -55,7 +58,7 @@ def exceedance_count(
     period : float or list of float
         Each site's level is its own return level. The answer is then the same in every scenario,
         and `draws` carry only the uncertainty of the dependence.
-    at, draws, sites, simulations, random_seed
+    at, draws, sites, points, simulations, random_seed
         As for `joint_return_level`; all sites by default.
     level : optional
         In place of `period`: fixed levels, as for `exceedance_probability`. They may be one
@@ -77,7 +80,7 @@ def exceedance_count(
     >>> counts.sum().round(2).item()  # 16 sites, each once in 50 years
     0.32
     """
-    names = labels.site_names(fit, sites)
+    places, rng = Places.of(fit, sites, points), np.random.default_rng(random_seed)
     if (period is None) == (level is None):
         raise InputError("Give either period=, for each site's own return level, or level=.")
     if at and level is None:
@@ -86,10 +89,10 @@ def exceedance_count(
             "meet one scenario's levels under another, pass level=return_level(fit, period, at)."
         )
     if level is None:
-        rates = _own_rates(fit, names, period, draws)
+        rates = _own_rates(fit, places.names, period, draws)
     else:
-        rates = level_rates(fit, names, level, at, draws)
-    counts = {"count": np.arange(int(at_least), len(names) + 1)}
+        rates = level_rates(places, level, at, draws, rng)
+    counts = {"count": np.arange(int(at_least), len(places.names) + 1)}
     measure = partial(chance_of, "count") if at_least else _exact_counts
-    found = evaluate(measure, fit, draws, [rates], simulations, random_seed, counts)
+    found = evaluate(measure, places, draws, [rates], simulations, rng, counts)
     return announced(found, fit, "exceedance_count", units="1", at_least=int(at_least))

@@ -66,7 +66,9 @@ def interval(result: xr.DataArray, level: float = 0.95) -> xr.Dataset:
     units = {"units": result.attrs.get("units", "")}
     ends = {n: found.isel(quantile=k, drop=True).assign_attrs(units) for k, n in enumerate(shares)}
     coords = {name: c.variable for name, c in result.coords.items() if not set(lead) & set(c.dims)}
-    out = xr.Dataset(ends, attrs=result.attrs | {"level": level}).assign_coords(coords)
+    # The other coordinates go last, so that a table begins with the interval.
+    bare = {name: end.reset_coords(drop=True) for name, end in ends.items()}
+    out = xr.Dataset(bare, attrs=result.attrs | {"level": level}).assign_coords(coords)
     if "mc_error" in result.coords:
         out["mc_share"] = noise_share(result)
     if missing.any():

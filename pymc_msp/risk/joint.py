@@ -15,6 +15,7 @@ from ..likelihoods.pairwise import Law
 from .intervals import noise_share
 from .labels import checked_count, data_attrs, warn_of_missing
 from .laws import PairLaw, SampledLaw
+from .places import Places
 from .process import Process, draw_count
 
 JointLaw = PairLaw | SampledLaw
@@ -80,7 +81,7 @@ def _sample_size(simulations: int | None, sites: int, with_draws: bool) -> int:
 
 def evaluate(
     measure: Measure,
-    fit: Fit,
+    places: Places,
     draws: Draws | None,
     arguments: list[xr.DataArray],
     simulations: int | None,
@@ -92,16 +93,16 @@ def evaluate(
     The result has `extra` dims in place of `site`, and if simulated a coordinate `mc_error`.
     """
     like, extra = arguments[0], extra or {}
-    sites, count = like["site"].values.tolist(), int(np.prod(draw_count(draws)))
+    sites, count = places.names, int(np.prod(draw_count(draws)))
     simulations = None if simulations is None else checked_count(simulations, "simulations")
     inputs = np.stack([argument.values.reshape(count, -1, len(sites)) for argument in arguments])
     shape = tuple(len(labels) for labels in extra.values())
     attrs: dict[str, Any] = {"method": "closed form"}
     if len(sites) <= 2:
-        pair = Process.of(fit, draws, sites) if len(sites) == 2 else None
+        pair = Process.of(places, draws) if len(sites) == 2 else None
         out = _closed(measure, pair, inputs, shape)
     else:
-        process = Process.of(fit, draws, sites)
+        process = Process.of(places, draws)
         size = _sample_size(simulations, len(sites), draws is not None)
         # A stream for each draw: the noise then averages out, where a common one would shift all.
         seeds = np.random.default_rng(random_seed).integers(2**63, size=count)

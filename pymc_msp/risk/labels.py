@@ -10,7 +10,6 @@ import xarray as xr
 from ..errors import InputError, listing, warn
 from ..guards import whole
 from ..inference.fit import Fit
-from ..inference.lookup import parameter_values, site_indices
 
 Sites = str | Sequence[str] | None
 GEV = ("mu", "sigma", "xi")
@@ -26,15 +25,6 @@ def data_attrs(fit: Fit) -> dict[str, str]:
 def checked_count(value: Any, name: str) -> int:
     """A count. True is more likely a misplaced `daily=` than a 1, and is refused."""
     return whole(name, str(value) if isinstance(value, bool) else value)
-
-
-def site_names(fit: Fit, sites: Sites) -> list[str]:
-    """The named sites of a fit, each once; all of them for None."""
-    parameter_values(fit)
-    names = fit.blocks.get_index("site")[site_indices(fit, sites)]
-    if names.has_duplicates:
-        raise InputError(f"Name each site once; got {listing(names[names.duplicated()])} twice.")
-    return [str(name) for name in names]
 
 
 def _numbers(value: Any, name: str) -> xr.DataArray:
@@ -66,6 +56,7 @@ def as_levels(level: Any, sites: list[str]) -> xr.DataArray:
         level = xr.DataArray(series.to_numpy(), {"site": series.index.to_numpy(str)}, ["site"])
     levels = _numbers(level, "level")
     if "site" in levels.dims:
+        levels = levels.assign_coords(site=[str(site) for site in levels["site"].values])
         absent = [site for site in sites if site not in levels.get_index("site")]
         if absent:
             raise InputError(f"level has no value for {listing(absent)}. Give one for each site.")

@@ -17,6 +17,7 @@ from ..likelihoods.gev import frechet_level, from_frechet, rates_of
 from . import labels
 from .joint import JointLaw, announced, evaluate
 from .labels import GEV, Sites
+from .places import Places
 
 # A share of the root's bracket: wide enough to span the small steps of a simulated probability.
 _STEP = 0.05
@@ -105,6 +106,7 @@ def joint_return_level(
     draws: Draws | None = None,
     *,
     event: str = "all",
+    points: Points | None = None,
     simulations: int | None = None,
     random_seed: Any = None,
 ) -> xr.DataArray:
@@ -121,6 +123,8 @@ def joint_return_level(
         As for `return_level`.
     event : {"all", "any"}
         "any" gives the level that at least one of the sites exceeds.
+    points : DataFrame or Dataset, optional
+        Ungauged places, as for `predict_margins`. `sites` then names rows of it, by its index.
     simulations : int, optional
         Two sites have a closed form. More are simulated: by default 1,000 times for each draw,
         or up to 100,000 times without draws.
@@ -142,11 +146,12 @@ def joint_return_level(
     """
     if event not in ("all", "any"):
         raise InputError(f"event must be 'all' or 'any'; got {event!r}.")
-    periods, names = labels.as_periods(period), labels.site_names(fit, sites)
+    periods, places = labels.as_periods(period), Places.of(fit, sites, points)
     if "site" in periods.dims:
         raise InputError("A joint return level has one period for all its sites.")
-    gev = labels.broadcast(gev_parameters(fit, at, draws, names), periods, "period")
+    rng = np.random.default_rng(random_seed)
+    gev = labels.broadcast(places.margins(at, draws, rng), periods, "period")
     arguments = [gev[name] for name in (*GEV, "_other")]
-    found = evaluate(partial(_common_level, event), fit, draws, arguments, simulations, random_seed)
+    found = evaluate(partial(_common_level, event), places, draws, arguments, simulations, rng)
     found = found.copy(data=sign_of(fit.blocks) * found.values)
     return announced(found, fit, "joint_return_level", event=event)

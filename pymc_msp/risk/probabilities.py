@@ -10,21 +10,24 @@ from ..compat import Draws
 from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
 from ..inference.fit import Fit
-from ..inference.prediction import Scenario, gev_parameters
+from ..inference.points import Points
+from ..inference.prediction import Scenario
 from ..likelihoods.gev import rates_of
 from . import labels
 from .joint import JointLaw, announced, evaluate
 from .labels import GEV, Sites
 from .laws import Chance, site_chance
+from .places import Places
 
 _MOST_RELATIVE_ERROR = 0.25
 
 
 def level_rates(
-    fit: Fit, sites: list[str], level: Any, at: Scenario | None, draws: Draws | None
+    places: Places, level: Any, at: Scenario | None, draws: Draws | None, rng: Any
 ) -> xr.DataArray:
-    levels = sign_of(fit.blocks) * labels.as_levels(level, sites)
-    gev = labels.broadcast(gev_parameters(fit, at, draws, sites), levels, "level")
+    """Each place's t(level), over ([chain, draw,] ..., site)."""
+    levels = sign_of(places.fit.blocks) * labels.as_levels(level, places.names)
+    gev = labels.broadcast(places.margins(at, draws, rng), levels, "level")
     return gev["mu"].copy(data=rates_of(*(gev[name].values for name in ("_other", *GEV))))
 
 
@@ -51,27 +54,27 @@ def _probability(
     draws: Draws | None,
     event: str,
     given: Sites,
+    points: Points | None,
     simulations: int | None,
     random_seed: Any,
 ) -> xr.DataArray:
     if event not in ("all", "any", "each"):
         raise InputError(f"event must be 'all', 'any' or 'each'; got {event!r}.")
-    known = [] if given is None else labels.site_names(fit, given)
-    targets = [s for s in labels.site_names(fit, sites) if sites is not None or s not in known]
+    known = [] if given is None else Places.of(fit, given, points).names
+    places = Places.of(fit, sites, points)
+    targets = [s for s in places.names if sites is not None or s not in known]
     if not targets or set(targets) & set(known):
         raise InputError(f"sites must name other sites than given=, which has {listing(known)}.")
     if known and event == "any":
         raise InputError("given= goes with event='all' or event='each', not with 'any'.")
-    rates, rng = (
-        level_rates(fit, targets + known, level, at, draws),
-        np.random.default_rng(random_seed),
-    )
+    places, rng = places.only(targets + known), np.random.default_rng(random_seed)
+    rates = level_rates(places, level, at, draws, rng)
     if event == "each" and not known:
         found = rates.copy(data=site_chance(rates.values)).assign_attrs(method="closed form")
     elif event == "each":
-        groups = (rates.sel(site=[site, *known]) for site in targets)
+        groups, one = ([site, *known] for site in targets), partial(_conditional, 1)
         each = [
-            evaluate(partial(_conditional, 1), fit, draws, [group], simulations, rng)
+            evaluate(one, places.only(group), draws, [rates.sel(site=group)], simulations, rng)
             for group in groups
         ]
         like = rates.sel(site=targets)
@@ -80,7 +83,8 @@ def _probability(
             found.coords["mc_error"] = like.dims, np.stack([p["mc_error"] for p in each], -1)
     else:
         measure = partial(_conditional, len(targets)) if known else partial(chance_of, event)
-        found = evaluate(measure, fit, draws, [rates], simulations, rng).assign_attrs(sites=targets)
+        found = evaluate(measure, places, draws, [rates], simulations, rng)
+        found = found.assign_attrs(sites=targets)
     if "mc_error" in found.coords:
         rough = int((found["mc_error"] > _MOST_RELATIVE_ERROR * found).sum())
         if rough:
@@ -101,6 +105,7 @@ def exceedance_probability(
     *,
     event: str = "all",
     given: Sites = None,
+    points: Points | None = None,
     simulations: int | None = None,
     random_seed: Any = None,
 ) -> xr.DataArray:
@@ -115,7 +120,7 @@ def exceedance_probability(
     level : float, list, dict or DataArray
         In the data's units: one for all sites, a list of such (the dim `level`), or each site's
         own, as a dict or along a dim `site`, like a result of `return_level`.
-    at, draws, simulations, random_seed
+    at, draws, points, simulations, random_seed
         As for `joint_return_level`.
     event : {"all", "any", "each"}
         Every site exceeds, or at least one does. "each" gives a probability for each site.
@@ -138,7 +143,9 @@ def exceedance_probability(
     >>> bool(msp.exceedance_probability(fit, "SIM01", own, given="SIM02") > 0.1)
     True
     """
-    found = _probability(fit, sites, level, at, draws, event, given, simulations, random_seed)
+    found = _probability(
+        fit, sites, level, at, draws, event, given, points, simulations, random_seed
+    )
     return announced(found, fit, "exceedance_probability", units="1")
 
 
@@ -150,6 +157,7 @@ def return_period(
     draws: Draws | None = None,
     *,
     event: str = "all",
+    points: Points | None = None,
     simulations: int | None = None,
     random_seed: Any = None,
 ) -> xr.DataArray:
@@ -165,7 +173,9 @@ def return_period(
     >>> msp.return_period(fit, ["SIM01", "SIM02"], level).round(3).item()
     50.0
     """
-    found = _probability(fit, sites, level, at, draws, event, None, simulations, random_seed)
+    found = _probability(
+        fit, sites, level, at, draws, event, None, points, simulations, random_seed
+    )
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         period = found.copy(data=1 / found.values)
         if "mc_error" in found.coords:

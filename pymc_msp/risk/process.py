@@ -8,9 +8,9 @@ from ..compat import Draws
 from ..errors import InputError
 from ..families import Family
 from ..families.simulation import Field
-from ..inference.fit import Fit
-from ..inference.lookup import parameter_values, posterior_of, site_indices
+from ..inference.lookup import parameter_values, posterior_of
 from .labels import DRAW_DIMS
+from .places import Places
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,16 @@ class Process:
     shape: tuple[int, ...]  # (chain, draw), or () for the estimate
 
     @classmethod
-    def of(cls, fit: Fit, draws: Draws | None, sites: list[str] | None = None) -> "Process":
-        found = parameter_values(fit, draws, dependence=True)
-        model, size = fit._estimate.dependence_model, draw_count(draws)
+    def of(cls, places: Places, draws: Draws | None) -> "Process":
+        found = parameter_values(places.fit, draws, dependence=True)
+        model, size = places.fit._estimate.dependence_model, draw_count(draws)
         lead = DRAW_DIMS if size else ()
         free = {name: found[name].transpose(*lead).values.ravel() for name in model.kinds}
         values = {
             name: np.broadcast_to(value, int(np.prod(size)))
             for name, value in (model.family._given() | free).items()
         }
-        return cls(model.family, model.positions[site_indices(fit, sites)], values, size)
+        return cls(model.family, places.positions(), values, size)
 
     @property
     def valid(self) -> np.ndarray:

@@ -19,6 +19,7 @@ from ..inference.prediction import Scenario, check_size, gev_parameters
 from ..likelihoods.gev import from_frechet
 from . import labels
 from .labels import DRAW_DIMS, GEV, Sites
+from .places import Places
 from .process import Process
 
 
@@ -178,10 +179,12 @@ def simulate(
     """
     if sites is not None and points is not None:
         raise InputError("Give sites= for stations or points= for ungauged places, not both.")
-    names, at = labels.site_names(fit, sites), at or {}
-    process, rng = Process.of(fit, draws, names), np.random.default_rng(random_seed)
+    stations, at = Places.of(fit, sites), at or {}
+    process, rng = Process.of(stations, draws), np.random.default_rng(random_seed)
     blocks = _block_labels(fit, n, at)
-    gev = _margins(fit, blocks, at, draws, (names if points is None else None, points), rng)
+    gev = _margins(
+        fit, blocks, at, draws, (stations.names if points is None else None, points), rng
+    )
     # A masked cell of a grid may lack the elevation that its position needs.
     used = np.flatnonzero(gev["mu"].notnull().any(gev["mu"].dims[:-1]))
     if not len(used):
@@ -190,8 +193,7 @@ def simulate(
     if points is None:
         positions = process.positions[used]
     else:
-        plane, climate = fit._estimate.dependence_model.plane, process.family.geometry == "climate"
-        positions = plane.positions(gev.isel(site=used), elevation=climate)
+        positions = fit._estimate.dependence_model.positions_of(gev.isel(site=used))
 
     dates = _days(fit, blocks) if daily else []
     length = np.array([len(days) for days in dates])

@@ -97,3 +97,14 @@ def test_refusals(demo_fit, ax):
     ):
         with pytest.raises(msp.InputError, match=message):
             plot(result, ax=ax)
+
+
+def test_stations_go_by_their_names_where_those_differ(demo_blocks):
+    names = ["Napa", "Davis", "Twin", "Twin", *[""] * 12]
+    margins = msp.fit_margins(demo_blocks.assign_coords(name=("site", names)))
+    fit, pair = msp.fit_dependence(margins, msp.Smith()), ["SIM01", "SIM03"]
+    first, second, third = Figure().subplots(3)
+    assert msp.plots.return_level_curve(fit, pair, ax=first).get_title("left") == "Napa and SIM03"
+    msp.plots.return_level_contours(msp.return_level_contours(fit, pair, 50), ax=second)
+    assert "at Napa" in second.get_xlabel() and "at SIM03" in second.get_ylabel()
+    assert msp.plots.exceedances(fit.blocks, 0.98, "SIM02", ax=third).get_title() == "Davis"

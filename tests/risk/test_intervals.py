@@ -42,3 +42,9 @@ def test_refusals(result):
         msp.interval(result.isel(chain=0, draw=0))
     with pytest.raises(msp.InputError, match="between 0 and 1"):
         msp.interval(result, 95)
+
+
+def test_a_table_begins_with_the_interval_and_keeps_the_stations(demo_fit, demo_draws):
+    table = msp.interval(msp.return_level(demo_fit, 50, {"soi": 0}, demo_draws)).to_dataframe()
+    assert list(table)[:3] == ["median", "lower", "upper"]
+    assert table["elevation_m"].tolist() == demo_fit.blocks["elevation_m"].values.tolist()

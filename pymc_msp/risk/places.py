@@ -1,0 +1,60 @@
+"""The places that a joint measure is about: stations of the fit, or ungauged points."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..compat import Draws
+from ..errors import InputError, listing
+from ..inference.fit import Fit
+from ..inference.lookup import estimate_of, named_indices, site_indices
+from ..inference.points import Points, as_sites
+from ..inference.prediction import Scenario, gev_parameters
+from .labels import Sites
+
+
+@dataclass(frozen=True)
+class Places:
+    """`names` are sites of the fit or, if there are `points`, labels of those."""
+
+    fit: Fit
+    names: list[str]
+    points: xr.Dataset | None = None
+
+    @classmethod
+    def of(cls, fit: Fit, sites: Sites, points: Points | None = None) -> "Places":
+        """The named places, each once; all of them for None."""
+        estimate_of(fit)
+        if points is None:
+            table, names = None, fit.blocks.get_index("site")[site_indices(fit, sites)]
+        else:
+            table = as_sites(points)
+            table = table.assign_coords(site=[str(label) for label in table["site"].values])
+            known = table.get_index("site")
+            if known.has_duplicates:
+                twice = listing(known[known.duplicated()].unique())
+                raise InputError(f"Give each row of points its own label; {twice} is repeated.")
+            names = known[named_indices(known, sites, "rows of points")]
+        if names.has_duplicates:
+            twice = listing(names[names.duplicated()])
+            raise InputError(f"Name each site once; got {twice} twice.")
+        return cls(fit, [str(name) for name in names], table)
+
+    def only(self, names: list[str]) -> "Places":
+        return replace(self, names=names)
+
+    def margins(self, at: Scenario | None, draws: Draws | None, rng: Any = None) -> xr.Dataset:
+        """As from `gev_parameters`. Points err together, and are drawn together."""
+        if self.points is None:
+            return gev_parameters(self.fit, at, draws, self.names)
+        points = self.points.sel(site=self.names)
+        return gev_parameters(self.fit, at, draws, None, points, rng, jointly=True)
+
+    def positions(self) -> np.ndarray:
+        """Where the places lie in the space of the fitted dependence."""
+        model = estimate_of(self.fit, dependence=True).dependence_model
+        if self.points is None:
+            return model.positions[site_indices(self.fit, self.names)]
+        return model.positions_of(self.points.sel(site=self.names))
