@@ -1,5 +1,6 @@
 """Time and peak memory of a two-step fit with stacked errors, as sites and blocks grow."""
 
+import re
 import sys
 import tempfile
 import warnings
@@ -44,27 +45,28 @@ def fit(neighbours: int, folder: Path) -> None:
     )
     del rain
 
-    def work(blocks: xr.Dataset) -> float:
+    def work(blocks: xr.Dataset) -> msp.Fit:
         margins = msp.fit_margins(blocks, mu="(1 + soi | site)")
-        both = msp.fit_dependence(margins, msp.Smith(), neighbours=neighbours or None)
-        return float((both.params["cov"] - 60**2) / both.se["cov"])
+        return msp.fit_dependence(margins, msp.Smith(), neighbours=neighbours or None)
 
     work(blocks.isel(site=slice(25)))
-    seconds, _, error = timed(lambda: work(blocks))
-    print(seconds, error)
+    seconds, _, both = timed(lambda: work(blocks))
+    error = float(np.log(both.params["cov"] / 60**2) * both.params["cov"] / both.se["cov"])
+    warned = re.search(r"by about (\S+) standard errors", " ".join(both.notes))
+    print(seconds, error, warned[1] if warned else "nan")
 
 
 def main() -> None:
-    print("sites blocks neighbours  seconds     MB  error of the estimate, in standard errors")
+    print("sites blocks neighbours  seconds     MB  error, and bias warned of, in standard errors")
     command = [sys.executable, "-m", "benchmarks.scaling"]
     with tempfile.TemporaryDirectory() as folder:
         for sites, blocks, neighbours in SIZES:
             run([*command, "simulate", sites, blocks, folder])
             result = run([*command, "fit", neighbours, folder])
-            seconds, error = result.figures
+            seconds, error, bias = result.figures
             print(
                 f"{sites:5} {blocks:6} {neighbours or 'all':>10} {seconds:8.2f} "
-                f"{result.megabytes:6.0f} {error:6.2f}",
+                f"{result.megabytes:6.0f} {error:6.2f} {bias:5.1f}",
                 flush=True,
             )
 

@@ -12,6 +12,7 @@ from ..models.dependence import DependenceModel
 from ..models.joint import JointModel
 from ..models.margins import MarginModel
 from . import optimise, sandwich
+from .bias import bias_notes
 from .estimate import KNOWN_MARGINS, MARGINS, PAIRWISE, TWO_STEP, Estimate
 from .information import Information
 
@@ -136,7 +137,7 @@ def estimate_dependence(
     else:
         eta, loglik, clic = np.nan * eta, np.nan, np.nan
         influence = np.hstack([*([first.influence] if first else []), np.tile(eta, (len(x), 1))])
-    return Estimate(
+    estimate = Estimate(
         TWO_STEP if first else KNOWN_MARGINS,
         blocks,
         first.threshold if first else None,
@@ -151,6 +152,9 @@ def estimate_dependence(
         correction,
         first,
     )
+    if first is None or not converged.all():
+        return estimate
+    return replace(estimate, notes=estimate.notes + bias_notes(estimate, hessians.sum(0)))
 
 
 def estimate_joint(blocks: xr.Dataset, margins: MarginModel, model: DependenceModel) -> Estimate:
