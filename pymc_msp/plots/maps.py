@@ -37,14 +37,16 @@ def _positions(values: xr.DataArray, ax: Axes) -> tuple[np.ndarray, np.ndarray]:
         labels = [with_units(name, values[name].attrs.get("units")) for name in names]
         ax.set(xlabel=labels[0], ylabel=labels[1], aspect="equal")
         return east, north
-    # Cut the circle in its widest gap, so that a network across the date line stays whole.
-    around = np.unique(east[np.isfinite(east)] % 360)
-    west = around[(np.diff(around, append=around[0] + 360).argmax() + 1) % len(around)]
+    # Cut the circle in its widest gap, so that a network across the date line stays whole. Other
+    # networks keep their own longitudes, so that users can draw on the map.
+    known = east[np.isfinite(east)]
+    around, first = np.unique(known % 360, return_index=True)
+    west = known[first[(np.diff(around, append=around[0] + 360).argmax() + 1) % len(around)]]
     for axis, letters in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda v, _, s=letters: _degrees(v, s)))
     ax.set_aspect(1 / max(np.cos(np.radians(np.nanmean(north))), 0.2))
-    return west + (east % 360 - west) % 360, north
+    return west + (east - west) % 360, north
 
 
 def _as_cells(east: np.ndarray, north: np.ndarray, data: np.ndarray) -> tuple[Any, ...] | None:

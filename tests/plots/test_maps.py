@@ -65,6 +65,11 @@ def test_a_network_across_a_seam_stays_whole(ax, lon):
     assert [ax.xaxis.get_major_formatter()(v) for v in (179, 181)] == ["179°E", "179°W"]
 
 
+def test_western_longitudes_are_kept_so_that_overlays_line_up(california_fit, ax):
+    msp.plots.coefficient_map(california_fit, "mu_soi", ax=ax)
+    np.testing.assert_allclose(points(ax)[:, 0], np.sort(california_fit.blocks["lon"]))
+
+
 def test_bad_input(demo_fit, ax):
     with pytest.raises(msp.InputError, match="this fit has mu_Intercept"):
         msp.plots.coefficient_map(demo_fit, "range", ax=ax)
