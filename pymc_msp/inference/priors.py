@@ -17,6 +17,7 @@ from ..errors import InputError, listing
 from ..families.correlations import CORRELATIONS
 from ..likelihoods.fused import datum
 from ..models.formulas import INTERCEPT, Terms
+from .multinormal import FusedMvNormal
 from .whitening import PooledWhitening, SpatialWhitening, WideNormal
 
 #: Ends the name of a variable that serves the sampler alone, and is left out of the draws.
@@ -243,7 +244,7 @@ class Spatial(Pooled):
             pt, squareform(apart), self.correlation, hyper
         )
         whitening = SpatialWhitening(data.centre, data.covariance)
-        return pm.MvNormal(
+        return FusedMvNormal(
             name,
             mean,
             sd**2 * np.outer(data.size, data.size) * correlation,

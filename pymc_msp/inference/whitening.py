@@ -11,7 +11,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from .matrices import inverse
+from ..likelihoods.fused import FusedLoglik, FusedMap
+from .multinormal import log_density, root_and_inverse
 
 
 class Standardised(Transform):
@@ -76,30 +77,59 @@ class PooledWhitening(Transform):
 
 
 class SpatialWhitening(Transform):
-    """For an MvNormal of covariance LLᵀ. With RRᵀ = I + LᵀV⁻¹L, the posterior's root is LR⁻ᵀ."""
+    """For an MvNormal (m, K) and a likelihood near N(c, V): x = m + K·a + Cz.
+
+    Here A = K + V, a = A⁻¹(c − m), and CCᵀ = VA⁻¹K is the covariance given both.
+    """
 
     name = "whitened"
     ndim_supp = 1
 
     def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
-        self.centre, self.whiten = centre, np.linalg.cholesky(inverse(covariance)).T.copy()
+        self.centre, self.noise = centre, covariance
+        self._map = FusedMap(self._values, FusedLoglik(self._weighted, self._weighted_graph))
 
-    def _law(self, inputs: Any) -> tuple[Any, ...]:
-        mean, covariance = inputs[-2:]
-        prior = pt.linalg.cholesky(covariance)
-        seen = pt.dot(self.whiten, prior)
-        root = pt.linalg.cholesky(np.eye(len(self.centre)) + pt.dot(seen.T, seen))
-        pull = pt.dot(pt.dot(self.whiten, self.centre - mean), seen)
-        return mean, prior, root, pt.linalg.solve_triangular(root, pull, lower=True)
+    def _parts(self, mean: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, ...]:
+        """a, G = VA⁻¹, C and C⁻¹."""
+        whiten = root_and_inverse(prior + self.noise)[1]
+        precision = whiten.T @ whiten
+        gain = self.noise @ precision
+        return precision @ (self.centre - mean), gain, *root_and_inverse(gain @ prior)
+
+    def _values(self, z: np.ndarray, mean: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            a, _, root, _ = self._parts(mean, prior)
+            return mean + prior @ a + root @ z
+
+    def _weighted(self, z: Any, mean: Any, prior: Any, w: Any) -> tuple[Any, ...]:
+        """w·x and its gradients, from d(m + Ka) = G(dm + dK·a) and d(CCᵀ) = G·dK·Gᵀ."""
+        with np.errstate(all="ignore"):
+            a, gain, root, whiten = self._parts(mean, prior)
+            x, by_z, by_mean, seen = mean + prior @ a + root @ z, w @ root, w @ gain, whiten @ gain
+            # A Cholesky factor moves by C times the lower half of C⁻¹·d(CCᵀ)·C⁻ᵀ.
+            half = np.tril(np.outer(by_z, z)) - np.diag(by_z * z / 2)
+            by_prior = seen.T @ half @ seen + np.outer(by_mean, a)
+            return w @ x, by_z, by_mean, (by_prior + by_prior.T) / 2, x
+
+    def _law(self, mean: Any, prior: Any) -> tuple[Any, Any]:
+        """m + Ka and C, in plain PyTensor."""
+        trust = pt.linalg.solve(prior + self.noise, prior).T
+        spread = pt.dot(trust, self.noise)
+        return mean + pt.dot(trust, self.centre - mean), pt.linalg.cholesky((spread + spread.T) / 2)
+
+    def _weighted_graph(self, z: Any, mean: Any, prior: Any, w: Any) -> Any:
+        middle, root = self._law(mean, prior)
+        return pt.dot(w, middle + pt.dot(root, z))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        mean, prior, root, shift = self._law(inputs)
-        return pt.dot(pt.linalg.solve_triangular(prior, value - mean, lower=True), root) - shift
+        middle, root = self._law(*inputs[-2:])
+        return pt.linalg.solve_triangular(root, value - middle, lower=True)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        mean, prior, root, shift = self._law(inputs)
-        return mean + pt.dot(prior, pt.linalg.solve_triangular(root.T, value + shift, lower=False))
+        return self._map(value, *inputs[-2:])
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        _, prior, root, _ = self._law(inputs)
-        return (pt.log(pt.diagonal(prior)) - pt.log(pt.diagonal(root))).sum()
+        """log |C| = (log |V| + log |K| − log |A|) / 2."""
+        zero, prior = np.zeros(len(self.centre)), inputs[-1]
+        ratio = log_density(zero, prior + self.noise) - log_density(zero, prior)
+        return ratio + np.linalg.slogdet(self.noise)[1] / 2

@@ -1,4 +1,4 @@
-"""A PyTensor Op around a compiled kernel that gives a log-likelihood and its gradient at once."""
+"""PyTensor Ops around array functions that give a value and its gradient at once."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -22,6 +22,10 @@ def datum(value: Any) -> Any:
     return pytensor.shared(array, shape=array.shape)
 
 
+def _doubles(inputs: Sequence[Any]) -> list[Any]:
+    return [pt.as_tensor(x).astype("float64") for x in inputs]
+
+
 class FusedLoglik(DifferentiableOp):
     """Outputs a scalar log-likelihood, then its gradient in each input.
 
@@ -33,7 +37,7 @@ class FusedLoglik(DifferentiableOp):
         self.evaluate, self.graph = evaluate, graph
 
     def make_node(self, *inputs: Any) -> Apply:
-        tensors = [pt.as_tensor(x).astype("float64") for x in inputs]
+        tensors = _doubles(inputs)
         return Apply(self, tensors, [pt.dscalar(), *(x.type() for x in tensors)])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
@@ -63,3 +67,23 @@ class FusedLoglik(DifferentiableOp):
             a + b if isinstance(b.type, pt.TensorType) else b
             for a, b in zip(result, second, strict=True)
         ]
+
+
+class FusedMap(DifferentiableOp):
+    """Outputs a vector shaped like its first input.
+
+    `weighted` takes one more input, a vector w, and gives w · output. Its gradients are this Op's.
+    """
+
+    def __init__(self, evaluate: Callable[..., np.ndarray], weighted: FusedLoglik) -> None:
+        self.evaluate, self.weighted = evaluate, weighted
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = _doubles(inputs)
+        return Apply(self, tensors, [tensors[0].type()])
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        outputs[0][0] = self.evaluate(*inputs)
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return self.weighted(*inputs, cotangents[0])[1:-1]

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 import pymc_msp as msp
 from pymc_msp.inference import calibration, sampling, structure, whitening
+from pymc_msp.inference.multinormal import FusedMvNormal
 from pymc_msp.inference.target import Target
 
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
@@ -160,6 +161,32 @@ def test_whitening_makes_prior_times_normal_likelihood_standard(spatial):
         )
         assert back == pytest.approx(z)
         assert density + jacobian == pytest.approx(stats.norm.logpdf(z).sum())
+
+
+def test_the_spatial_prior_has_the_normal_density_and_its_derivatives():
+    rng = np.random.default_rng(0)
+    root, centre, lags = (
+        rng.normal(size=(4, 4)),
+        rng.normal(size=4),
+        cdist(*[np.eye(4).cumsum(0)] * 2),
+    )
+    transform = whitening.SpatialWhitening(centre, root @ root.T + np.eye(4))
+    free, at = pt.tensor(shape=(7,)), rng.normal(size=7) / 2
+    z, mean, prior = free[:4], free[4] * np.arange(4), pt.exp(free[5] - lags * pt.exp(free[6]))
+    x = transform.backward(z, mean, prior)
+    density = pm.logp(FusedMvNormal.dist(mean, prior), x)
+    total = density + transform.log_jac_det(z, mean, prior) + pt.sin(x).sum()
+    gradient = pt.grad(total, free)
+    value = pytensor.function([free], total, mode=PYTHON)
+    outputs = [x, mean, prior, density, gradient, pt.grad(gradient @ at, free)]
+    *arguments, density, slope, curvature = pytensor.function([free], outputs, mode=PYTHON)(at)
+
+    assert density == pytest.approx(stats.multivariate_normal.logpdf(*arguments))
+    assert slope == pytest.approx(
+        [(value(at + h) - value(at - h)) / 2e-6 for h in 1e-6 * np.eye(7)]
+    )
+    assert curvature == pytest.approx(hessian(value, at, np.full(7, 0.01)) @ at, rel=1e-4)
+    assert not np.isfinite(value(at + 800 * np.eye(7)[5]))
 
 
 def test_a_prior_with_a_hyperparameter_counts_as_pooling(demo_fit):
