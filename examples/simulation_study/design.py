@@ -12,8 +12,6 @@ import xarray as xr
 import pymc_msp as msp
 from pymc_msp.families import Family
 
-from .truncation import truncated_fields
-
 DAYS, SEASON, FIRST_YEAR, HALF_WIDTH = 122, "Jun-Sep", 1901, 20
 FORMULAS: dict[str, Any] = {
     "mu": "1 + x1 + x2",
@@ -38,10 +36,8 @@ _THETA = {
 }
 VARIANCE = 8.0
 T_PROCESS_DF = {"t_process_1": 1, "t_process_2": 2}
-TRUNCATED_FAMILY = "geometric_gaussian_truncated"
 # Days that are not exactly max-stable take the ranges of the family nearest to them.
 THETA = _THETA | dict.fromkeys(T_PROCESS_DF, _THETA["schlather"])
-THETA[TRUNCATED_FAMILY] = _THETA["geometric_gaussian"]
 STRENGTHS = ["weak", "moderate", "strong"]
 
 
@@ -80,7 +76,7 @@ class Cell:
 TABLE_1 = [Cell(*cell) for cell in product(STRENGTHS, (20, 50, 100), (25, 50), _THETA)]
 CENTRAL = [cell for cell in TABLE_1 if (cell.n, cell.sites) == (50, 25)]
 T_PROCESS = [Cell(*cell) for cell in product(STRENGTHS, [50], [25], T_PROCESS_DF)]
-TRUNCATED = Cell("strong", 50, 25, TRUNCATED_FAMILY)
+ALL = TABLE_1 + T_PROCESS
 
 
 def draw_sites(count: int, rng: np.random.Generator) -> np.ndarray:
@@ -90,14 +86,17 @@ def draw_sites(count: int, rng: np.random.Generator) -> np.ndarray:
 
 def simulate(cell: Cell, xy: np.ndarray, rng: np.random.Generator) -> xr.Dataset:
     """Blocks of daily records whose maxima follow the cell's model, or for a t process tend to."""
-    truth = cell.truth
-    model = cell.model(truth["theta"])
+    model = cell.model(cell.truth["theta"])
     if isinstance(model, msp.ExtremalT):
         frechet = msp.simulate_t_process(model, xy, cell.n, DAYS, rng).reshape(-1, len(xy))
-    elif cell.family == TRUNCATED_FAMILY:
-        frechet = truncated_fields(xy, truth["theta"], VARIANCE, cell.n * DAYS, rng) / DAYS
     else:
         frechet = model.simulate(xy, cell.n * DAYS, rng) / DAYS
+    return as_blocks(cell, xy, frechet)
+
+
+def as_blocks(cell: Cell, xy: np.ndarray, frechet: np.ndarray) -> xr.Dataset:
+    """Days (day, site) whose block maxima are unit Fréchet, given the cell's margins."""
+    truth = cell.truth
     mu, sigma = (
         truth[f"{name}_Intercept"] + xy @ [truth[f"{name}_x1"], truth[f"{name}_x2"]]
         for name in ("mu", "sigma")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import joblib
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from .design import Cell
 from .replicate import replicate

@@ -1,7 +1,7 @@
 """Summaries of saved replicates: bias, errors, coverage, efficiency and failures."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import norm
 
-from .design import PARAMETERS, Cell
+from .design import ALL, PARAMETERS, Cell
 from .replicate import CORRECTIONS, M1
 from .runner import Record, saved
 
@@ -54,6 +54,17 @@ def labelled(tables: dict[Cell, pd.DataFrame]) -> pd.DataFrame:
     """The cells' tables as one, with the cell in the first columns."""
     whole = pd.concat([table.assign(**asdict(c)) for c, table in tables.items()], ignore_index=True)
     return whole[[*CELL, *whole.columns.drop(CELL)]]
+
+
+def updated(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `new`, with those of `old` for other cells, in the design's order."""
+    order = pd.MultiIndex.from_tuples(map(astuple, ALL))
+
+    def place(table: pd.DataFrame) -> np.ndarray:
+        return order.get_indexer(pd.MultiIndex.from_frame(table[CELL]))
+
+    whole = pd.concat([old[~np.isin(place(old), place(new))], new])
+    return whole.iloc[np.argsort(place(whole), kind="stable")]
 
 
 def efficiency(study: Study, method: str) -> pd.DataFrame:
@@ -122,3 +133,15 @@ def beside_paper(ours: pd.DataFrame, paper: pd.DataFrame) -> pd.DataFrame:
     paper = paper.rename(columns={"relative_efficiency_percent": "paper"})
     both = ours.merge(paper, on=[*CELL, "parameter"], validate="one_to_one")
     return both.assign(difference=both["relative_efficiency_percent"] - both["paper"])
+
+
+def disagreements(both: pd.DataFrame) -> pd.DataFrame:
+    """Mean differences over sizes, from `beside_paper`, the least likely by chance first.
+
+    The paper gives no Monte Carlo errors: they are taken as ours, scaled to its 1,000 replicates.
+    """
+    variance = both["monte_carlo_se"] ** 2 * (1 + both["replicates"] / 1000)
+    groups = both.assign(variance=variance).groupby(["family", "dependence", "parameter"])
+    table = groups[["relative_efficiency_percent", "paper", "difference"]].mean()
+    table["se"] = np.sqrt(groups["variance"].sum()) / groups.size()
+    return table.assign(z=table["difference"] / table["se"]).sort_values("z", key=abs)[::-1]

@@ -1,4 +1,3 @@
-import importlib
 import json
 from pathlib import Path
 
@@ -7,17 +6,10 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-import pymc_msp as msp
+from examples.simulation_study import __main__ as command
+from examples.simulation_study import design, levels, replicate, runner, tables
 
 ROOT = Path(__file__).resolve().parents[2]
-
-with pytest.MonkeyPatch.context() as patch:
-    patch.syspath_prepend(ROOT)
-    command, design, levels, replicate, runner, tables = (
-        importlib.import_module(f"examples.simulation_study.{name}")
-        for name in ("__main__", "design", "levels", "replicate", "runner", "tables")
-    )
-
 SMALL = design.Cell("weak", 20, 25, "smith")
 
 
@@ -65,6 +57,14 @@ def test_table_and_plot_line_up_with_the_paper(quick, shared, tmp_path):
     assert (tmp_path / "table1.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_tables_of_some_cells_keep_the_rows_of_the_others(quick, tmp_path):
+    options = ["--replicates", "0", "--folder", str(quick), "--output", str(tmp_path / "tables")]
+    for pattern in ("*-t_process_?", "*-schlather", "*-smith", "central", "*-smith"):
+        command.main([*options, "--cells", pattern])
+    for name in ("table1", "study_accuracy", "study_levels"):
+        pd.testing.assert_frame_equal(read(tmp_path, name), read(quick, name))
+
+
 def test_simulated_maxima_have_the_papers_margins():
     cell = design.Cell("weak", 300, 2, "smith")
     blocks = design.simulate(cell, np.array([[20.0, -20], [-20, 20]]), cell.stream(0))
@@ -98,17 +98,6 @@ def test_result_does_not_depend_on_workers(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(one, two, rtol=1e-9)
 
 
-@pytest.mark.slow
-def test_truncation_loses_large_values_only_when_the_bound_is_low():
-    xy, rng = np.array([[0.0, 0], [10, 0]]), np.random.default_rng(0)
-    nearly_exact = design.truncated_fields(xy, 20, 1.0, 20_000, rng, bound=5)
-    assert stats.kstest(1 / nearly_exact[:, 0], "expon").pvalue > 0.001
-    theta = msp.GeometricGaussian(range=20, variance=1).extremal_coefficient([10])[0]
-    assert 1 / np.mean(1 / nearly_exact.max(1)) == pytest.approx(theta, rel=0.03)
-    truncated = design.truncated_fields(xy, 1252, 8.0, 20_000, rng)
-    assert stats.kstest(1 / truncated[:, 0], "expon", alternative="less").pvalue < 0.001
-
-
 def test_failed_fits_are_counted_and_leave_both_sides_of_the_ratio(quick):
     cell = command.QUICK[0]
     records = tables.load(quick, [cell])[cell]
@@ -122,6 +111,14 @@ def test_failed_fits_are_counted_and_leave_both_sides_of_the_ratio(quick):
         tables.efficiency({cell: records}, replicate.PAPER),
         tables.efficiency({cell: records[1:]}, replicate.PAPER),
     )
+
+
+def test_a_shifted_group_is_the_first_disagreement():
+    both = pd.DataFrame(
+        {"family": ["a", "b"] * 4, "difference": [1, -6] * 4, "monte_carlo_se": 4 / np.sqrt(2)}
+    ).assign(dependence="weak", parameter="theta", replicates=1000, paper=50)
+    table = tables.disagreements(both.assign(relative_efficiency_percent=50 + both["difference"]))
+    assert table["z"].tolist() == pytest.approx([-3, 0.5])
 
 
 def test_efficiency_and_its_error_match_repeated_studies():
@@ -152,6 +149,7 @@ def test_true_levels_match_the_closed_forms():
         (["--replicates", "-1"], "0 or more"),
         (["--replicates", "0"], "holds no replicates"),
         (["--paper", "absent.csv"], "no file"),
+        (["--cells", "mild-*"], "matches no cell"),
     ],
 )
 def test_bad_options_are_named(options, message, tmp_path, capsys):
