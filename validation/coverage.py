@@ -3,12 +3,14 @@
     python -m validation.coverage [--networks 300] [--nuts 20]
 
 Every network is analysed with a normal approximation of the posterior, and the first few with
-`fit.sample` too, to check that approximation. A stopped run resumes where it was.
+`fit.sample` too, to check that approximation. A stopped run resumes where it was: delete
+`build/coverage` after changing the fitting code.
 """
 
 import argparse
 import json
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,76 +20,101 @@ from tqdm import tqdm
 
 import pymc_msp as msp
 
-from .gaussian import POOLED, gaussian_draws
-from .networks import network, quantities
+from .gaussian import SHARED, gaussian_draws
+from .networks import Network, network, quantities
 
-#: name: (adjustment, whether the slope and ξ are pooled, small-sample correction)
-GAUSSIAN = {
-    "pooled, curvature": ("curvature", True, None),
-    "pooled, unadjusted": ("none", True, None),
-    "flat, curvature": ("curvature", False, None),
-    "flat, curvature, corrected": ("curvature", False, "mancl-derouen"),
-    "flat, unadjusted": ("none", False, None),
+
+@dataclass(frozen=True)
+class Method:
+    prior: str | None
+    adjust: str = "curvature"
+    corrected: bool = False
+    m1: bool = False
+
+    def draws(self, simulated: Network, nuts: bool, seed: int) -> dict[str, np.ndarray]:
+        fit = simulated.m1 if self.m1 else simulated.two_step
+        fit = fit.with_correction() if self.corrected else fit
+        if not nuts:
+            return gaussian_draws(fit, self.adjust, self.prior, 2000, np.random.default_rng(seed))
+        priors = {name: getattr(msp, self.prior)() for name in SHARED if self.prior}
+        options = {"chains": 1, "draws": 600, "tune": 200, "progressbar": False}
+        posterior = fit.sample(priors, adjust=self.adjust, random_seed=seed, **options).posterior
+        return {name: posterior[name].values[0] for name in fit.params}
+
+
+METHODS = {
+    "Pooled": Method("Pooled"),
+    "Spatial": Method("Spatial"),
+    "Pooled, unadjusted": Method("Pooled", "none"),
+    "flat": Method(None),
+    "flat, corrected": Method(None, corrected=True),
+    "flat, unadjusted": Method(None, "none"),
+    "M1, Pooled": Method("Pooled", m1=True),
+    "M1, flat": Method(None, m1=True),
 }
-NUTS = "pooled, curvature, NUTS"
+#: (whether the network is smooth, whether by NUTS): the methods run
+RUNS = {
+    (False, False): list(METHODS),
+    (True, False): ["Pooled", "Spatial"],
+    (False, True): ["Pooled"],
+    (True, True): ["Spatial"],
+}
+KEYS = ["sites", "method", "quantity"]
 
 
-def _rows(method: str, draws: dict[str, np.ndarray], truth: dict[str, np.ndarray]) -> list[dict]:
+def _rows(draws: dict[str, np.ndarray], truth: dict[str, np.ndarray]) -> list[dict]:
     rows = []
     for name, values in quantities(draws).items():
         lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
         covered = np.mean((lower <= truth[name]) & (truth[name] <= upper))
         ends = {"median": median.tolist(), "width": (upper - lower).tolist()}
-        rows.append({"method": method, "quantity": name, "covered": covered, **ends})
+        rows.append({"quantity": name, "covered": covered, **ends})
     return rows
 
 
-def analyse(index: int, nuts: bool) -> list[dict]:
-    """One network's intervals; none if its fit failed."""
+def analyse(index: int, smooth: bool, nuts: bool) -> dict[str, list[dict]]:
+    """One network's intervals by method; none where a fit failed."""
+    simulated, found = network(index, smooth), {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", msp.MspWarning)
-        try:
-            simulated = network(index)
-            if nuts:
-                priors = dict.fromkeys(POOLED, msp.Pooled())
-                options = {"chains": 1, "draws": 600, "tune": 200, "progressbar": False}
-                posterior = simulated.fit.sample(priors, random_seed=index, **options).posterior
-                draws = {name: posterior[name].values[0] for name in simulated.fit.params}
-                return _rows(NUTS, draws, simulated.truth)
-            rng, rows = np.random.default_rng(index), []
-            for method, (adjust, pooled, correction) in GAUSSIAN.items():
-                fit = simulated.fit.with_correction(correction) if correction else simulated.fit
-                draws = gaussian_draws(fit, adjust, pooled, 2000, rng)
-                rows += _rows(method, draws, simulated.truth)
-            return rows
-        except msp.ConvergenceError:
-            return []
+        for name in RUNS[smooth, nuts]:
+            try:
+                found[name] = _rows(METHODS[name].draws(simulated, nuts, index), simulated.truth)
+            except msp.ConvergenceError:
+                found[name] = []
+    return found
 
 
-def _cached(folder: Path, index: int, nuts: bool) -> list[dict]:
-    path = folder / f"{'nuts' if nuts else 'gaussian'}-{index}.json"
+def _cached(folder: Path, index: int, smooth: bool, nuts: bool) -> list[dict]:
+    kind = "smooth" if smooth else "independent"
+    path = folder / f"{kind}-{'nuts' if nuts else 'gaussian'}-{index}.json"
     if not path.exists():
         partial = path.with_suffix(".partial")
-        partial.write_text(json.dumps(analyse(index, nuts)))
+        partial.write_text(json.dumps(analyse(index, smooth, nuts)))
         partial.replace(path)
-    return [row | {"network": index} for row in json.loads(path.read_text())]
+    return [
+        row | {"sites": kind, "method": method, "nuts": nuts, "network": index}
+        for method, rows in json.loads(path.read_text()).items()
+        for row in rows or [{"quantity": None}]
+    ]
 
 
 def coverage_table(rows: pd.DataFrame) -> pd.DataFrame:
     """Coverage with its Monte Carlo error; networks, not sites, are the replicates."""
-    table = rows.groupby(["method", "quantity"], sort=False)["covered"].agg(["mean", "sem", "size"])
+    groups = rows[~rows["nuts"]].groupby(KEYS, sort=False)
+    table = groups["covered"].agg(["mean", "sem", "size"])
     return table.set_axis(["coverage", "monte_carlo_se", "networks"], axis=1)
 
 
 def agreement_table(rows: pd.DataFrame) -> pd.DataFrame:
     """NUTS against the approximation, on the same networks."""
-    full, quick = (rows[rows["method"] == m] for m in (NUTS, "pooled, curvature"))
+    full, quick = rows[rows["nuts"]], rows[~rows["nuts"]]
     table = {}
-    for name, both in full.merge(quick, on=["network", "quantity"]).groupby("quantity", sort=False):
+    for key, both in full.merge(quick, on=[*KEYS, "network"]).groupby(KEYS, sort=False):
         columns = ("median_x", "width_x", "median_y", "width_y")
         median, width, quick_median, quick_width = (np.array(both[c].tolist()) for c in columns)
         shift = (median - quick_median) / (quick_width / 3.92)
-        table[name] = {
+        table[key] = {
             "width_ratio": np.median(width / quick_width),
             "mean_shift_in_sd": shift.mean(),
             "rms_shift_in_sd": np.sqrt(np.mean(shift**2)),
@@ -95,7 +122,7 @@ def agreement_table(rows: pd.DataFrame) -> pd.DataFrame:
             "coverage_approximation": both["covered_y"].mean(),
             "networks": len(both),
         }
-    return pd.DataFrame.from_dict(table, orient="index").rename_axis("quantity")
+    return pd.DataFrame.from_dict(table, orient="index")
 
 
 def main() -> None:
@@ -106,13 +133,15 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, default=Path("build/coverage"))
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
-    tasks = [(i, False) for i in range(args.networks)] + [(i, True) for i in range(args.nuts)]
+    counts = {False: args.networks, True: args.nuts}
+    tasks = [(index, smooth, nuts) for smooth, nuts in RUNS for index in range(counts[nuts])]
     parallel = Parallel(args.jobs, return_as="generator")
     results = list(
         tqdm(parallel(delayed(_cached)(args.folder, *t) for t in tasks), total=len(tasks))
     )
-    print(f"Failed fits: {sum(not result for result in results)} of {len(tasks)}")
     rows = pd.DataFrame([row for result in results for row in result])
+    failed = rows[rows["quantity"].isna()]
+    print("Failed fits:", failed.value_counts(["sites", "method", "nuts"]).to_dict() or "none")
     tables = {"coverage": coverage_table(rows), "nuts_agreement": agreement_table(rows)}
     for name, table in tables.items():
         table.round(3).to_csv(args.folder / f"{name}.csv")

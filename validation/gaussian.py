@@ -1,63 +1,103 @@
 """The posterior of `fit.sample`, with the adjusted likelihood replaced by its normal approximation.
 
-Given the spreads of the two pooled terms, everything else is normal, so the spreads are
-integrated on a grid. The centre, the covariance and the hyperpriors are the package's own.
+Given the hyperparameters of the shared terms, everything else is normal, so the hyperparameters
+are importance-sampled from their priors. The centre, the covariance and the hyperpriors are the
+package's own.
 """
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.spatial.distance import pdist, squareform
 
 import pymc_msp as msp
 from pymc_msp.inference import calibration
 from pymc_msp.inference.posterior import evidence
-from pymc_msp.inference.priors import Evidence
+from pymc_msp.inference.priors import Evidence, spatial_correlation
+from pymc_msp.inference.target import Target
 
-POOLED = ("mu_soi", "xi_Intercept")
-_GRID = (np.arange(20) + 0.5) / 20
+SHARED = ("mu_soi", "xi_Intercept")
+_PROPOSALS = 4000
+
+Named = dict[str, np.ndarray]
 
 
-def _pooled_draws(
-    data: list[Evidence], covariance: np.ndarray, n: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Draws of the pooled terms, stacked one after the other."""
-    centre, sites = np.concatenate([term.centre for term in data]), len(data[0].centre)
-    prior_mean = np.repeat([term.centre.mean() for term in data], sites)
-    spreads = [term.spread for term in data]
-    grid = 1.8 * np.stack(np.meshgrid(_GRID, _GRID), -1).reshape(-1, 2) * spreads
-    common = block_diag(*((10 * t.spread) ** 2 + np.outer(t.pattern, t.pattern) for t in data))
-    sizes = np.concatenate([term.size for term in data])
-    priors = common + np.repeat(grid**2, sites, axis=1)[:, None] * np.diag(sizes**2)
-    totals = priors + covariance
-    gap = centre - prior_mean
-    log_weight = -np.linalg.slogdet(totals)[1] - np.linalg.solve(totals, gap) @ gap
-    log_weight = (log_weight - ((grid / spreads / 2) ** 2).sum(1)) / 2
+def _proposals(term: Evidence, prior: str, rng: np.random.Generator) -> tuple[Named, np.ndarray]:
+    """Hyperparameters from their priors, and the covariance that each gives the sites."""
+    hyper = {"sd": np.abs(rng.normal(0, 2 * term.spread, (_PROPOSALS, 1, 1)))}
+    correlation = own = np.eye(len(term.centre))
+    if prior == "Spatial":
+        apart = pdist(term.plane.project(term.sites))
+        hyper["range"] = rng.lognormal(np.log(np.median(apart) / 2), 1, hyper["sd"].shape)
+        hyper["nugget"] = rng.beta(1, 2, hyper["sd"].shape)
+        between = spatial_correlation(np, squareform(apart), "exponential", hyper)
+        correlation = np.where(own, 1, between)
+    return hyper, hyper["sd"] ** 2 * np.outer(term.size, term.size) * correlation
+
+
+def shared_draws(
+    terms: dict[str, Evidence], covariance: np.ndarray, prior: str, n: int, rng: np.random.Generator
+) -> Named:
+    """Draws of site terms and their hyperparameters, named as by `fit.sample`.
+
+    `covariance` is that of the terms' estimates, stacked one after the other.
+    """
+    parts = dict(zip(terms, np.split(np.arange(len(covariance)), len(terms)), strict=True))
+    hypers, local = {}, np.zeros((_PROPOSALS, *covariance.shape))
+    for name, at in parts.items():
+        hypers[name], local[:, at[:, None], at] = _proposals(terms[name], prior, rng)
+    # The mean and the tilt are normal too, and join the site terms as more unknowns.
+    columns = block_diag(
+        *(np.column_stack([10 * t.spread + 0 * t.pattern, t.pattern]) for t in terms.values())
+    )
+    gap = np.concatenate([term.centre - term.centre.mean() for term in terms.values()])
+    total = local + (columns @ columns.T + covariance)
+    log_weight = -(np.linalg.slogdet(total)[1] + np.linalg.solve(total, gap) @ gap) / 2
     weight = np.exp(log_weight - log_weight.max())
-    counts, draws = rng.multinomial(n, weight / weight.sum()), []
-    for g in np.flatnonzero(counts):
-        gain = np.linalg.solve(totals[g], priors[g]).T
-        root = np.linalg.cholesky(gain @ covariance)
-        draws.append(prior_mean + gain @ gap + rng.standard_normal((counts[g], len(root))) @ root.T)
-    return np.vstack(draws)
+    picked = rng.choice(_PROPOSALS, n, p=weight / weight.sum())
+
+    # Draws from the prior, each moved by how far its own simulated estimate is from the real one.
+    common, own = rng.standard_normal((n, columns.shape[1])), rng.standard_normal((n, len(gap)))
+    noise = rng.multivariate_normal(0 * gap, covariance, n, method="cholesky")
+    for g in np.unique(picked):
+        rows = picked == g
+        own[rows] = own[rows] @ np.linalg.cholesky(local[g]).T
+        miss = gap - common[rows] @ columns.T - own[rows] - noise[rows]
+        pull = np.linalg.solve(total[g], miss.T).T
+        common[rows] += pull @ columns
+        own[rows] += pull @ local[g]
+
+    draws = {}
+    for k, (name, term) in enumerate(terms.items()):
+        mean = term.centre.mean() + 10 * term.spread * common[:, 2 * k]
+        tilt = np.outer(common[:, 2 * k + 1], term.pattern)
+        draws[name] = mean[:, None] + tilt + own[:, parts[name]]
+        draws |= {f"{name}_mean": mean, f"{name}_tilt": tilt}
+        draws |= {f"{name}_{key}": values[picked, 0, 0] for key, values in hypers[name].items()}
+    return draws
 
 
 def gaussian_draws(
-    fit: msp.Fit, adjust: str, pooled: bool, n: int, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
-    """Draws by name, with `Pooled` priors on the slope and ξ or with flat ones."""
+    fit: msp.Fit, adjust: str, prior: str | None, n: int, rng: np.random.Generator
+) -> Named:
+    """Draws by name, with "Pooled" or "Spatial" priors on the slope and ξ, or with flat ones."""
     estimate, positions = fit._estimate, fit._estimate.positions()
-    adjusted = calibration.margin_adjustment(estimate.first_step, POOLED if pooled else ())
+    adjusted = Target(estimate.first_step or estimate).adjustment(SHARED if prior else ())
     centre, covariance = adjusted.gaussian(adjust)
-    beta = rng.multivariate_normal(centre, covariance, n, method="cholesky")
-    if pooled:
-        parts = [positions[name] for name in POOLED]
-        data, at = [evidence(adjusted, adjust, at, estimate) for at in parts], np.concatenate(parts)
-        shrunk = _pooled_draws(data, covariance[at][:, at], n, rng)
-        beta += (shrunk - beta[:, at]) @ np.linalg.solve(covariance[at][:, at], covariance[at])
+    theta = rng.multivariate_normal(centre, covariance, n, method="cholesky")
+    if prior:
+        plane, at = calibration.site_plane(estimate), np.hstack([positions[t] for t in SHARED])
+        terms = {t: evidence(adjusted, adjust, positions[t], estimate, plane) for t in SHARED}
+        within = covariance[np.ix_(at, at)]
+        drawn = shared_draws(terms, within, prior, n, rng)
+        shrunk = np.hstack([drawn[name] for name in SHARED])
+        theta += (shrunk - theta[:, at]) @ np.linalg.solve(within, covariance[at])
 
-    slope, origin, rest = calibration.dependence_given_margins(estimate, adjusted)
-    mean, variance = calibration.dependence_adjustment(estimate, rest).gaussian(adjust)
-    eta = rng.multivariate_normal(mean, variance, n)
-    if adjust != "none":
-        eta += (beta - origin) @ slope.T
-    theta = estimate.natural(np.hstack([beta, eta]))
+    if estimate.first_step:
+        slope, origin, rest = calibration.dependence_given_margins(estimate, adjusted)
+        mean, variance = calibration.dependence_adjustment(estimate, rest).gaussian(adjust)
+        eta = rng.multivariate_normal(mean, variance, n)
+        if adjust != "none":
+            eta += (theta - origin) @ slope.T
+        theta = np.hstack([theta, eta])
+    theta = estimate.natural(theta)
     return {name: theta[:, at] for name, at in positions.items()}

@@ -3,8 +3,8 @@
     python -m validation.leave_out [--nuts 41]
 
 All four terms have `Spatial` priors. The first `--nuts` stations use `fit.sample`. For the others
-the likelihood is replaced by its normal approximation, term by term, and the hyperparameters are
-importance-sampled from their priors. Prediction is `predict_margins`' own either way.
+the likelihood is replaced by its normal approximation, term by term. Prediction is
+`predict_margins`' own either way.
 """
 
 import argparse
@@ -14,50 +14,16 @@ import warnings
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial.distance import pdist, squareform
 from tqdm import tqdm
 
 import pymc_msp as msp
 from benchmarks.workloads import california
 from pymc_msp.inference import calibration
 from pymc_msp.inference.posterior import evidence
-from pymc_msp.inference.priors import Evidence, spatial_correlation
 
-FORMULA, AT, DRAWS, PROPOSALS = "(1 + soi | site)", {"soi": [0, 1]}, 400, 3000
+from .gaussian import shared_draws
 
-
-def _term_draws(name: str, data: Evidence, rng: np.random.Generator) -> xr.Dataset:
-    apart, sites = pdist(data.plane.project(data.sites)), len(data.centre)
-    sd = np.abs(rng.normal(0, 2 * data.spread, (PROPOSALS, 1, 1)))
-    hyper = {
-        "range": rng.lognormal(np.log(np.median(apart) / 2), 1, sd.shape),
-        "nugget": rng.beta(1, 2, sd.shape),
-    }
-    correlation = spatial_correlation(np, squareform(apart), "exponential", hyper)
-    local = sd**2 * np.outer(data.size, data.size) * np.where(np.eye(sites), 1, correlation)
-    # The mean and the tilt are normal too, and join the site terms as more unknowns.
-    columns = np.column_stack([np.full(sites, 10 * data.spread), data.pattern])
-    total, gap = local + columns @ columns.T + data.covariance, data.centre - data.centre.mean()
-    log_weight = -(np.linalg.slogdet(total)[1] + np.linalg.solve(total, gap) @ gap) / 2
-    weight = np.exp(log_weight - log_weight.max())
-    picked, rows = rng.choice(PROPOSALS, DRAWS, p=weight / weight.sum()), []
-    for g in picked:
-        b, own, noise = (
-            np.linalg.cholesky(c) @ rng.standard_normal(len(c))
-            for c in (np.eye(columns.shape[1]), local[g], data.covariance)
-        )
-        pull = np.linalg.solve(total[g], gap - columns @ b - own - noise)
-        b += columns.T @ pull
-        mean, tilt = data.centre.mean() + columns[0, 0] * b[0], data.pattern * b[1]
-        rows.append((mean, tilt, mean + tilt + own + local[g] @ pull))
-    (mean, tilt, values), dims = (
-        (np.array([column]) for column in zip(*rows, strict=True)),
-        ("chain", "draw"),
-    )
-    scalars = {key: drawn[None, picked, 0, 0] for key, drawn in {"sd": sd, **hyper}.items()}
-    variables = {f"{name}_{key}": (dims, v) for key, v in (scalars | {"mean": mean}).items()}
-    by_site = {name: ((*dims, "site"), values), f"{name}_tilt": ((*dims, "site"), tilt)}
-    return xr.Dataset(variables | by_site)
+FORMULA, AT, DRAWS = "(1 + soi | site)", {"soi": [0, 1]}, 400
 
 
 def approximate_draws(fit: msp.Fit, rng: np.random.Generator) -> xr.Dataset:
@@ -66,12 +32,13 @@ def approximate_draws(fit: msp.Fit, rng: np.random.Generator) -> xr.Dataset:
         calibration.margin_adjustment(estimate, list(fit.params)),
         calibration.site_plane(estimate),
     )
-    terms, settings = [], {}
+    draws = {}
     for name, at in estimate.positions().items():
         data = evidence(adjusted, "curvature", at, estimate, plane)
-        terms.append(_term_draws(name, data, rng))
-        settings[name] = msp.Spatial()._settings()
-    return xr.merge(terms).assign_coords(site=sites).assign_attrs(priors=json.dumps(settings))
+        draws |= shared_draws({name: data}, data.covariance, "Spatial", DRAWS, rng)
+    variables = {n: (("chain", "draw", "site")[: v.ndim + 1], v[None]) for n, v in draws.items()}
+    settings = dict.fromkeys(fit.params, msp.Spatial()._settings())
+    return xr.Dataset(variables, {"site": sites}, {"priors": json.dumps(settings)})
 
 
 def _quantities(gev: xr.Dataset) -> dict[str, np.ndarray]:
