@@ -172,7 +172,8 @@ class Fit:
         """Draw from the posterior of the adjusted likelihood, by NUTS.
 
         A two-step fit samples the margins first. Their uncertainty reaches the dependence
-        parameters, but the pairwise terms never reach the margins.
+        parameters, but the pairwise terms never reach the margins. A `fit_pairwise` fit gives
+        intervals that are too narrow, with or without pooling.
 
         Parameters
         ----------

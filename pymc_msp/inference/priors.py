@@ -117,6 +117,8 @@ class Pooled:
     has prior SD 10·s, the spread is HalfNormal(2·s), and the tilt at a site with twice the average
     share of the error has prior SD 2·s.
 
+    Where near sites are alike, single sites' intervals can be too narrow: use `Spatial`.
+
     Parameters
     ----------
     mean : str
