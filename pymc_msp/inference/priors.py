@@ -24,6 +24,8 @@ from .whitening import PooledWhitening, SpatialWhitening, WideNormal
 WORKING = "_standardised"
 # Keeps the covariance invertible for smooth correlations and for sites at one place.
 _LEAST_NUGGET = 1e-6
+# Keeps the Matérn's log h finite. It is fixed, so that no point's prediction depends on the others.
+_LEAST_DISTANCE = 1e-12
 
 
 def user_variable(prior: Any, name: str) -> Any:
@@ -192,7 +194,7 @@ class Pooled:
 
 def spatial_correlation(xp: Any, distance: np.ndarray, kind: str, hyper: Mapping[str, Any]) -> Any:
     """The correlation between the coefficients of two different sites."""
-    h = np.maximum(distance, 1e-9 * distance.max()) / hyper["range"]
+    h = np.maximum(distance, _LEAST_DISTANCE) / hyper["range"]
     return (1 - hyper["nugget"]) * (1 - _LEAST_NUGGET) * (1 - CORRELATIONS[kind](xp, h))
 
 
