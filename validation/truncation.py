@@ -7,7 +7,6 @@ twice: from exact fields, and from the same storms as SpatialExtremes would have
 """
 
 import argparse
-import zlib
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -15,16 +14,14 @@ from joblib import Parallel, delayed
 import pymc_msp as msp
 from examples.simulation_study import design
 from examples.simulation_study.replicate import PAPER, RULES
+from examples.simulation_study.twin_fields import twin_fields
 
-from .twin_fields import twin_fields
-
-CELL = design.Cell("strong", 20, 25, "geometric_gaussian")
-_SEED = zlib.crc32(f"{CELL.name}_truncated".encode())
+CELL = design.Cell("strong", 20, 25, design.TRUNCATED_FAMILY)
 
 
 def shape_errors(replicate: int) -> list[list[float]]:
     """The errors of ξ: (exact or truncated, two-step or M1)."""
-    rng, rows = np.random.default_rng([_SEED, replicate]), []
+    rng, rows = CELL.stream(replicate), []
     xy = design.draw_sites(CELL.sites, rng)
     for fields in twin_fields(xy, CELL.truth["theta"], design.VARIANCE, CELL.n * design.DAYS, rng):
         blocks = design.as_blocks(CELL, xy, fields / design.DAYS)

@@ -7,13 +7,19 @@ from pathlib import Path
 import pandas as pd
 
 from . import tables
-from .design import ALL, CENTRAL, T_PROCESS, TABLE_1, Cell
+from .design import ALL, CENTRAL, T_PROCESS, TABLE_1, TRUNCATED, Cell
 from .levels import level_efficiency
 from .plot import plot_beside_paper
 from .replicate import DEFAULT, PAPER
 from .runner import run
 
-PARTS = {"all": ALL, "table1": TABLE_1, "central": CENTRAL, "t-process": T_PROCESS}
+PARTS = {
+    "all": ALL,
+    "table1": TABLE_1,
+    "central": CENTRAL,
+    "t-process": T_PROCESS,
+    "truncated": [TRUNCATED],
+}
 QUICK = [cell for cell in CENTRAL + T_PROCESS if cell.dependence == "moderate"]
 
 
@@ -61,7 +67,7 @@ def report(study: tables.Study, output: Path, paper: pd.DataFrame | None) -> Non
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m examples.simulation_study", description=__doc__)
     add = parser.add_argument
-    words = "all, table1, central (50 blocks, 25 sites), t-process, or a pattern like 'weak-20-*'"
+    words = f"{', '.join(PARTS)}, or a pattern like 'weak-20-*'; central has 50 blocks and 25 sites"
     add("--cells", type=chosen_cells, default="all", help=words)
     add("--replicates", type=int, help="per cell (default 1000); 0 only rewrites the tables")
     add("--quick", action="store_true", help="6 replicates of one cell for each process")

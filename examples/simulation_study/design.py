@@ -12,6 +12,8 @@ import xarray as xr
 import pymc_msp as msp
 from pymc_msp.families import Family
 
+from .twin_fields import twin_fields
+
 DAYS, SEASON, FIRST_YEAR, HALF_WIDTH = 122, "Jun-Sep", 1901, 20
 FORMULAS: dict[str, Any] = {
     "mu": "1 + x1 + x2",
@@ -36,8 +38,10 @@ _THETA = {
 }
 VARIANCE = 8.0
 T_PROCESS_DF = {"t_process_1": 1, "t_process_2": 2}
+TRUNCATED_FAMILY = "geometric_gaussian_truncated"
 # Days that are not exactly max-stable take the ranges of the family nearest to them.
 THETA = _THETA | dict.fromkeys(T_PROCESS_DF, _THETA["schlather"])
+THETA[TRUNCATED_FAMILY] = _THETA["geometric_gaussian"]
 STRENGTHS = ["weak", "moderate", "strong"]
 
 
@@ -76,7 +80,8 @@ class Cell:
 TABLE_1 = [Cell(*cell) for cell in product(STRENGTHS, (20, 50, 100), (25, 50), _THETA)]
 CENTRAL = [cell for cell in TABLE_1 if (cell.n, cell.sites) == (50, 25)]
 T_PROCESS = [Cell(*cell) for cell in product(STRENGTHS, [50], [25], T_PROCESS_DF)]
-ALL = TABLE_1 + T_PROCESS
+TRUNCATED = Cell("strong", 50, 25, TRUNCATED_FAMILY)
+ALL = [*TABLE_1, *T_PROCESS, TRUNCATED]
 
 
 def draw_sites(count: int, rng: np.random.Generator) -> np.ndarray:
@@ -89,6 +94,8 @@ def simulate(cell: Cell, xy: np.ndarray, rng: np.random.Generator) -> xr.Dataset
     model = cell.model(cell.truth["theta"])
     if isinstance(model, msp.ExtremalT):
         frechet = msp.simulate_t_process(model, xy, cell.n, DAYS, rng).reshape(-1, len(xy))
+    elif cell.family == TRUNCATED_FAMILY:
+        frechet = twin_fields(xy, cell.truth["theta"], VARIANCE, cell.n * DAYS, rng)[1] / DAYS
     else:
         frechet = model.simulate(xy, cell.n * DAYS, rng) / DAYS
     return as_blocks(cell, xy, frechet)

@@ -98,6 +98,20 @@ def test_result_does_not_depend_on_workers(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(one, two, rtol=1e-9)
 
 
+def test_the_truncated_cell_runs_and_loses_large_days(tmp_path):
+    options = ["--replicates", "2", "--workers", "1", "--folder", str(tmp_path)]
+    command.main([*options, "--cells", "truncated"])
+    table = read(tmp_path, "study_misspecified")
+    assert set(table["family"]) == {"geometric_gaussian_truncated"}
+    assert (table["replicates"] == 2).all()
+    cell = design.Cell("strong", 500, 4, design.TRUNCATED_FAMILY)
+    xy = np.array([[-15.0, -10], [0, 14], [12, -6], [5, 0]])
+    days = design.simulate(cell, xy, cell.stream(0))["daily"].isel(site=3)
+    level = stats.genextreme(-0.2, 14, 3.8).ppf(np.exp(-design.DAYS))
+    # Exact days give 1. SpatialExtremes gives 0.897 at these sites: see test_twin_fields.py.
+    assert -np.log((days <= level).mean().item()) == pytest.approx(0.897, abs=0.02)
+
+
 def test_failed_fits_are_counted_and_leave_both_sides_of_the_ratio(quick):
     cell = command.QUICK[0]
     records = tables.load(quick, [cell])[cell]

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import pymc_msp as msp
-from validation.twin_fields import twin_fields
+from examples.simulation_study.twin_fields import twin_fields
 
 pytestmark = pytest.mark.slow
 
