@@ -167,10 +167,8 @@ def extremal_coefficients(
     if len(chosen) > _MOST_SITES:
         raise InputError(f"This takes at most {_MOST_SITES:,} sites. Choose some with sites=.")
     rule = _ESTIMATORS[method]
-    x, model = (
-        _margins(estimate.log_frechet(keep_outside=True)[:, chosen], ranks),
-        estimate.dependence,
-    )
+    x = _margins(estimate.log_frechet(keep_outside=True)[:, chosen], ranks)
+    model = estimate.dependence
     seen = 1.0 * np.isfinite(x)
     shared = seen.T @ seen
     i, j = np.nonzero(np.triu(shared >= _FEWEST_SHARED_BLOCKS, 1))

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import listing
+from ..likelihoods.gev import log_frechet
 from . import optimise
 from .estimate import Estimate
 
@@ -31,7 +32,7 @@ def dependence_bias(estimate: Estimate, hessian: np.ndarray) -> np.ndarray:
     split, odd = np.full_like(whole, np.nan), np.arange(len(whole)) % 2 == 1
     for half in (odd, ~odd):
         beta, _, converged = optimise.solve_margins(margins, estimate.beta, 1.0 * half)
-        x = margins.log_frechet(beta, estimate.maxima)[0]
+        x = log_frechet(estimate.maxima, *margins.gev(beta))
         split[half] = np.where(converged, x[half], np.nan)
     every = estimate.dependence_model
     model = replace(every, presence=every.presence * np.isfinite(split))

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..data.thresholds import Largest, Threshold
 from ..errors import InputError, listing
+from ..likelihoods.gev import log_frechet
 from ..models.dependence import DependenceModel
 from ..models.joint import JointModel
 from ..models.margins import MarginModel
@@ -164,7 +165,7 @@ def estimate_joint(blocks: xr.Dataset, margins: MarginModel, model: DependenceMo
     gumbel = optimise.margin_start(margins)
     beta, _, converged = optimise.solve_margins(margins, gumbel)
     beta = np.where(np.repeat(converged, len(beta) // len(converged)), beta, gumbel)
-    x = margins.log_frechet(beta, maxima)[0]
+    x = log_frechet(maxima, *margins.gev(beta))
     eta = optimise.dependence_start(model, x)
     alone = optimise.solve_dependence(model, x, eta)
     if alone.optimum.converged.all() and not alone.held:

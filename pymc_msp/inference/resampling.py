@@ -9,6 +9,7 @@ import xarray as xr
 from ..compat import Draws, pack_draws
 from ..errors import ConvergenceError, warn
 from ..guards import whole
+from ..likelihoods.gev import log_frechet
 from . import optimise
 from .estimate import PAIRWISE, Estimate
 from .parallel import run_tasks
@@ -61,7 +62,7 @@ def refit(estimate: Estimate, counts: np.ndarray) -> tuple[np.ndarray | None, bo
         model, found, _ = optimise.solve_joint(joint, estimate.theta, replicate=True)
         beta = found.x[: estimate.split]
     else:
-        x = estimate.margins.log_frechet(beta, maxima)[0] if estimate.margins else np.log(maxima)
+        x = log_frechet(maxima, *estimate.margins.gev(beta)) if estimate.margins else np.log(maxima)
         inside = np.isfinite(x[used])
         trimmed = bool((presence * ~inside).any())
         model = replace(model, presence=presence * inside)

@@ -178,10 +178,8 @@ def exceedances(
     days = np.repeat(x, data.count[:, s]), sign * data.values[data.value_sites() == s]
     ax.plot(*days, "o", mfc="none", mec=BLUE, ms=4, label="Exceedances")
     ax.plot(x[order], sign * data.level[order, s], color=INK, label="Threshold")
-    variable, title = (
-        blocks.attrs.get("variable") or "Daily value",
-        plain(site_titles(blocks)[site]),
-    )
+    variable = blocks.attrs.get("variable") or "Daily value"
+    title = plain(site_titles(blocks)[site])
     ax.set(xlabel="Year" if against == "block" else plain(against), title=title)
     ax.set_ylabel(with_units(variable, blocks.attrs.get("units")))
     ax.legend(**LEGEND)

@@ -45,7 +45,7 @@ class Places:
     def only(self, names: list[str]) -> "Places":
         return replace(self, names=names)
 
-    def margins(self, at: Scenario | None, draws: Draws | None, rng: Any = None) -> xr.Dataset:
+    def margins(self, at: Scenario | None, draws: Draws | None, rng: Any) -> xr.Dataset:
         """As from `gev_parameters`. Points err together, and are drawn together."""
         if self.points is None:
             return gev_parameters(self.fit, at, draws, self.names)
