@@ -12,7 +12,7 @@ import arviz
 import numpy as np
 
 import pymc_msp as msp
-from pymc_msp.inference.lookup import posterior_of
+from pymc_msp.fits.lookup import posterior_of
 
 from .measure import timed
 from .workloads import california, two_step

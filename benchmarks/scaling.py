@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 import pymc_msp as msp
-from pymc_msp.data import block_dates
+from pymc_msp.data.seasons import block_dates
 from pymc_msp.likelihoods.gev import from_frechet
 
 from .measure import run, timed

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 import pymc_msp as msp
-from pymc_msp.inference.resampling import refit
+from pymc_msp.estimation.resampling import refit
 
 from .measure import SHARED, timed
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .data import block_dates, make_blocks
+from .data.blocks import make_blocks
+from .data.seasons import block_dates
 from .families import GeometricGaussian
 from .likelihoods.gev import from_frechet
 

@@ -1,6 +1,9 @@
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import settings
 
 import pymc_msp as msp
@@ -49,3 +52,29 @@ def demo_blocks():
 def demo_fit(demo_blocks):
     margins = msp.fit_margins(demo_blocks, mu="(1 + soi | site)")
     return msp.fit_dependence(margins, msp.GeometricGaussian("exponential", variance=9))
+
+
+@pytest.fixture
+def record():
+    """Make a daily DataArray that holds `value` at every site."""
+
+    def make(start, end, sites=("a",), value=1.0, calendar=None):
+        if calendar:
+            time = xr.date_range(start, end, calendar=calendar, use_cftime=True)
+        else:
+            time = pd.date_range(start, end)
+        values = np.full((len(time), len(sites)), value)
+        return xr.DataArray(values, {"time": time, "site": list(sites)}, ("time", "site"))
+
+    return make
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(content, name="records.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write

@@ -10,10 +10,10 @@ from scipy.linalg import block_diag
 from scipy.spatial.distance import pdist, squareform
 
 import pymc_msp as msp
-from pymc_msp.inference import calibration
-from pymc_msp.inference.posterior import evidence
-from pymc_msp.inference.priors import Evidence, spatial_correlation
-from pymc_msp.inference.target import Target
+from pymc_msp.posterior import calibration
+from pymc_msp.posterior.model import evidence
+from pymc_msp.posterior.target import Target
+from pymc_msp.priors.hierarchical import Evidence, spatial_correlation
 
 SHARED = ("mu_soi", "xi_Intercept")
 _PROPOSALS = 4000

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 import pymc_msp as msp
-from pymc_msp.data import block_dates
+from pymc_msp.data.seasons import block_dates
 from pymc_msp.likelihoods.gev import frechet_level, from_frechet
 
 SITES, BLOCKS, RANGE, PERIOD = 35, 55, 500.0, 50

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ..errors import ConvergenceError, InputError
+from ..estimation.estimate import Estimate
+from ..fits.fit import Fit
+from ..fits.lookup import estimate_of, site_indices
 from ..guards import fraction, whole
-from ..inference.estimate import Estimate
-from ..inference.fit import Fit
-from ..inference.lookup import estimate_of, site_indices
-from ..inference.parallel import run_tasks
+from ..parallel import run_tasks
 from .replicates import Replicator, account_for_failures
 
 # Maxima outside a fitted support are put at these values of log z, of probability below 1e-8.

@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from ..errors import InputError
-from ..inference.fit import Fit
+from ..fits.fit import Fit
 from ..models.inputs import checked_blocks
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.stats import false_discovery_control
 
 from ..errors import InputError, warn
+from ..fits.fit import Fit
+from ..fits.lookup import estimate_of, site_indices
 from ..guards import fraction, whole
-from ..inference.fit import Fit
-from ..inference.lookup import estimate_of, site_indices
-from ..inference.parallel import run_tasks
 from ..likelihoods.gev import frechet_level
+from ..parallel import run_tasks
 from .replicates import Replicator, account_for_failures
 
 # A site's bootstrap stops once this many replicates fit as badly as its data: p is then known

@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 from scipy.stats import rankdata
 
-from ..data.distances import Plane
 from ..errors import InputError, warn
+from ..estimation.estimate import Estimate
+from ..fits.fit import Fit
+from ..fits.lookup import estimate_of, site_indices
 from ..guards import whole
-from ..inference.estimate import Estimate
-from ..inference.fit import Fit
-from ..inference.lookup import estimate_of, site_indices
-from ..inference.structure import madogram_coefficient
 from ..models.dependence import central_differences
+from ..posterior.structure import madogram_coefficient
+from ..spatial.distances import Plane
 
 _MOST_SITES, _MOST_BINS, _FEWEST_SHARED_BLOCKS, _PAIRS_PER_BIN = 3000, 200, 5, 10
 

@@ -9,8 +9,8 @@ from ..data.tails import sign_of
 from ..data.thresholds import Level
 from ..errors import ConvergenceError
 from ..guards import fraction
-from ..inference.parallel import run_tasks
 from ..models.design import Design, Formulas
+from ..parallel import run_tasks
 from .inputs import daily_blocks
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..data.thresholds import Exceedances, Largest, Quantile, Threshold, quantile_from_top
 from ..errors import ConvergenceError, warn
-from ..inference import optimise
-from ..inference.estimate import PAIRWISE, Estimate
+from ..estimation import optimise
+from ..estimation.estimate import PAIRWISE, Estimate
 from ..likelihoods.gev import from_frechet, log_frechet, rates_of
 from ..models.margins import MarginModel
 

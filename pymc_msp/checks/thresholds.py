@@ -10,11 +10,11 @@ import xarray as xr
 from ..data.tails import sign_of
 from ..data.thresholds import Quantile, select_exceedances
 from ..errors import InputError, MspWarning, listing, warn
+from ..estimation.estimate import Estimate
+from ..fits.steps import fit_margins
 from ..guards import fraction
-from ..inference.estimate import Estimate
-from ..inference.fitting import fit_margins
-from ..inference.parallel import run_tasks
 from ..models.design import Design, Formulas
+from ..parallel import run_tasks
 from .inputs import daily_blocks
 from .ratios import ratio_over_blocks
 

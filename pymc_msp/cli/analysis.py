@@ -12,8 +12,8 @@ from ..compat import Draws
 from ..data.thresholds import Largest, Level, Quantile, Threshold
 from ..errors import InputError, listing
 from ..families import FAMILIES, Family
-from ..inference.fit import Fit
-from ..inference.fitting import fit_dependence, fit_margins, fit_pairwise
+from ..fits.fit import Fit
+from ..fits.steps import fit_dependence, fit_margins, fit_pairwise
 from ..report.assembly import PERIODS, assemble
 from ..report.model_sections import coverage_words, with_truth
 from ..report.study import Study

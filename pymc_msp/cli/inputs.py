@@ -9,15 +9,18 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..data import blocks_from_maxima, make_blocks, read_daily, read_index
+from ..data.blocks import make_blocks
 from ..data.covariates import formula_variables
-from ..data.distances import Plane
-from ..data.files import find_files
-from ..data.pairs import select_pairs
 from ..data.seasons import parse_season
 from ..errors import InputError, listing, warn
+from ..io.daily import read_daily
+from ..io.indices import read_index
+from ..io.maxima import blocks_from_maxima
+from ..io.tables.files import find_files
 from ..models.formulas import split_formula
 from ..report.destinations import check_destinations
+from ..spatial.distances import Plane
+from ..spatial.pairs import select_pairs
 from .console import Console, about_index
 
 _READING = (

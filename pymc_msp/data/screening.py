@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import InputError, listing
-from .options import Options
 
 # Numbers that providers write for "no value".
 MISSING_CODES = (
@@ -44,10 +43,10 @@ def refuse_missing_codes(values: np.ndarray, place: Callable[[int], str], fix: s
 
 
 def refuse_undeclared_codes(
-    values: np.ndarray, place: Callable[[int], str], options: Options
+    values: np.ndarray, place: Callable[[int], str], trust_numbers: bool
 ) -> None:
     """`refuse_missing_codes` for a reader, unless `missing=[]` vouches for its finite numbers."""
-    if not options.trust_numbers or np.isinf(values).any():
+    if not trust_numbers or np.isinf(values).any():
         fix = "Give missing={code} to read it as missing, or missing=[] if it is real."
         refuse_missing_codes(values, place, fix)
 

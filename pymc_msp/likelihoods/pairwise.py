@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from ..data.pairs import Pairs
+from ..spatial.pairs import Pairs
 from . import extremal_t, husler_reiss, schlather
 from .fused import FusedLoglik
 from .jit import kernel, thread_map

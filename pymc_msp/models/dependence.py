@@ -12,11 +12,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..data.distances import Plane, Sites
-from ..data.pairs import Pairs
 from ..families import Family
 from ..families.parameters import Positive, Real
 from ..likelihoods.pairwise import Pairwise
+from ..spatial.distances import Plane, Sites
+from ..spatial.pairs import Pairs
 
 _STEP = 1e-4
 

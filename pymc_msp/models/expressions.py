@@ -8,12 +8,12 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.basic import Variable
 
-from ..data.distances import Plane
-from ..data.pairs import Weights, select_pairs
 from ..data.thresholds import Threshold, as_threshold, select_exceedances
 from ..errors import InputError, listing
 from ..families import Family
 from ..likelihoods.point_process import PointProcess
+from ..spatial.distances import Plane
+from ..spatial.pairs import Weights, select_pairs
 from .dependence import DependenceModel, flat_variable
 from .inputs import checked_blocks, checked_family, checked_frechet
 from .joint import maxima_expression

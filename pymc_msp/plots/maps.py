@@ -10,10 +10,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..data.tails import of_minima
 from ..errors import InputError, listing, warn
-from ..inference.fit import Fit
-from ..inference.lookup import estimate_of
-from ..inference.points import Points
-from ..inference.prediction import Scenario
+from ..fits.fit import Fit
+from ..fits.lookup import estimate_of
+from ..prediction.margins import Scenario
+from ..prediction.points import Points
 from ..risk.levels import return_level
 from .canvas import GREY, INK, axes_for, coefficient_label, plain, with_units
 

@@ -14,10 +14,10 @@ from ..compat import Draws
 from ..data.tails import of_minima, sign_of
 from ..data.titles import site_titles
 from ..errors import InputError, listing
-from ..inference.fit import Fit
-from ..inference.lookup import site_indices
-from ..inference.prediction import Scenario, gev_parameters
+from ..fits.fit import Fit
+from ..fits.lookup import site_indices
 from ..likelihoods.gev import from_frechet
+from ..prediction.margins import Scenario, gev_parameters
 from ..risk import labels
 from ..risk.intervals import interval
 from ..risk.joint import MOST_NOISE

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..errors import InputError
-from ..inference.search import Search
+from ..fits.search import Search
 from .canvas import BLUE, GREY, INK, RED, axes_for, plain
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from ..compat import Draws
 from ..data.thresholds import Largest
 from ..errors import ConvergenceError, InputError, MspWarning
-from ..inference.fit import Fit
+from ..fits.fit import Fit
 from . import check_sections, model_sections, risk_sections
 from .content import Finding, Report, Section, counted
 from .destinations import check_destinations

@@ -10,10 +10,10 @@ from .. import checks, plots
 from ..checks.clusters import DECLUSTERED
 from ..checks.groups import latitude_bands
 from ..checks.replicates import Replicator
-from ..data import describe_data
+from ..data.summary import describe_data
 from ..data.thresholds import Largest, Quantile
 from ..errors import listing
-from ..inference.estimate import PAIRWISE
+from ..estimation.estimate import PAIRWISE
 from ..plots.canvas import coefficient_label
 from .content import Finding, Picture, Section, Table, counted, number
 from .study import Study

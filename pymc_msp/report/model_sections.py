@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from .. import plots
-from ..data import describe_data
+from ..data.summary import describe_data
 from ..data.tails import sign_of
-from ..inference import display
-from ..inference.estimate import KNOWN_MARGINS, MARGINS, PAIRWISE, TWO_STEP
+from ..estimation.estimate import KNOWN_MARGINS, MARGINS, PAIRWISE, TWO_STEP
+from ..fits import display
 from ..plots.canvas import coefficient_label
 from .content import Finding, Picture, Section, Table, counted, number, with_interval
 from .study import Study

@@ -11,16 +11,16 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from ..compat import Draws
-from ..data.distances import has_coordinates
 from ..data.tails import of_minima
 from ..data.titles import site_titles
 from ..errors import InputError, listing
-from ..inference.estimate import Estimate
-from ..inference.fit import Fit
-from ..inference.lookup import estimate_of, parameter_values, posterior_of, site_indices
-from ..inference.prediction import gev_parameters
+from ..estimation.estimate import Estimate
+from ..fits.fit import Fit
+from ..fits.lookup import estimate_of, parameter_values, posterior_of, site_indices
 from ..plots import site_map
+from ..prediction.margins import gev_parameters
 from ..risk.labels import as_periods
+from ..spatial.distances import has_coordinates
 from .content import Picture
 
 _DRAWS = 2000

@@ -11,9 +11,9 @@ from ..compat import Draws
 from ..data.tails import sign_of
 from ..data.titles import site_titles
 from ..errors import InputError, listing, warn
-from ..inference.fit import Fit
-from ..inference.points import Points
-from ..inference.prediction import Scenario
+from ..fits.fit import Fit
+from ..prediction.margins import Scenario
+from ..prediction.points import Points
 from . import labels
 from .labels import DRAW_DIMS, Sites
 from .places import Places

@@ -8,11 +8,11 @@ import xarray as xr
 
 from ..compat import Draws
 from ..errors import InputError
-from ..inference.fit import Fit
-from ..inference.lookup import parameter_values, posterior_of
-from ..inference.points import Points
-from ..inference.prediction import Scenario
+from ..fits.fit import Fit
+from ..fits.lookup import parameter_values, posterior_of
 from ..likelihoods.gev import frechet_level
+from ..prediction.margins import Scenario
+from ..prediction.points import Points
 from . import labels
 from .joint import JointLaw, announced, evaluate
 from .labels import DRAW_DIMS, Sites

@@ -9,9 +9,9 @@ import xarray as xr
 
 from ..compat import Draws
 from ..errors import InputError, warn
-from ..inference.fit import Fit
-from ..inference.parallel import run_tasks
+from ..fits.fit import Fit
 from ..likelihoods.pairwise import Law
+from ..parallel import run_tasks
 from .intervals import noise_share
 from .labels import checked_count, data_attrs, warn_of_missing
 from .laws import PairLaw, SampledLaw

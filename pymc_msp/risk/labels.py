@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError, listing, warn
+from ..fits.fit import Fit
 from ..guards import whole
-from ..inference.fit import Fit
 
 Sites = str | Sequence[str] | None
 GEV = ("mu", "sigma", "xi")

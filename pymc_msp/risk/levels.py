@@ -10,10 +10,10 @@ from scipy.optimize.elementwise import find_root
 from ..compat import Draws
 from ..data.tails import sign_of
 from ..errors import InputError
-from ..inference.fit import Fit
-from ..inference.points import Points, on_grid
-from ..inference.prediction import Scenario, gev_parameters
+from ..fits.fit import Fit
 from ..likelihoods.gev import frechet_level, from_frechet, rates_of
+from ..prediction.margins import Scenario, gev_parameters
+from ..prediction.points import Points, on_grid
 from . import labels
 from .joint import JointLaw, announced, evaluate
 from .labels import GEV, Sites

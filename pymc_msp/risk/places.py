@@ -8,10 +8,10 @@ import xarray as xr
 
 from ..compat import Draws
 from ..errors import InputError, listing
-from ..inference.fit import Fit
-from ..inference.lookup import estimate_of, named_indices, site_indices
-from ..inference.points import Points, as_sites
-from ..inference.prediction import Scenario, gev_parameters
+from ..fits.fit import Fit
+from ..fits.lookup import estimate_of, named_indices, site_indices
+from ..prediction.margins import Scenario, gev_parameters
+from ..prediction.points import Points, as_sites
 from .labels import Sites
 
 

@@ -9,10 +9,10 @@ import xarray as xr
 from ..compat import Draws
 from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
-from ..inference.fit import Fit
-from ..inference.points import Points
-from ..inference.prediction import Scenario
+from ..fits.fit import Fit
 from ..likelihoods.gev import rates_of
+from ..prediction.margins import Scenario
+from ..prediction.points import Points
 from . import labels
 from .joint import JointLaw, announced, evaluate
 from .labels import GEV, Sites

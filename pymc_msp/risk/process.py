@@ -8,7 +8,7 @@ from ..compat import Draws
 from ..errors import InputError
 from ..families import Family
 from ..families.simulation import Field
-from ..inference.lookup import parameter_values, posterior_of
+from ..fits.lookup import parameter_values, posterior_of
 from .labels import DRAW_DIMS
 from .places import Places
 

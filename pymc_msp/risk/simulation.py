@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Draws, pack_draws, unpack_draws
-from ..data import block_dates
+from ..data.seasons import block_dates
 from ..data.tails import sign_of
 from ..errors import InputError, warn
 from ..families.simulation import check_site_count
-from ..inference.fit import Fit
-from ..inference.lookup import posterior_of
-from ..inference.points import Points, as_sites, on_grid
-from ..inference.prediction import Scenario, check_size, gev_parameters
+from ..fits.fit import Fit
+from ..fits.lookup import posterior_of
 from ..likelihoods.gev import from_frechet
+from ..prediction.margins import Scenario, check_size, gev_parameters
+from ..prediction.points import Points, as_sites, on_grid
 from . import labels
 from .labels import DRAW_DIMS, GEV, Sites
 from .places import Places

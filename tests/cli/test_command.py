@@ -139,7 +139,7 @@ def test_messages_about_an_index_name_its_own_flags(run, shared):
 
 
 def test_too_many_pairs_are_refused_with_the_way_out(run, monkeypatch):
-    monkeypatch.setattr("pymc_msp.data.pairs.MAX_PAIRS", 5)
+    monkeypatch.setattr("pymc_msp.spatial.pairs.MAX_PAIRS", 5)
     assert_refused(run(f"fit {BASE} --quiet"), "--neighbours 20")
 
 

@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pymc_msp as msp
-from pymc_msp.data import block_dates, screening
+from pymc_msp.data import screening
+from pymc_msp.data.seasons import block_dates
 
 
 def test_california_has_the_reference_counts(california_blocks, shared):

@@ -4,9 +4,9 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from pymc_msp.data.pairs import Pairs
 from pymc_msp.likelihoods import jit, vector_math
 from pymc_msp.likelihoods.pairwise import Law, Pairwise
+from pymc_msp.spatial.pairs import Pairs
 
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
 ONE_PAIR = Pairs(np.array([0]), np.array([1]), np.ones(1))

@@ -1,0 +1,1 @@
+"""Estimators: their optima, their errors, and refitting them."""

@@ -1,0 +1,1 @@
+"""The fit that users hold: making, showing, comparing and saving it."""

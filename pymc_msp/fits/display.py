@@ -1,0 +1,107 @@
+"""A fit as a table, as text and as HTML."""
+
+from html import escape
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..data.tails import of_minima
+from ..data.thresholds import Level
+from ..estimation.estimate import KNOWN_MARGINS, MARGINS, PAIRWISE, TWO_STEP, Estimate
+from ..guards import fraction
+
+_TITLES = {
+    MARGINS: "GEV margins by the point-process likelihood (step 1)",
+    TWO_STEP: "Two-step max-stable fit",
+    KNOWN_MARGINS: "Max-stable dependence with known margins",
+    PAIRWISE: "Max-stable fit to block maxima by the pairwise likelihood (M1)",
+}
+
+
+def summary_table(estimate: Estimate, level: float) -> pd.DataFrame:
+    z = ndtri((1 + fraction("level", float(level))) / 2)
+    theta, labels = estimate.theta, estimate.labels()
+    reach = z * np.linalg.norm(estimate.influence, axis=0)
+    se = estimate.errors()
+    value, lower, upper = (estimate.natural(theta + k * reach) for k in (0, -1, 1))
+    value[np.isnan(reach)] = estimate.natural(theta)[np.isnan(reach)]
+    if "cov12" in labels:
+        # Its unconstrained scale is a correlation, whose interval is not one for cov12.
+        at = labels["cov12"]
+        lower[at], upper[at] = value[at] + z * se[at] * np.array([-1, 1])
+    columns = {"estimate": value, "se": se, "lower": lower, "upper": upper}
+    table = pd.DataFrame(columns).iloc[list(labels.values())]
+    table.index = pd.Index(list(labels), name="parameter")
+    for name, bound in estimate.held.items():
+        table.loc[name] = bound, np.nan, np.nan, np.nan
+    return table
+
+
+def facts(estimate: Estimate) -> dict[str, str]:
+    """What was fitted to what, in words."""
+    blocks, attrs = estimate.blocks, estimate.blocks.attrs
+    years = blocks["block"].values
+    about = [attrs.get("season"), attrs.get("units"), of_minima(blocks) and "negated"]
+    out = {
+        "Data": ", ".join(
+            [
+                f"{blocks.sizes['site']:,} sites",
+                f"{len(years)} blocks ({years[0]}–{years[-1]})",
+                f"{np.isfinite(estimate.maxima).sum():,} valid site-blocks",
+                *(str(text) for text in about if text),
+            ]
+        )
+    }
+    if estimate.margins:
+        formulas = estimate.margins.design.formulas
+        texts = formulas.mu, formulas.sigma, formulas.xi
+        out["Margins"] = "; ".join(map(" ~ ".join, zip(formulas.prefixes, texts, strict=True)))
+        if estimate.method != PAIRWISE:
+            rule = "Given levels" if isinstance(estimate.threshold, Level) else estimate.threshold
+            out["Threshold"] = f"{rule}; {estimate.margins.data.count.sum():,} exceedances"
+    if estimate.dependence:
+        model = estimate.dependence
+        unit = "the units of x and y" if model.plane.unit == "given" else model.plane.unit
+        out["Dependence"] = f"{model.family!r}; {len(model.pairs):,} pairs; distance in {unit}"
+    steps = {"Step 1": estimate.first_step, "Step 2": estimate} if estimate.first_step else {}
+    for name, step in (steps or {"Fit": estimate}).items():
+        assert step is not None
+        kind = "conditional CLIC" if name == "Step 2" else "CLIC"
+        scores = f"log-likelihood {step.loglik:.2f}, {kind} {step.clic:.2f}"
+        out[name] = scores if step.converged else "NOT CONVERGED"
+    correction = "" if estimate.correction == "none" else f", {estimate.correction} correction"
+    out["Errors"] = f"sandwich over blocks{correction}"
+    return out
+
+
+def _digest(estimate: Estimate) -> pd.DataFrame:
+    """One row for each parameter; a site term shows its median and range over sites."""
+    value = estimate.natural(estimate.theta)
+    se = estimate.errors()
+    rows = {
+        name: (
+            f"{np.median(value[at]):.4g}",
+            f"{np.median(se[at]):.3g}",
+            f"median of sites; {value[at].min():.4g} to {value[at].max():.4g}" * np.ndim(at),
+        )
+        for name, at in estimate.positions().items()
+    }
+    rows |= {name: (f"{v:g}", "", "at its bound") for name, v in estimate.held.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", ""])
+
+
+def as_text(estimate: Estimate) -> str:
+    lines = [f"  {name + ':':<12}{text}" for name, text in facts(estimate).items()]
+    table = [line.rstrip() for line in _digest(estimate).to_string().splitlines()]
+    notes = [f"Note: {note}" for note in estimate.notes]
+    return "\n".join([_TITLES[estimate.method], *lines, "", *table, *notes])
+
+
+def as_html(estimate: Estimate) -> str:
+    lines = [f"<b>{name}:</b> {escape(text)}" for name, text in facts(estimate).items()]
+    notes = "".join(f"<p><b>Note:</b> {escape(note)}</p>" for note in estimate.notes)
+    table = _digest(estimate).to_html()
+    return (
+        f"<div><h4>{_TITLES[estimate.method]}</h4><p>{'<br>'.join(lines)}</p>{table}{notes}</div>"
+    )

@@ -1,0 +1,268 @@
+"""The object that every fitting function returns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from ..compat import Draws, cached_back_end
+from ..errors import InputError
+from ..estimation import estimators, resampling
+from ..estimation.estimate import Estimate
+from ..families import Family
+from ..posterior import model as posterior
+from ..posterior import sampling
+from ..posterior.flat_model import flat_model
+from . import display, storage
+
+_LARGEST_COVARIANCE = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model, from `fit_margins`, `fit_dependence`, `fit_pairwise` or `load`.
+
+    A fit that did not converge warns, has `converged` False, and holds NaN for what it could
+    not estimate.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), xi="1")
+    >>> list(fit.summary().columns)
+    ['estimate', 'se', 'lower', 'upper']
+    """
+
+    _estimate: Estimate
+
+    @property
+    def method(self) -> str:
+        """One of "margins", "two-step", "known margins" and "pairwise"."""
+        return self._estimate.method
+
+    @property
+    def blocks(self) -> xr.Dataset:
+        """The data, without any sites that were dropped."""
+        return self._estimate.blocks
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gradient is zero and the curvature negative at the estimate."""
+        return self._estimate.converged
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The cautions that apply to this estimate."""
+        return self._estimate.notes
+
+    @property
+    def loglik(self) -> float:
+        """The maximised log-likelihood; for step 2, on the unit Fréchet scale."""
+        return self._estimate.loglik
+
+    @property
+    def clic(self) -> float:
+        """The composite likelihood information criterion; for step 2, given the margins."""
+        return self._estimate.clic
+
+    @cached_property
+    def model(self) -> pm.Model:
+        """The PyMC model with flat priors and the log-likelihood as its Potential.
+
+        For a two-step fit it is step 2's; step 1's is `fit.margins.model`. Its posterior is too
+        narrow: draw with `sample`.
+        """
+        return flat_model(self._estimate)
+
+    @cached_property
+    def margins(self) -> "Fit | None":
+        """Step 1 of a two-step fit."""
+        return Fit(self._estimate.first_step) if self._estimate.first_step else None
+
+    @property
+    def family(self) -> Family | None:
+        """The dependence family with its estimates filled in."""
+        if self._estimate.dependence is None:
+            return None
+        self._estimate.require_converged()
+        return self._estimate.family
+
+    @property
+    def params(self) -> xr.Dataset:
+        """The estimates on their natural scales, those of both steps for a two-step fit."""
+        estimate = self._estimate
+        return estimate.dataset(estimate.natural(estimate.theta)).assign(estimate.held)
+
+    @property
+    def se(self) -> xr.Dataset:
+        """Sandwich standard errors, shaped like `params`."""
+        estimate = self._estimate
+        return estimate.dataset(estimate.errors()).assign(dict.fromkeys(estimate.held, np.nan))
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The sandwich covariance, labelled like `summary`. Its rank is below the block count."""
+        labels = self._estimate.labels()
+        if len(labels) > _LARGEST_COVARIANCE:
+            raise InputError(
+                f"A dense covariance of {len(labels):,} parameters is past the limit of "
+                f"{_LARGEST_COVARIANCE:,}. Use fit.se, or fit.normal_draws."
+            )
+        influence = self._estimate.natural_influence()[:, list(labels.values())]
+        return pd.DataFrame(influence.T @ influence, list(labels), list(labels))
+
+    @property
+    def frechet(self) -> xr.DataArray:
+        """The block maxima on the unit Fréchet scale of the fitted margins."""
+        z = np.exp(self._estimate.log_frechet())
+        return self.blocks["maxima"].copy(data=z).drop_attrs(deep=False).rename("frechet")
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Estimates, standard errors and Wald intervals; for a positive parameter, of its log."""
+        return display.summary_table(self._estimate, level)
+
+    def with_correction(self, correction: str = "mancl-derouen") -> "Fit":
+        """This fit with errors and normal draws widened for a short record.
+
+        Parameters
+        ----------
+        correction : {"mancl-derouen", "kauermann-carroll", "none"}
+            The first measures each block's influence with its own information left out; the
+            second goes about half as far. `sample` follows the correction too.
+        """
+        return Fit(estimators.corrected(self._estimate, correction))
+
+    def normal_draws(self, n: int = 4000, random_seed: Any = None) -> Draws:
+        """Draws from the estimator's normal limit, with dependence on its unconstrained scale."""
+        return resampling.normal_draws(self._estimate, n, random_seed)
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        random_seed: Any = None,
+        *,
+        n_jobs: int | None = None,
+        progressbar: bool = True,
+    ) -> Draws:
+        """Resample whole blocks and refit every step, with the thresholds as they are.
+
+        Parameters
+        ----------
+        n : int
+            Replicates. Failed ones are left out, warned of, and counted in
+            `draws.posterior.attrs["failed"]`.
+        random_seed : int or numpy.random.Generator, optional
+            It alone sets the result, whatever the number of workers.
+        n_jobs : int, optional
+            joblib workers. None follows an enclosing `joblib.parallel_config`.
+        progressbar : bool
+        """
+        return resampling.bootstrap(self._estimate, n, random_seed, n_jobs, progressbar)
+
+    def sample(
+        self,
+        priors: Mapping[str, Any] | None = None,
+        adjust: str = "curvature",
+        random_seed: Any = None,
+        **kwargs: Any,
+    ) -> Draws:
+        """Draw from the posterior of the adjusted likelihood, by NUTS.
+
+        A two-step fit samples the margins first. Their uncertainty reaches the dependence
+        parameters, but the pairwise terms never reach the margins. A `fit_pairwise` fit gives
+        intervals that are too narrow, with or without pooling.
+
+        Parameters
+        ----------
+        priors : dict, optional
+            By name in `params`: `Pooled`, `Spatial`, an object with `create_variable(name)`, or
+            a function of the name that builds PyMC variables. The other parameters stay flat;
+            dependence parameters on their unconstrained scale.
+        adjust : {"curvature", "vertical", "magnitude", "none"}
+            How the composite likelihood is calibrated. "none" warns: its intervals are too narrow.
+        random_seed : int or numpy.random.Generator, optional
+        **kwargs
+            For `pm.sample`, such as `draws`, `tune`, `chains` and `target_accept`.
+
+        Returns
+        -------
+        InferenceData (PyMC 5) or DataTree (PyMC 6)
+            With `posterior`, `sample_stats`, `log_likelihood` by block, and `observed_data`.
+
+        Examples
+        --------
+        >>> import pymc_msp as msp
+        >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+        >>> draws = fit.sample({"mu_soi": msp.Pooled()}, random_seed=1, chains=1, progressbar=False)
+        >>> draws.posterior["mu_soi"].dims
+        ('chain', 'draw', 'site')
+        """
+        with cached_back_end():
+            return sampling.sample(self._estimate, priors, adjust, random_seed, kwargs)
+
+    def posterior_model(
+        self, priors: Mapping[str, Any] | None = None, adjust: str = "curvature", *, step: int = 1
+    ) -> pm.Model:
+        """The model that `sample` builds, for prior predictive checks and graphs.
+
+        `step` picks one of a two-step fit's two models. Step 2's is here centred on the estimate
+        with the stacked variance, where `sample` conditions it on the marginal draws.
+        """
+        return sampling.step_model(self._estimate, priors, adjust, step)
+
+    def adjusted_loglik(
+        self, params: Mapping[str, Any], adjust: str = "curvature", *, pooled: Iterable[str] = ()
+    ) -> Any:
+        """The calibrated log-likelihood as a PyTensor scalar, for a Potential of your own model.
+
+        Parameters
+        ----------
+        params : dict
+            A tensor on the natural scale for each parameter of `model`. A two-step fit takes
+            the dependence parameters, and widens for the margins' error; for the margins use
+            `fit.margins.adjusted_loglik`.
+        adjust : str
+            As for `sample`.
+        pooled : list of str
+            The site terms that your prior draws together. The adjustment is then made where
+            such a posterior lies, rather than at each site's own estimate.
+
+        Examples
+        --------
+        >>> import pymc as pm, pymc_msp as msp
+        >>> fit = msp.fit_margins(msp.demo_blocks(), mu="1", sigma="1", xi="1")
+        >>> with pm.Model():
+        ...     params = {name: pm.Normal(name, float(v), 1) for name, v in fit.params.items()}
+        ...     _ = pm.Potential("loglik", fit.adjusted_loglik(params))
+        """
+        return posterior.adjusted_expression(self._estimate, params, adjust, pooled)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one NetCDF file, data included, that `load` opens. The write is atomic."""
+        storage.save(self._estimate, path)
+
+    def __repr__(self) -> str:
+        return display.as_text(self._estimate)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self._estimate)
+
+
+def load(path: str | PathLike[str]) -> Fit:
+    """Open a file written by `Fit.save`. The fit can do all that the original could.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, pymc_msp as msp
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "fit.nc"
+    >>> msp.fit_margins(msp.demo_blocks()).save(path)
+    >>> msp.load(path).converged
+    True
+    """
+    return Fit(storage.load(path))

@@ -1,0 +1,208 @@
+"""The three ways to fit: step 1, step 2, and all at once."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from ..data.thresholds import Largest, Threshold, as_threshold, labelled, select_exceedances
+from ..errors import InputError, listing, warn
+from ..estimation import estimators
+from ..estimation.estimate import MARGINS, Estimate
+from ..families import Family
+from ..models import screening
+from ..models.dependence import DependenceModel
+from ..models.design import Design, Formulas
+from ..models.inputs import checked_blocks, checked_family, checked_frechet
+from ..models.margins import MarginModel
+from ..spatial.distances import Plane
+from ..spatial.pairs import Weights, select_pairs
+from .fit import Fit
+
+# M1 factorises a dense Hessian: at this size that takes about 1.5 GB.
+_MOST_JOINT_PARAMETERS = 5000
+
+
+def _without(blocks: xr.Dataset, faults: dict[str, str], bad_sites: str) -> xr.Dataset:
+    described = screening.describe_faults(faults)
+    if len(faults) == blocks.sizes["site"]:
+        raise InputError(
+            f"No site can be fitted. {described}. Lower the threshold, or simplify the formulas."
+        )
+    if bad_sites == "raise":
+        raise InputError(
+            f"These sites cannot be fitted. {described}. Pass bad_sites='drop' to fit the rest, "
+            "or change the threshold or the formulas."
+        )
+    warn(f"Left out these sites, which cannot be fitted. {described}.")
+    dropped = json.loads(blocks.attrs.get("dropped_sites", "{}")) | faults
+    return blocks.drop_sel(site=list(faults)).assign_attrs(dropped_sites=json.dumps(dropped))
+
+
+def _screened(
+    blocks: xr.Dataset, formulas: Formulas, threshold: Threshold, bad_sites: str
+) -> tuple[xr.Dataset, Threshold, MarginModel]:
+    if bad_sites not in ("raise", "drop"):
+        raise InputError(f"bad_sites must be 'raise' or 'drop'; got {bad_sites!r}.")
+    threshold = labelled(threshold, checked_blocks(blocks, keep_empty=True))
+    while True:
+        blocks = checked_blocks(blocks)
+        model = MarginModel(Design.build(blocks, formulas), select_exceedances(blocks, threshold))
+        faults = screening.unfit_sites(blocks, model.design, model.data)
+        if not faults:
+            screening.refuse_collinear_regional_terms(model.design)
+            return blocks, threshold, model
+        blocks = _without(blocks, faults, bad_sites)
+
+
+def _announced(estimate: Estimate, known: tuple[str, ...] = ()) -> Fit:
+    for note in estimate.notes:
+        if note not in known:
+            warn(note)
+    return Fit(estimate)
+
+
+def fit_margins(
+    blocks: xr.Dataset,
+    mu: str = "(1 | site)",
+    sigma: str = "(1 | site)",
+    xi: str = "(1 | site)",
+    threshold: Threshold | float = 0.98,
+    sigma_link: str = "log",
+    *,
+    bad_sites: str = "raise",
+) -> Fit:
+    """Step 1: GEV margins from daily exceedances, by the point-process likelihood (4.1).
+
+    Parameters
+    ----------
+    blocks : Dataset
+        From `make_blocks`.
+    mu, sigma, xi : str
+        Formulas. A plain term, as in "1 + lon", has one coefficient for the region; a term in
+        "(1 + soi | site)" has one for each site. `xi="0"` gives Gumbel margins.
+    threshold : float, Quantile, Level or Largest
+        A number is that quantile of each site's days.
+    sigma_link : {"log", "identity"}
+    bad_sites : {"raise", "drop"}
+        What to do with a site that is constant, has too few exceedances, or has no maximum of
+        its likelihood. Dropped sites are named in a warning and in `fit.blocks.attrs`.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> margins = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)", xi="1")
+    >>> list(margins.params)
+    ['mu_Intercept', 'mu_soi', 'log_sigma_Intercept', 'xi_Intercept']
+    """
+    formulas, rule = Formulas(mu, sigma, xi, sigma_link), as_threshold(threshold)
+    while True:
+        blocks, rule, model = _screened(blocks, formulas, rule, bad_sites)
+        estimate = estimators.estimate_margins(blocks, rule, model)
+        failed = np.isnan(estimate.theta[model.design.index]).any(1)
+        if bad_sites == "raise" or not failed.any() or failed.all():
+            return _announced(estimate)
+        faults = dict.fromkeys(blocks["site"].values[failed], "its likelihood has no maximum")
+        blocks = _without(blocks, faults, bad_sites)
+
+
+def step_two_inputs(margins: Fit | xr.DataArray) -> tuple[xr.Dataset, Estimate | None]:
+    """The blocks, and step 1's estimate unless the margins are known."""
+    if isinstance(margins, xr.DataArray):
+        return checked_blocks(checked_frechet(margins)), None
+    if not (isinstance(margins, Fit) and margins.method == MARGINS):
+        raise InputError(
+            "Step 2 takes the result of fit_margins (of a two-step fit, its .margins), or a unit "
+            f"Fréchet DataArray; got a {type(margins).__name__}."
+        )
+    margins._estimate.require_converged()
+    return margins.blocks, margins._estimate
+
+
+def fit_dependence(
+    margins: Fit | xr.DataArray,
+    family: Family,
+    distance: str | None = None,
+    *,
+    max_distance: float | None = None,
+    neighbours: int | None = None,
+    weights: Weights | None = None,
+) -> Fit:
+    """Step 2: spatial dependence from block maxima, by the pairwise likelihood (4.2).
+
+    Parameters
+    ----------
+    margins : Fit or DataArray
+        From `fit_margins`, whose uncertainty then reaches the errors. Or unit Fréchet values
+        (block, site) with site coordinates, whose margins are taken as known.
+    family : Smith, Schlather, GeometricGaussian, BrownResnick or ExtremalT
+    distance : {None, "km", "degrees"}
+        None uses `x` and `y` as given, or else projects `lon` and `lat` to kilometres.
+        "degrees" is the paper's plain Euclidean distance in longitude and latitude.
+    max_distance : float, optional
+        Keep only pairs at most this far apart.
+    neighbours : int, optional
+        Keep only pairs in which one site is among this many nearest to the other.
+    weights : callable or (site, site) matrix, optional
+        A weight for each pair; a function is given the pairs' distances.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> margins = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
+    >>> msp.fit_dependence(margins, msp.GeometricGaussian("exponential", variance=9)).converged
+    True
+    """
+    family, (blocks, first) = checked_family(family), step_two_inputs(margins)
+    plane = Plane.around(blocks, distance)
+    pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
+    model = DependenceModel.build(
+        family, blocks, plane, pairs, np.isfinite(blocks["maxima"].values)
+    )
+    estimate = estimators.estimate_dependence(blocks, model, first)
+    return _announced(estimate, first.notes if first else ())
+
+
+def fit_pairwise(
+    blocks: xr.Dataset,
+    family: Family,
+    mu: str = "(1 | site)",
+    sigma: str = "(1 | site)",
+    xi: str = "(1 | site)",
+    *,
+    sigma_link: str = "log",
+    distance: str | None = None,
+    max_distance: float | None = None,
+    neighbours: int | None = None,
+    weights: Weights | None = None,
+    bad_sites: str = "raise",
+) -> Fit:
+    """The paper's M1: margins and dependence at once, by the pairwise likelihood of the maxima.
+
+    It needs no daily records, and pays for that with wider intervals. The arguments are those of
+    `fit_margins` and `fit_dependence`.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> msp.fit_pairwise(msp.demo_blocks(), msp.BrownResnick(smoothness=1), xi="1").method
+    'pairwise'
+    """
+    family, formulas = checked_family(family), Formulas(mu, sigma, xi, sigma_link)
+    blocks, _, margins = _screened(blocks, formulas, Largest(1), bad_sites)
+    if margins.design.size > _MOST_JOINT_PARAMETERS:
+        raise InputError(
+            f"fit_pairwise takes at most {_MOST_JOINT_PARAMETERS:,} coefficients; got "
+            f"{margins.design.size:,}. Use regional terms, or fit_margins with Largest(1) "
+            "followed by fit_dependence."
+        )
+    plane = Plane.around(blocks, distance)
+    pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
+    model = DependenceModel.build(family, blocks, plane, pairs, margins.data.exposure > 0)
+    alone = ~model.likelihood.partners.any(0)
+    if margins.design.per_site and alone.any():
+        raise InputError(
+            f"Sites {listing(blocks['site'].values[alone])} are in no pair, so nothing estimates "
+            "their own coefficients. Keep more pairs, or leave these sites out."
+        )
+    return _announced(estimators.estimate_joint(blocks, margins, model))

@@ -1,1 +1,0 @@
-"""Estimates, their uncertainty, and the objects that hold them."""

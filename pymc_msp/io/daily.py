@@ -1,0 +1,269 @@
+"""`read_daily`: from a provider's files to one array of days by sites."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..data.screening import require_daily
+from ..data.seasons import dates_of
+from ..errors import InputError, listing, warn
+from .formats import ghcn
+from .formats.layouts import read_records
+from .formats.netcdf import read_dataset, read_netcdf
+from .formats.records import Records
+from .formats.stations import as_coordinates, inside, is_station_table, read_stations
+from .merging import merge, standardise
+from .tables.columns import daily_header
+from .tables.files import Source, find_files
+from .tables.names import VariableAbsentError
+from .tables.options import Options, as_list
+from .tables.table import clean, read_table, sheet_tables
+
+_COMPANION = re.compile(
+    r"(readme|licen[cs]e|~\$|ghcnd-(inventory|countries|states|version)).*"
+    r"|(sources|elements|metadata|date_timestamp)\.txt|.*\.(md|pdf|png|py|ipynb|ini|db)",
+    re.IGNORECASE,
+)
+
+
+def read_daily(
+    path: Any,
+    stations: Any = None,
+    *,
+    variable: str | None = None,
+    units: str | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    keep_flagged: bool = False,
+    sites: Sequence[str] | None = None,
+    bbox: Sequence[float] | None = None,
+    stride: int = 1,
+    dayfirst: bool | None = None,
+    calendar: str = "standard",
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    wide: bool | None = None,
+    site_column: str | None = None,
+    date_column: str | None = None,
+) -> xr.DataArray:
+    """Read daily records from GHCN-Daily, Climate Data Online, ECA&D, CSV, Excel or NetCDF.
+
+    The format is told from the content. Precipitation is converted to millimetres when its units
+    are known. `describe_data` shows what was flagged, merged or left out.
+
+    Parameters
+    ----------
+    path : path, DataFrame, xarray object, or a list of them
+        A path may be a file (also compressed), a folder or a glob.
+    stations : path or DataFrame, optional
+        Site ids with `lon` and `lat`, or `x` and `y`, and any other columns. By default, such a
+        table among the files of `path`, if it has "station" in its name.
+    variable : str, optional
+        The column, element or NetCDF variable. The default is precipitation, or the only one.
+        For a table with one column per site, it says what the values are.
+    units : str, optional
+        The units of files that do not state them: ``"mm"``, ``"in"``, ``"0.1 mm"``, ``"degF"``.
+    missing : number, str or list, optional
+        Codes for a missing value, as the file writes them. ``[]`` says that numbers which look
+        like codes are measurements.
+    keep_flagged : bool
+        Keep values that failed the provider's quality checks.
+    sites : list of str, optional
+        Keep only these sites.
+    bbox : list of float, optional
+        Keep only the sites in [west, south, east, north].
+    stride : int
+        Keep every n-th row and column of a grid.
+    dayfirst : bool, optional
+        Whether 01/02/2000 is 1 February. Needed only if no date in the file settles it.
+    calendar : str
+        The calendar of dates in a table, such as ``"360_day"``. NetCDF states its own.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed only if numbers like 1,234 leave it open.
+    encoding : str, optional
+        The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.
+    sheet : str, optional
+        The Excel sheet, if several hold daily records.
+    wide : bool, optional
+        Whether a table has one column per site. The default tells from the column names.
+    site_column, date_column : str, optional
+        The columns of site ids and dates, if their names are not recognised.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions (time, site), with every day from the first to the last and NaN for missing
+        values. Site ids are strings; station columns are coordinates on `site`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame(
+    ...     {"station": "007", "date": ["2000-01-01", "2000-01-02"], "rain (in)": ["T", "0.5"]}
+    ... )
+    >>> daily = read_daily(table)
+    >>> daily.sel(site="007").values.tolist(), daily.attrs["units"]
+    ([0.0, 12.7], 'mm')
+    """
+    options = Options(
+        variable, units, missing, keep_flagged, dayfirst, calendar, decimal, encoding, sheet,
+        wide, site_column, date_column, sites, bbox, stride,
+    )  # fmt: skip
+    counts: Counter[str] = Counter()
+    inputs, stations = _inputs(path, stations, options, counts)
+    parts = _read_all(inputs, options, counts)
+    table = _choose_sites(parts, stations, options)
+    parts = [part.select(pd.Index(part.ids).isin(table.index)) for part in parts]
+    parts = [part for part in parts if part.values.size]
+    if not parts:
+        raise InputError(f"There are no values for site {listing(table.index)}.")
+    measure = standardise(parts, options)
+    values, days = merge(parts, table.index.tolist(), counts)
+    if not counts["values read"]:
+        raise InputError(f"Every value in {listing(part.what for part in parts)} is missing.")
+    for part in parts:
+        counts.update({label: int(count.sum()) for label, count in part.counts.items()})
+    cells = table.index.isin([site for part in parts if part.gridded for site in part.ids])
+    if cells.any() and (masked := cells & np.isnan(values).all(axis=0)).any():
+        counts["masked grid cells dropped"] = int(masked.sum())
+        values, table = values[:, ~masked], table[~masked]
+    return xr.DataArray(
+        values,
+        {
+            "time": dates_of(days, parts[0].calendar),
+            "site": table.index.to_numpy(dtype=str),
+            **as_coordinates(table),
+        },
+        ("time", "site"),
+        name=measure.variable or None,
+        attrs={
+            "units": measure.units,
+            "variable": measure.variable,
+            "reading": json.dumps({label: n for label, n in counts.items() if n}),
+        },
+    )
+
+
+def _inputs(path: Any, stations: Any, options: Options, counts: Counter) -> tuple[list, Any]:
+    """The files and objects that hold records, and the station table."""
+    in_memory = pd.DataFrame | pd.Series | xr.Dataset | xr.DataArray
+    single = isinstance(path, in_memory | bytes) or hasattr(path, "read")
+    inputs: list[Any] = []
+    files: dict[Path, Path] = {}
+    for item in [path] if single else as_list(path):
+        if isinstance(item, in_memory):
+            inputs.append(item)
+            continue
+        found = find_files(item)
+        notes = [f for f in found if len(found) > 1 and _COMPANION.fullmatch(f.name)]
+        counts["notes and other files without records skipped"] += len(notes)
+        files |= {f.resolve(): f for f in found if f not in notes}
+    tables = []
+    if len(files) > 1:
+        if stations is not None and not isinstance(stations, pd.DataFrame):
+            given = find_files(stations)[0]
+            if not _holds_records(Source(given, options.encoding), options):
+                files.pop(given.resolve(), None)
+        for real, file in list(files.items()):
+            source = Source(file, options.encoding)
+            if "station" in file.name.lower() and is_station_table(source):
+                tables.append(files.pop(real))
+    if stations is None and len(tables) > 1:
+        raise InputError(f"There are several station tables: {listing(tables)}. Give stations=.")
+    if stations is None and tables:
+        stations = tables[0]
+    inputs += [Source(file, options.encoding) for file in files.values()]
+    if not inputs:
+        raise InputError(f"There are no files of daily records in {path!r:.200}.")
+    return inputs, stations
+
+
+def _holds_records(source: Source, options: Options) -> bool:
+    """Whether a station table is a workbook with daily records on another sheet."""
+    return source.kind == "excel" and bool(sheet_tables(source, daily_header(options), options))
+
+
+def _read_all(inputs: list, options: Options, counts: Counter) -> list[Records]:
+    parts, lacking = [], []
+    for item in inputs:
+        try:
+            parts.append(_read(item, options))
+        except VariableAbsentError as error:
+            lacking.append((item if isinstance(item, Source) else type(item).__name__, error))
+    if not parts:
+        raise lacking[0][1]
+    if lacking:
+        counts["files without the variable skipped"] = len(lacking)
+        wanted = options.variable or "precipitation"
+        warn(f"Skipped what has no {wanted}: {listing(item for item, _ in lacking)}.")
+    if len(calendars := {part.calendar: part.what for part in parts}) > 1:
+        which = listing(f"{calendar} in {what}" for calendar, what in calendars.items())
+        raise InputError(f"The files have different calendars: {which}. Read them separately.")
+    if options.stride > 1 and not any(part.gridded for part in parts):
+        raise InputError("stride= thins a grid, and these are stations. Choose with sites=.")
+    return parts
+
+
+def _read(item: Any, options: Options) -> Records:
+    if isinstance(item, xr.DataArray):
+        name = item.name or item.attrs.get("variable") or "value"
+        return read_dataset(item.to_dataset(name=str(name)), "the DataArray", "site", options)
+    if isinstance(item, xr.Dataset):
+        return read_dataset(item, "the Dataset", "site", options)
+    if isinstance(item, pd.Series):
+        item = item.to_frame("value" if item.name is None else item.name)
+    table, stem = None, "site"
+    if isinstance(item, Source):
+        if item.kind.startswith("netcdf"):
+            return read_netcdf(item, options)
+        if ghcn.is_dly(item):
+            return ghcn.read_dly(item, options)
+        table, stem = ghcn.by_station_table(item, options), clean(item.stem)
+    records = read_records(table or read_table(item, daily_header(options), options), stem, options)
+    require_daily(np.sort(pd.unique(records.day.ravel())), records.what)
+    return records
+
+
+def _choose_sites(parts: list[Records], stations: Any, options: Options) -> pd.DataFrame:
+    """What is known of each site that is kept, indexed by id."""
+    ids = list(dict.fromkeys(site for part in parts for site in part.ids))
+    if any(part.values.ndim == 1 for part in parts):
+        ids.sort()  # so that the order of rows and files does not matter
+    if options.sites is not None:
+        wanted, known = list(dict.fromkeys(map(clean, as_list(options.sites)))), set(ids)
+        if (absent := [site for site in wanted if site not in known]) or not wanted:
+            raise InputError(
+                f"sites= asks for {listing(absent) or 'none'}, which the records lack."
+            )
+        ids = wanted
+    table = pd.DataFrame(index=pd.Index(ids, dtype=object))
+    if own := [part.stations for part in parts if part.stations is not None]:
+        table = pd.concat(own).groupby(level=0).last().reindex(table.index)
+    if stations is not None:
+        given = read_stations(stations, ids, options)
+        _compare_positions(table, given)
+        replaced = [*given, "lon", "lat", "x", "y"]
+        table = given.join(table.drop(columns=replaced, errors="ignore"))
+    if options.bbox is not None:
+        table = table[inside(options.bbox, table)]
+        if not len(table):
+            raise InputError(f"No site lies in bbox={options.bbox} (west, south, east, north).")
+    return table
+
+
+def _compare_positions(own: pd.DataFrame, given: pd.DataFrame) -> None:
+    if {"lon", "lat"} <= set(own) & set(given):
+        a, b = own[["lon", "lat"]].to_numpy(float), given[["lon", "lat"]].to_numpy(float)
+        swapped = (np.abs(a - b[:, ::-1]).max(axis=1) < 0.1) & (np.abs(a - b).max(axis=1) > 0.2)
+        if swapped.any():
+            raise InputError(
+                "The station table and the records have lon and lat swapped for site "
+                f"{listing(own.index[swapped])}. Exchange the column names where they are wrong."
+            )

@@ -1,0 +1,98 @@
+"""The values of one file, before they are screened, converted and merged with others."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ...data.seasons import dates_of
+
+FLAGGED = "quality-flagged values set to missing"
+FLAGGED_KEPT = "quality-flagged values kept"
+TRACES = "trace amounts read as zero"
+PRESUMED_ZERO = "zeros that the provider presumed, kept"
+CODED = "missing codes"
+MULTI_DAY = "multi-day totals left out"
+UNDER_MULTI_DAY = "daily values within a multi-day total set to missing"
+
+
+@dataclass(frozen=True)
+class Records:
+    """Values with their sites and days.
+
+    `site` (positions in `ids`) and `day` (day numbers) broadcast against `values`: all are one
+    per row for a long table, and (1, site), (day, 1) and (day, site) for a wide table or a grid.
+    `counts` holds one count per site under each label. `units` is None if the file is silent;
+    `units_question` is then the message to stop with, if they may not be left unknown.
+    """
+
+    what: str
+    ids: np.ndarray
+    site: np.ndarray
+    day: np.ndarray
+    values: np.ndarray
+    variable: str
+    units: str | None
+    calendar: str = "standard"
+    row_place: Callable[[int], str] | None = None
+    stations: pd.DataFrame | None = None
+    units_question: str | None = None
+    gridded: bool = False
+    counts: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def count(self, label: str, where: np.ndarray) -> None:
+        """Add the cells in `where` to the summary."""
+        if where.any():
+            sites = np.broadcast_to(self.site, where.shape)[where]
+            found = np.bincount(sites, minlength=len(self.ids))
+            self.counts[label] = self.counts.get(label, 0) + found
+
+    def discard(self, label: str, where: np.ndarray) -> None:
+        """Set the values in `where` to missing, and count them."""
+        where = where & ~np.isnan(self.values)
+        self.count(label, where)
+        self.values[where] = np.nan
+
+    def flag(self, where: np.ndarray, keep: bool) -> None:
+        """Deal with values that failed the provider's quality checks."""
+        if keep:
+            self.count(FLAGGED_KEPT, where & ~np.isnan(self.values))
+        else:
+            self.discard(FLAGGED, where)
+
+    def place(self, position: int) -> str:
+        """The site, date and line of a position in the flattened values."""
+        cell = np.unravel_index(position, self.values.shape)
+        site = self.ids[np.broadcast_to(self.site, self.values.shape)[cell]]
+        day = np.broadcast_to(self.day, self.values.shape)[cell]
+        source = self.row_place(int(cell[0])) if self.row_place else self.what
+        return f"site {site} on {str(dates_of(np.array([day]), self.calendar)[0])[:10]} ({source})"
+
+    def select(self, keep: np.ndarray) -> "Records":
+        """Only the sites where `keep` is true."""
+        if keep.all():
+            return self
+        cells = np.flatnonzero(keep[self.site.ravel()])
+        long, row_place = self.values.ndim == 1, self.row_place
+        return replace(
+            self,
+            ids=self.ids[keep],
+            site=(np.cumsum(keep) - 1)[self.site[..., cells]],
+            day=self.day[cells] if long else self.day,
+            values=self.values[..., cells],
+            row_place=(lambda row: row_place(cells[row])) if long and row_place else row_place,
+            counts={label: count[keep] for label, count in self.counts.items()},
+        )
+
+
+def leave_out_totals(records: Records, site: np.ndarray, day: np.ndarray, span: np.ndarray) -> None:
+    """Blank the days that totals over `span` days (NaN if unknown), ending on `day`, cover."""
+    span = np.clip(np.nan_to_num(span, nan=1), 1, 366).astype(np.int64)
+    if not len(site):
+        return
+    records.counts[MULTI_DAY] = np.bincount(site, minlength=len(records.ids))
+    back = np.arange(span.sum()) - np.repeat(np.cumsum(span) - span, span)
+    covered = np.repeat(site.astype(np.int64) << 32 | day, span) - back
+    own = records.site.astype(np.int64) << 32 | records.day
+    records.discard(UNDER_MULTI_DAY, np.isin(own, covered))

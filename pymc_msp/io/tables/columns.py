@@ -1,0 +1,130 @@
+"""Which columns of a table say where and when."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...data.seasons import month_number
+from ...errors import InputError, listing
+from . import cells
+from .dates import day_numbers, looks_like_date
+from .headers import Wanted
+from .names import find_roles, key
+from .options import Options
+from .table import Table
+from .units import conversion, split_units
+
+_NOT_SITES = (
+    "date", "time", "year", "month", "day", "doy", "dayofyear", "weekday", "index", "units",
+    "note", "notes", "comment", "comments", "remarks",
+)  # fmt: skip
+
+
+def daily_header(options: Options) -> Wanted:
+    """What marks the header of a table of daily values."""
+
+    def date_column(row: list[str]) -> int | None:
+        names = [name.lower() for name in row]
+        if options.date_column and options.date_column.lower() in names:
+            return names.index(options.date_column.lower())
+        roles = find_roles(row)
+        return next((roles[r] for r in ("year", "date", "day", "block") if r in roles), None)
+
+    description = "a date (or year, month and day) above rows of data; name it with date_column="
+    return Wanted(description, date_column, by_dates=True)
+
+
+def column_roles(table: Table, options: Options) -> dict[str, int]:
+    """The columns that say where and when, by the user's word, by name, or by content."""
+    roles = find_roles(table.names)
+    if options.site_column:
+        roles["site"] = table.column(options.site_column, "site_column")
+    elif "site" not in roles and "name" in roles:
+        roles["site"] = roles.pop("name")
+    if options.date_column:
+        roles["date"] = table.column(options.date_column, "date_column")
+    elif {"year", "month", "day"} <= roles.keys() and "date" in roles:
+        if key(table.names[roles["date"]]) == "time":
+            roles["clock"] = roles.pop("date")
+    elif "date" not in roles and not {"year", "month", "day"} <= roles.keys():
+        top = replace(table, frame=table.frame.iloc[:3])
+        for i, name in enumerate(table.names):
+            likely = not name or i == roles.get("day")
+            if top.where(i, looks_like_date).all() or (likely and top.where(i, _is_compact).all()):
+                return roles | {"date": i}
+    return roles
+
+
+def _is_compact(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{8}|\d{4}-\d\d", text))
+
+
+def row_days(
+    table: Table, roles: dict[str, int], options: Options, site: np.ndarray | None
+) -> np.ndarray:
+    """The day number of each row, from its date or its year, month and day."""
+    if "date" in roles:
+        return cells.days(table, roles["date"], options, site)
+    if not {"year", "month", "day"} <= roles.keys():
+        found = "no column of dates"
+        if "year" in roles or "block" in roles:
+            found = "monthly values, not daily" if "month" in roles else "years but no days"
+        raise InputError(
+            f"{table.what} has {found}: its columns are {listing(table.names)}. Daily records "
+            "need a row for each day, with a date (name it with date_column=) or a year, month "
+            "and day. For block maxima, use blocks_from_maxima."
+        )
+    year, day = (cells.whole_numbers(table, roles[r]) for r in ("year", "day"))
+    if (short := year < 100).any() and options.calendar == "standard":
+        place = table.place(short.argmax(), roles["year"])
+        raise InputError(f"{place}: year {year[short][0]} lacks its century. Write four digits.")
+    parts = np.array([year, months(table, roles["month"]), day])
+    return day_numbers(parts, options.calendar, table.place)
+
+
+def months(table: Table, column: int) -> np.ndarray:
+    """A column of months, as numbers or names."""
+    codes, labels = table.text(column)
+    found = [month_number(label.removesuffix(".0")) for label in labels]
+    if None in found:
+        place = cells.first_place(table, column, codes)(found.index(None))
+        raise InputError(f"{place}: {labels[found.index(None)]!r} is not a month. Use 1 to 12.")
+    return np.array(found)[codes]
+
+
+def wide_sites(table: Table, roles: dict[str, int]) -> tuple[np.ndarray, list[int], str | None]:
+    """The ids and columns of a table with one column per site, and their common units."""
+    when = {roles.get("block"), roles.get("date"), roles.get("clock")}
+    if not when - {None} or {"year", "month", "day"} <= roles.keys():
+        when |= {roles.get(r) for r in ("year", "month", "day")}
+    # Abbreviations are left alone: MO or ID may be a site.
+    columns = [
+        i
+        for i, name in enumerate(table.names)
+        if name and i not in when and key(name) not in _NOT_SITES
+    ]
+    for i, name in enumerate(table.names):
+        nameless = not name and i > 0 and i not in when
+        if nameless and table.where(i, bool).any():
+            raise InputError(f"{table.what}: column {i + 1} has values but no site id above it.")
+    if not columns:
+        raise InputError(f"{table.what} has no column of values: only {listing(table.names)}.")
+    ids, found = [], set()
+    for i in columns:
+        name, units = split_units(table.names[i])
+        # Only brackets mark units here: "Lake_M" and "Portland (ME)" are sites.
+        if not (table.names[i][-1] in ")]" and name and units and conversion(units, True)):
+            name, units = table.names[i], table.units_row[i] if i < len(table.units_row) else None
+        ids.append(name)
+        found.add(units or None)
+    if len(found) > 1:
+        mixed = listing(sorted(units or "none stated" for units in found))
+        raise InputError(
+            f"The columns of {table.what} have different units ({mixed}). If they are variables "
+            "of one station, choose one with variable=; if they are sites, convert them."
+        )
+    if twice := sorted(set(pd.Index(ids)[pd.Index(ids).duplicated()])):
+        raise InputError(f"{table.what} has several columns for {listing(twice)}. Keep one each.")
+    return np.array(ids, dtype=object), columns, found.pop()

@@ -1,0 +1,159 @@
+"""Dates as people write them."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+
+from ...data.seasons import first_days, month_number
+from ...errors import InputError
+
+_CLOCK = r"(?:[T ,]+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?) ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
+_FLAGS = re.ASCII | re.IGNORECASE
+_YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?|[a-z]{3,9})[-/. ](\d\d?)" + _CLOCK, _FLAGS)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?" + _CLOCK, _FLAGS)
+_YEAR_LAST = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]{1,2}(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?"
+    r"[-/., ]{1,2}(\d{4}|\d\d)" + _CLOCK,
+    _FLAGS,
+)
+_MONTH_FIRST = re.compile(r"(\d\d?|[a-z]{3,9})[-/. ](\d{4})", _FLAGS)
+_MONTH_LAST = re.compile(r"(\d{4})(?:[-/m ](\d\d?|[a-z]{3,9})|(\d\d))", _FLAGS)
+
+Place = Callable[[int], str]
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether text is a date with separators, which no site id or number would be."""
+    return len(text) >= 6 and bool(_YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text))
+
+
+def year_and_month(text: str) -> tuple[int, int] | None:
+    """The year and month of text that names no day: "1950-01", "195001", "Jan 1950"."""
+    if match := _MONTH_LAST.fullmatch(text):
+        year, month = match[1], month_number(match[2] or match[3])
+    elif match := _MONTH_FIRST.fullmatch(text):
+        year, month = match[2], month_number(match[1])
+    else:
+        return None
+    return (int(year), month) if month else None
+
+
+def parse_dates(
+    texts: np.ndarray, dayfirst: bool | None, place: Place
+) -> tuple[np.ndarray, list[str]]:
+    """Year, month and day (3, text) of each text, and its time of day if any text has one.
+
+    A date is taken as written, whatever its time zone. `place` locates a text for a message.
+    """
+    if (parts := _fixed_width(texts)) is not None:
+        return parts, []
+    rows, clocks, unordered = [], [], []
+    for i, raw in enumerate(texts):
+        text = raw if raw.isascii() else unicodedata.normalize("NFKC", raw)
+        if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
+            year, month, day, clock = match.groups()
+        elif (match := _YEAR_LAST.fullmatch(text)) and len(match[3]) == 4:
+            month, day, year, clock = match.groups()
+            if not day.isdigit():
+                month, day = day, month
+            elif month.isdigit():
+                unordered.append(i)
+        else:
+            raise _not_a_date(text, place(i))
+        number = int(month) if month.isdigit() else month_number(month)
+        if number is None or not day.isdigit():
+            raise _not_a_date(text, place(i))
+        rows.append((int(year), number, int(day)))
+        clocks.append(clock or "")
+    parts = np.array(rows).T
+    if unordered and _day_is_first(parts, np.array(unordered), texts, dayfirst, place):
+        parts[1:, unordered] = parts[:0:-1, unordered]
+    return parts, clocks if any(clocks) else []
+
+
+def day_numbers(parts: np.ndarray, calendar: str, place: Place) -> np.ndarray:
+    """The day number of each (year, month, day), which must exist in `calendar`."""
+    year, month, day = parts
+    bad = (year < 1) | (year > 9999) | (month < 1) | (month > 12) | (day < 1)
+    if not bad.any():
+        months = 12 * year + month - 1
+        starts = first_days(np.arange(months.min(), months.max() + 2), calendar)
+        days = starts[months - months.min()] + day - 1
+        bad = days >= starts[months - months.min() + 1]
+    if bad.any():
+        i = bad.argmax()
+        hint = "; for a climate model's days, give calendar=" if month[i] == 2 else ""
+        raise InputError(
+            f"{place(i)}: year {year[i]}, month {month[i]}, day {day[i]} is not a date in the "
+            f"{calendar} calendar. Correct it{hint}."
+        )
+    return days.astype(np.int32)
+
+
+def compact_parts(number: np.ndarray) -> np.ndarray:
+    """Year, month and day (3, number) of dates written as the number YYYYMMDD."""
+    return np.array([number // 10_000, number // 100 % 100, number % 100])
+
+
+def _fixed_width(texts: np.ndarray) -> np.ndarray | None:
+    """YYYY-MM-DD and YYYYMMDD, the spellings of large files, without a loop."""
+    width = len(texts[0])
+    if width not in (8, 10) or set(map(len, texts)) != {width}:
+        return None
+    characters = texts.astype(f"U{width}").view(np.int32).reshape(-1, width)
+    if width == 10:
+        if not np.all(characters[:, [4, 7]] == ord("-")):
+            return None
+        characters = np.delete(characters, [4, 7], axis=1)
+    digits = characters - ord("0")
+    if digits.min() < 0 or digits.max() > 9:
+        return None
+    return compact_parts(digits @ 10 ** np.arange(7, -1, -1))
+
+
+def _day_is_first(
+    parts: np.ndarray, rows: np.ndarray, texts: np.ndarray, dayfirst: bool | None, place: Place
+) -> bool:
+    if dayfirst is not None:
+        return dayfirst
+    first, second = parts[1:, rows]
+    day_first, month_first = rows[first > 12], rows[second > 12]
+    if len(day_first) and len(month_first):
+        raise InputError(
+            f"{place(day_first[0])}: {texts[day_first[0]]!r} has the day first, but "
+            f"{texts[month_first[0]]!r} has the month first. Write all dates as YYYY-MM-DD."
+        )
+    if not len(day_first) and not len(month_first) and len(unclear := rows[first != second]):
+        raise InputError(
+            f"{place(unclear[0])}: day and month are ambiguous in {texts[unclear[0]]!r}, and no "
+            "other date settles it. Give dayfirst=True (day/month/year) or dayfirst=False."
+        )
+    return bool(len(day_first))
+
+
+def _not_a_date(text: str, place: str) -> InputError:
+    if not text:
+        problem = "the date is empty. Fill it in, or remove the row if it is a note or a total"
+    elif year_and_month(text):
+        problem = (
+            f"{text!r} is a month: the data are monthly, not daily. Extremes need daily records: "
+            "get the provider's daily product"
+        )
+    elif re.fullmatch(r"\d{4}", text):
+        problem = f"{text!r} is a year, not a day. For block maxima, use blocks_from_maxima"
+    elif re.fullmatch(r"\d{5}(\.\d+)?", text):
+        problem = (
+            f"{text!r} looks like a spreadsheet's serial number for a date, which has two "
+            "possible origins. Format the column as dates (YYYY-MM-DD) and save it again"
+        )
+    elif (match := _YEAR_LAST.fullmatch(text)) and len(match[3]) == 2:
+        problem = f"{text!r} does not say its century. Write the dates as YYYY-MM-DD"
+    else:
+        problem = (
+            f"{text[:40]!r} is not a date. Write it as YYYY-MM-DD, or remove the row if it is a "
+            "note or a total"
+        )
+    return InputError(f"{place}: {problem}.")

@@ -1,0 +1,1 @@
+"""Calibrated posteriors, and the samplers that draw from them."""

@@ -1,0 +1,54 @@
+"""The PyMC model whose MAP, under its flat priors, is a fit's estimate."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from ..estimation import optimise
+from ..estimation.estimate import MARGINS, PAIRWISE, Estimate
+from ..models.joint import maxima_expression
+from ..models.margins import MarginModel
+from ..priors.whitening import Standardised
+
+
+def _coefficients(model: MarginModel, beta: np.ndarray) -> dict[str, Any]:
+    """Flat variables, which PyMC's optimisers and samplers see in units of their curvature.
+
+    In the data's units `pm.find_MAP` soon steps outside the support, and stops there in silence.
+    """
+    design = model.design
+    beta = np.where(np.isnan(beta), optimise.margin_start(model), beta)
+    hessians = design.site_sums(model.jets(beta, expected=True))[2]
+    scale = design.flatten(-np.einsum("skk->sk", hessians)) ** -0.5
+    return {
+        name: pm.Flat(
+            name,
+            dims="site" if np.ndim(at) else None,
+            default_transform=Standardised(beta[at], scale[at]),
+            initval=beta[at],
+        )
+        for name, at in design.positions().items()
+    }
+
+
+def flat_model(estimate: Estimate) -> pm.Model:
+    """For a two-step fit this is step 2, with the margins fixed at step 1's estimate."""
+    with pm.Model(coords={"site": estimate.blocks["site"].values}, model=None) as model:
+        for name, value in estimate.held.items():
+            pm.Data(name, value)
+        if estimate.method in (MARGINS, PAIRWISE):
+            margins = estimate.margin_model
+            beta = margins.pack(_coefficients(margins, estimate.beta))
+        if estimate.method == MARGINS:
+            loglik = margins.expression(beta)
+        else:
+            dependence = estimate.dependence_model
+            free = dependence.flat_variables(estimate.eta)
+            if estimate.method == PAIRWISE:
+                gev = margins.gev_tensors(beta)
+                loglik = maxima_expression(dependence, estimate.maxima, gev, free)
+            else:
+                loglik = dependence.expression(estimate.log_frechet(), free)
+        pm.Potential("loglik", loglik)
+    return model

@@ -1,0 +1,1 @@
+"""Margins under scenarios, at stations and between them."""

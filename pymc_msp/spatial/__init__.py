@@ -1,0 +1,1 @@
+"""Where sites are, and which pairs of them count."""

@@ -1,0 +1,67 @@
+import arviz as az
+import joblib
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import pymc_msp as msp
+from pymc_msp.estimation import resampling
+from pymc_msp.fits.lookup import posterior_of
+
+DRAWS = ("chain", "draw")
+
+
+def test_normal_draws_have_the_sandwich_covariance(demo_fit):
+    draws = posterior_of(demo_fit.normal_draws(20_000, random_seed=1))
+    assert list(draws) == list(demo_fit.params)
+    ratio = draws["mu_soi"].std(DRAWS) / demo_fit.se["mu_soi"]
+    assert ratio.values == pytest.approx(1, abs=0.03)
+    log_range, shape = np.log(draws["range"][0]), draws["xi_Intercept"][0, :, 0]
+    names = ["range", "xi_Intercept[SIM01]"]
+    per_unit = np.array([1 / float(demo_fit.params["range"]), 1])
+    wanted = demo_fit.cov.loc[names, names].values * np.outer(per_unit, per_unit)
+    assert np.cov(log_range, shape) == pytest.approx(wanted, rel=0.08)
+    xr.testing.assert_identical(draws, posterior_of(demo_fit.normal_draws(20_000, random_seed=1)))
+
+
+def test_arviz_summarises_them(demo_fit):
+    table = az.summary(demo_fit.normal_draws(200, random_seed=1), kind="stats")
+    assert set(table.index) == set(demo_fit.summary().index)
+
+
+def test_a_replicate_is_the_fit_to_the_resampled_blocks(demo_fit):
+    picked = np.random.default_rng(0).integers(50, size=50)
+    level = demo_fit.blocks["daily"].quantile(0.98, ["block", "day"]).values
+    blocks = demo_fit.blocks.isel(block=picked).assign_coords(block=np.arange(50))
+    margins = msp.fit_margins(blocks, mu="(1 + soi | site)", threshold=msp.Level(level))
+    wanted = msp.fit_dependence(margins, msp.GeometricGaussian(variance=9))
+    values, _ = resampling.refit(demo_fit._estimate, np.bincount(picked, minlength=50))
+    gaps = (demo_fit._estimate.dataset(values) - wanted.params) / wanted.se
+    assert abs(gaps).to_dataarray().max() < 0.01
+
+
+def test_failed_replicates_are_counted(demo_blocks):
+    with pytest.warns(msp.MspWarning, match="fewer than"):
+        fit = msp.fit_margins(demo_blocks.isel(block=slice(14), site=[1]), threshold=msp.Largest(1))
+    with pytest.warns(msp.MspWarning, match="of 60 bootstrap replicates did not converge"):
+        draws = posterior_of(fit.bootstrap(60, random_seed=0))
+    assert 0 < draws.attrs["failed"] == 60 - draws.sizes["draw"]
+    assert draws["xi_Intercept"].min() > -1
+
+
+@pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
+def test_workers_do_not_change_the_result(demo_fit):
+    def run(**options):
+        return posterior_of(demo_fit.bootstrap(60, random_seed=4, **options))
+
+    alone = run()
+    xr.testing.assert_identical(run(n_jobs=2), alone)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        LocalCluster(n_workers=2, **local) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        xr.testing.assert_identical(run(), alone)
+        assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 0

@@ -1,0 +1,134 @@
+"""Short NUTS runs on a small network. The full-length ones on California are marked slow."""
+
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+
+import pymc_msp as msp
+from pymc_msp.fits.lookup import posterior_of
+from pymc_msp.posterior import diagnostics
+
+DRAWS = ("chain", "draw")
+QUICK = {"chains": 2, "cores": 1, "tune": 200, "draws": 300, "progressbar": False}
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
+
+
+class Prior:
+    """Stands for pymc-extras' class of this name."""
+
+    def create_variable(self, name):
+        return pm.Normal(name, 0.1, 0.01, dims="site")
+
+
+@pytest.fixture(scope="module")
+def fit(demo_blocks):
+    margins = msp.fit_margins(demo_blocks.isel(site=slice(0, 16, 2)), mu="(1 + soi | site)")
+    return msp.fit_dependence(margins, msp.GeometricGaussian(variance=9))
+
+
+@pytest.fixture(scope="module")
+def flat(fit):
+    return fit.sample(random_seed=1, **QUICK)
+
+
+def test_flat_priors_give_the_sandwich_spread(fit, flat):
+    posterior = posterior_of(flat)
+    assert list(posterior) == list(fit.params)
+    for name, ratio in (posterior.std(DRAWS) / fit.se).items():
+        assert float(ratio.median()) == pytest.approx(1, abs=0.2), name
+    # The correlation between the two steps is the stacked sandwich's.
+    normal = posterior_of(fit.normal_draws(20_000, 0))
+    got, wanted = (
+        xr.corr(np.log(d["range"]), d["xi_Intercept"].mean("site")) for d in (posterior, normal)
+    )
+    assert abs(wanted) > 0.3
+    assert float(got) == pytest.approx(float(wanted), abs=0.15)
+
+
+def test_the_seed_sets_the_draws_and_dependence_never_reaches_the_margins(fit, flat):
+    prior = {"range": lambda name: pm.Uniform(name, 100, 120)}
+    forced, free = posterior_of(fit.sample(prior, random_seed=1, **QUICK)), posterior_of(flat)
+    assert 100 < forced["range"].min() < forced["range"].max() < 120 < free["range"].median()
+    xr.testing.assert_equal(forced.drop_vars("range"), free.drop_vars("range"))
+
+
+def test_arviz_takes_the_draws_as_they_are(fit, flat):
+    assert "mu_soi[SIM03]" in az.summary(flat).index
+    assert az.rhat(flat)["mu_soi"].dims == az.ess(flat)["mu_soi"].dims == ("site",)
+    az.plot_trace(flat, var_names=["range", "mu_soi"])
+    az.plot_forest(flat, var_names=["mu_soi"], combined=True)
+    plt.close("all")
+    terms = flat.log_likelihood["margins"]
+    assert terms["block"].values.tolist() == fit.blocks["block"].values.tolist()
+    assert terms.sum("block").values == pytest.approx(flat.sample_stats["lp"].values)
+    with pytest.warns(UserWarning, match="Pareto"):
+        assert "elpd_loo" in str(az.loo(flat))
+
+
+def test_sites_share_through_priors_and_reach_ungauged_points(demo_blocks):
+    fit = msp.fit_margins(demo_blocks, mu="1 + elevation_m + (0 + soi | site)", sigma="1")
+    priors = {"mu_soi": msp.Spatial(nugget=0), "xi_Intercept": msp.Pooled("1 + x")}
+    draws = fit.sample(priors, random_seed=2, **QUICK | {"chains": 1})
+    posterior = posterior_of(draws)
+    spread = posterior["xi_Intercept"].mean(DRAWS).std() / fit.params["xi_Intercept"].std()
+    assert spread < 0.9
+    assert draws.sample_stats["diverging"].mean() < 0.02
+
+    station = demo_blocks[["x", "y", "elevation_m"]].isel(site=[3]).to_dataframe()
+    points = pd.concat([station, station.assign(y=1e6)]).set_axis(["there", "far"])
+    gev = msp.predict_margins(fit, {"soi": [0, 1]}, draws, points=points, random_seed=0)
+    slope = gev["mu"].diff("soi").squeeze("soi")
+    # Without a nugget a Gaussian process passes through its stations, and far away it forgets them.
+    assert slope.sel(site="there").values == pytest.approx(
+        posterior["mu_soi"].values[..., 3], abs=0.05
+    )
+    assert abs((slope.sel(site="far") - posterior["mu_soi_mean"]).mean()) < 0.3
+    grid = xr.Dataset(
+        {"elevation_m": (("y", "x"), [[100, np.nan], [200, 300]])}, {"x": [0, 50], "y": [0, 50]}
+    )
+    levels = msp.return_level(fit, 50, {"soi": 0}, draws, points=grid, random_seed=0)
+    assert levels.notnull().all(DRAWS).values.tolist() == [[True, False], [True, True]]
+    with pytest.raises(msp.InputError, match="Nothing ties mu_soi"):
+        msp.predict_margins(fit, {"soi": 0}, points=points)
+
+
+def test_m1_with_a_prior_object(fit):
+    m1 = msp.fit_pairwise(fit.blocks.isel(site=slice(4)), msp.Schlather(), sigma="1")
+    options = QUICK | {"chains": 1, "draws": 150, "tune": 150, "target_accept": 0.8}
+    posterior = posterior_of(m1.sample({"xi_Intercept": Prior()}, "vertical", 3, **options))
+    assert posterior["xi_Intercept"].mean(DRAWS).values == pytest.approx(0.1, abs=0.01)
+    assert 0.5 < (posterior["mu_Intercept"].std(DRAWS) / m1.se["mu_Intercept"]).median() < 1.3
+
+
+def test_poor_sampling_and_lost_support_warn(fit):
+    values = np.random.default_rng(0).normal(size=(2, 100)) + np.array([[0], [3]])
+    stats = xr.Dataset({"diverging": (DRAWS, values > 4)})
+    with pytest.warns(msp.MspWarning) as caught:
+        diagnostics.warn_of_poor_sampling(xr.Dataset({"a": (DRAWS, values)}), stats)
+    for word, warning in zip(["diverged", "R-hat", "effective"], caught, strict=True):
+        assert word in str(warning.message)
+
+    beta = np.tile(fit._estimate.beta, (1, 2, 1))
+    beta[0, 1, fit._estimate.positions()["xi_Intercept"][1]] = -0.9
+    with pytest.warns(msp.MspWarning, match=r"SIM03 \(50%\)"):
+        assert diagnostics.outside_support(fit._estimate, beta).tolist() == [[False, True]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", [None, msp.Pooled(), msp.Spatial()], ids=repr)
+def test_california(california_fit, prior):
+    priors = prior and {"mu_soi": prior, "xi_Intercept": prior}
+    draws = california_fit.sample(priors, random_seed=1, progressbar=False)
+    posterior = posterior_of(draws)
+    assert max(float(v.max()) for v in az.rhat(posterior).data_vars.values()) <= 1.01
+    assert min(float(v.min()) for v in az.ess(posterior).data_vars.values()) >= 400
+    if prior:
+        assert draws.sample_stats["diverging"].mean() < 0.005
+        assert posterior["mu_soi"].mean("site").std() >= 0.75 * 0.87
+    else:
+        for name, ratio in (posterior.std(DRAWS) / california_fit.se).items():
+            assert float(ratio.median()) == pytest.approx(1, abs=0.15 if name == "range" else 0.1)
