@@ -23,7 +23,7 @@ STAGES = {
     "adjustment": "margin_adjustment",
     "PyTensor compilation": "function",
     "step-1 kernel": "margins:_value_and_gradient",
-    "step-2 kernel": "target:_value_and_gradient",
+    "step-2 kernel": "step_two:_value_and_gradient",
     "NUTS steps, kernels included": "base_hmc:astep",
     "log-likelihood group": "_log_likelihood",
     "all": "sampling:sample",

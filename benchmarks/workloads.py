@@ -13,7 +13,6 @@ import pytensor.tensor as pt
 import xarray as xr
 
 import pymc_msp as msp
-from pymc_msp.estimation.resampling import refit
 
 from .measure import SHARED, timed
 
@@ -103,7 +102,7 @@ def bootstrap(folder: Path) -> Work:
     def work() -> list[float]:
         fit = two_step(blocks)
         fit.bootstrap(1000, random_seed=1, n_jobs=-1, progressbar=False)
-        return [refit(fit._estimate, np.bincount(r, minlength=55))[0][-1] for r in resamples]
+        return [fit._estimate.refit(np.bincount(r, minlength=55)).values[-1] for r in resamples]
 
     return work, 3
 

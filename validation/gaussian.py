@@ -10,9 +10,8 @@ from scipy.linalg import block_diag
 from scipy.spatial.distance import pdist, squareform
 
 import pymc_msp as msp
-from pymc_msp.posterior import calibration
+from pymc_msp.estimation import calibration
 from pymc_msp.posterior.model import evidence
-from pymc_msp.posterior.target import Target
 from pymc_msp.priors.hierarchical import Evidence, spatial_correlation
 
 SHARED = ("mu_soi", "xi_Intercept")
@@ -81,7 +80,7 @@ def gaussian_draws(
 ) -> Named:
     """Draws by name, with "Pooled" or "Spatial" priors on the slope and ξ, or with flat ones."""
     estimate, positions = fit._estimate, fit._estimate.positions()
-    adjusted = Target(estimate.first_step or estimate).adjustment(SHARED if prior else ())
+    adjusted = (estimate.first_step or estimate).adjustment(SHARED if prior else ())
     centre, covariance = adjusted.gaussian(adjust)
     theta = rng.multivariate_normal(centre, covariance, n, method="cholesky")
     if prior:

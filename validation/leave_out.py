@@ -18,7 +18,7 @@ from tqdm import tqdm
 
 import pymc_msp as msp
 from benchmarks.workloads import california
-from pymc_msp.posterior import calibration
+from pymc_msp.estimation import calibration
 from pymc_msp.posterior.model import evidence
 
 from .gaussian import shared_draws

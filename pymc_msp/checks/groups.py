@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..errors import ConvergenceError, InputError
 from ..estimation.estimate import Estimate
-from ..fits.fit import Fit
+from ..fits.fit import Fit, state_of
 from ..fits.lookup import estimate_of, site_indices
 from ..guards import fraction, whole
 from ..parallel import run_tasks
@@ -36,7 +36,7 @@ def latitude_bands(northing: np.ndarray, count: int | None) -> dict[str, np.ndar
 
 def _members(fit: Fit, groups: Any) -> dict[str, np.ndarray]:
     if groups is None or isinstance(groups, Integral):
-        northing = fit._estimate.dependence_model.positions[:, 1]
+        northing = state_of(fit).dependence_model.positions[:, 1]
         return latitude_bands(northing, None if groups is None else int(groups))
     if not isinstance(groups, Mapping) or not groups:
         raise InputError(

@@ -10,11 +10,11 @@ from scipy.stats import rankdata
 
 from ..errors import InputError, warn
 from ..estimation.estimate import Estimate
+from ..estimation.structure import madogram_coefficient
 from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, site_indices
 from ..guards import whole
 from ..models.dependence import central_differences
-from ..posterior.structure import madogram_coefficient
 from ..spatial.distances import Plane
 
 _MOST_SITES, _MOST_BINS, _FEWEST_SHARED_BLOCKS, _PAIRS_PER_BIN = 3000, 200, 5, 10

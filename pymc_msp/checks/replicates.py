@@ -4,39 +4,20 @@ On the scale e·t(y), a cell's values are the arrivals of a unit Poisson process
 its maximum. Only the first few can pass a threshold, so only those are drawn.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..data.thresholds import Exceedances, Largest, Quantile, Threshold, quantile_from_top
+from ..data.thresholds import Largest, Quantile, apply_rule
 from ..errors import ConvergenceError, warn
-from ..estimation import optimise
-from ..estimation.estimate import PAIRWISE, Estimate
+from ..estimation.estimate import Estimate
 from ..likelihoods.gev import from_frechet, log_frechet, rates_of
-from ..models.margins import MarginModel
 
 # Newton's method waits for the slowest problem of a batch, so larger batches gain nothing.
 _CELLS_PER_TASK = 30_000
 _FIELDS_PER_EXCEEDANCE, _MOST_FIELDS = 4, 24
 _TOLERATED_FAILURES = 0.05
-
-
-def apply_rule(
-    top: np.ndarray, rule: Threshold, level: np.ndarray, exposure: np.ndarray, days: np.ndarray
-) -> Exceedances:
-    """`select_exceedances` for the largest days of each cell, in descending order."""
-    valid = exposure > 0
-    if isinstance(rule, Largest):
-        r = int(rule.r)
-        return Exceedances(top[..., r - 1], exposure, r * valid, top[valid][:, :r].ravel(), r)
-    if isinstance(rule, Quantile) and rule.per == "block":
-        level = quantile_from_top(top, days, rule.q)
-    elif isinstance(rule, Quantile):
-        pooled = -np.sort(-top.transpose(1, 0, 2).reshape(top.shape[1], -1))
-        level = np.where(valid, quantile_from_top(pooled, days.sum(0), rule.q), np.nan)
-    above = top > level[..., None]
-    return Exceedances(level, exposure, above.sum(-1), top[above])
 
 
 @dataclass(frozen=True)
@@ -55,13 +36,12 @@ class Replicator:
     @property
     def sitewise(self) -> bool:
         """Whether each site's estimate depends on that site's data alone."""
-        design = self.estimate.margin_model.design
-        return design.per_site == len(design.names) and self.estimate.method != PAIRWISE
+        return bool(self.estimate.marginal and self.estimate.marginal.sitewise)
 
     def batches(self, n: int, sites: int, rng: np.random.Generator) -> list[tuple[int, int]]:
         """`n` replicates of so many sites as tasks, each a count and a seed."""
         step = max(_CELLS_PER_TASK // (len(self.days) * sites), 1)
-        step = 1 if self.estimate.method == PAIRWISE else step
+        step = 1 if self.estimate.simultaneous else step
         return [(min(step, n - done), int(rng.integers(2**63))) for done in range(0, n, step)]
 
     def fields(self, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -129,23 +109,18 @@ class Replicator:
 
     def _refitted(self, arrivals: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """One fit, in which column k is a copy of site `columns[k]`."""
-        estimate, model = self.estimate, self.estimate.margin_model
-        assert estimate.threshold is not None
-        design = replace(model.design, columns=model.design.columns[:, columns])
-        start = estimate.beta
-        start = start[model.design.index[columns]].ravel() if self.sitewise else start
+        estimate = self.estimate.marginal
+        assert estimate is not None
+        model = estimate.margins
         exposure = model.data.exposure[:, columns]
         share = np.where(exposure > 0, exposure, np.nan)[..., None]
         gev: Any = (a[:, columns, None] for a in model.gev(estimate.beta))
         top = from_frechet(share / arrivals, *gev)
         level, days = model.data.level[:, columns], self.days[:, columns]
-        again = MarginModel(design, apply_rule(top, estimate.threshold, level, exposure, days))
-        if estimate.method == PAIRWISE:
-            joint = replace(estimate.joint_model, maxima=top[..., 0])
-            found = optimise.solve_joint(joint, estimate.theta, replicate=True).optimum
-        else:
-            found = optimise.solve_margins(again, start)
-        x = log_frechet(top[..., 0], *again.gev(found.x[: design.size]))
+        data = apply_rule(top, estimate.specification.threshold, level, exposure, days)
+        again = estimate.on_records(data, top[..., 0], columns)
+        found = again.refit()
+        x = log_frechet(top[..., 0], *again.margins.gev(found.values[: again.split]))
         return np.where(found.converged, x, np.nan)
 
 

@@ -11,6 +11,7 @@ from ..data.tails import sign_of
 from ..data.thresholds import Quantile, select_exceedances
 from ..errors import InputError, MspWarning, listing, warn
 from ..estimation.estimate import Estimate
+from ..fits.fit import state_of
 from ..fits.steps import fit_margins
 from ..guards import fraction
 from ..models.design import Design, Formulas
@@ -94,7 +95,7 @@ def _fit_at(blocks: xr.Dataset, q: float, formulas: Formulas) -> Estimate | str:
             fit = fit_margins(blocks, threshold=q, bad_sites="drop", **vars(formulas))
         except InputError as error:
             return str(error)
-    return fit._estimate if fit.converged else " ".join(fit.notes)
+    return state_of(fit) if fit.converged else " ".join(fit.notes)
 
 
 def scan_thresholds(

@@ -12,7 +12,7 @@ from ..compat import Draws
 from ..data.thresholds import Largest, Level, Quantile, Threshold
 from ..errors import InputError, listing
 from ..families import FAMILIES, Family
-from ..fits.fit import Fit
+from ..fits.fit import Fit, state_of
 from ..fits.steps import fit_dependence, fit_margins, fit_pairwise
 from ..report.assembly import PERIODS, assemble
 from ..report.model_sections import coverage_words, with_truth
@@ -99,7 +99,7 @@ def _draws(fit: Fit, options: Namespace, rng: np.random.Generator) -> Draws:
 def run(job: Job, options: Namespace, console: Console) -> None:
     with console.holding():
         fit = _fit(job, options, console)
-        fit._estimate.require_converged()
+        state_of(fit).require_converged()
     if options.correction:
         fit = fit.with_correction(options.correction)
     if options.save:

@@ -196,3 +196,20 @@ def select_exceedances(blocks: xr.Dataset, threshold: Threshold) -> Exceedances:
     level = np.where(valid, level, np.nan)
     above = daily > level[..., None]
     return Exceedances(level, exposure, above.sum(-1), daily[above].astype(np.float64))
+
+
+def apply_rule(
+    top: np.ndarray, rule: Threshold, level: np.ndarray, exposure: np.ndarray, days: np.ndarray
+) -> Exceedances:
+    """`select_exceedances` for the largest days of each cell, in descending order."""
+    valid = exposure > 0
+    if isinstance(rule, Largest):
+        r = int(rule.r)
+        return Exceedances(top[..., r - 1], exposure, r * valid, top[valid][:, :r].ravel(), r)
+    if isinstance(rule, Quantile) and rule.per == "block":
+        level = quantile_from_top(top, days, rule.q)
+    elif isinstance(rule, Quantile):
+        pooled = -np.sort(-top.transpose(1, 0, 2).reshape(top.shape[1], -1))
+        level = np.where(valid, quantile_from_top(pooled, days.sum(0), rule.q), np.nan)
+    above = top > level[..., None]
+    return Exceedances(level, exposure, above.sum(-1), top[above])

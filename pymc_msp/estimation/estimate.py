@@ -1,43 +1,174 @@
-"""The state of a fit: its models, the estimate, and each block's influence on it."""
+"""What every estimator offers: the estimate, each block's influence on it, and a way to refit.
 
+The four estimators are in `step_one`, `step_two` and `all_at_once`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, Final, Literal, NamedTuple, Self
 
 import numpy as np
+import pytensor.tensor as pt
 import xarray as xr
 
+from ..arrays import Flags, Floats, Tensor
 from ..data.thresholds import Threshold
-from ..errors import ConvergenceError
+from ..errors import ConvergenceError, InputError, listing
 from ..families import Family
 from ..likelihoods.gev import log_frechet
 from ..models.dependence import DependenceModel, central_differences
 from ..models.joint import JointModel
 from ..models.margins import MarginModel
+from ..models.specification import MarginSpecification
+from . import sandwich
+from .adjustment import Adjustment
 
-MARGINS, TWO_STEP, KNOWN_MARGINS, PAIRWISE = "margins", "two-step", "known margins", "pairwise"
+if TYPE_CHECKING:
+    from .step_one import MarginalEstimate, MarginsEstimate
+
+Method = Literal["margins", "two-step", "known margins", "pairwise"]
+MARGINS: Final = "margins"
+TWO_STEP: Final = "two-step"
+KNOWN_MARGINS: Final = "known margins"
+PAIRWISE: Final = "pairwise"
+FEW_BLOCKS = 15
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """`theta` is the flat marginal coefficients β, then the unconstrained dependence vector η."""
+class Refit(NamedTuple):
+    """An estimate from other data, on the natural scale."""
 
-    method: str
+    values: Floats
+    converged: Flags  # one for each site if the fit is `sitewise`, or else one for all
+    trimmed: bool = False  # a maximum fell outside the refitted support, and so out of step 2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate(ABC):
+    """`theta` is the flat marginal coefficients β, then the unconstrained dependence vector η.
+
+    An estimator's *own* parameters are those that its likelihood sets: `theta[start:]`.
+    """
+
+    method: ClassVar[Method]
+    title: ClassVar[str]
+    observed: ClassVar[str]  # what the draws' `log_likelihood` group calls its terms
+    simultaneous: ClassVar[bool] = False  # one likelihood sets both margins and dependence
+
     blocks: xr.Dataset
-    threshold: Threshold | None
-    margins: MarginModel | None
-    dependence: DependenceModel | None
-    theta: np.ndarray
-    influence: np.ndarray  # (block, theta)
-    loglik: float
+    theta: Floats
+    influence: Floats  # (block, theta)
+    peak: float  # the maximised log-likelihood
     clic: float
     notes: tuple[str, ...] = ()
     held: dict[str, float] = field(default_factory=dict)  # estimated, but at a bound
     correction: str = "none"
-    first_step: "Estimate | None" = None
+
+    @abstractmethod
+    def refit(self, counts: Floats | None = None) -> Refit:
+        """Every step again from this estimate, with each block taken `counts` times."""
+
+    @abstractmethod
+    def influence_under(self, power: float) -> Floats:
+        """The influence with each block's leverage corrected to this power; see `sandwich`."""
+
+    @abstractmethod
+    def loglik(self, theta: Tensor) -> Tensor:
+        """The log-likelihood of the own parameters, as one Op: its graph is slow to compile."""
+
+    @abstractmethod
+    def natural_loglik(self, named: Mapping[str, Tensor]) -> Tensor:
+        """The log-likelihood of the own parameters, by name and on their natural scales."""
+
+    @abstractmethod
+    def block_logliks(self, theta: Floats) -> Floats:
+        """The terms of `loglik`, block by block."""
+
+    @abstractmethod
+    def adjustment(self, pooled: Collection[str] = ()) -> Adjustment:
+        """What calibrates `loglik`, for a prior that draws the `pooled` site terms together."""
+
+    @property
+    def specification(self) -> MarginSpecification | None:
+        return None
+
+    @property
+    def margins(self) -> MarginModel | None:
+        return None
+
+    @property
+    def dependence(self) -> DependenceModel | None:
+        return None
+
+    @property
+    def first_step(self) -> "MarginsEstimate | None":
+        return None
+
+    @property
+    def marginal(self) -> "MarginalEstimate | None":
+        """The estimator that found the margins: this one, or its first step."""
+        return None
+
+    @property
+    def threshold(self) -> Threshold | None:
+        return self.specification.threshold if self.specification else None
+
+    @property
+    def sitewise(self) -> bool:
+        """Whether each site's estimate depends on that site's data alone."""
+        return False
+
+    @property
+    def start(self) -> int:
+        """Where the own parameters begin in `theta`."""
+        return 0
+
+    @property
+    def own_split(self) -> int:
+        """Where η begins among the own parameters."""
+        return self.split - self.start
+
+    def own_positions(self) -> dict[str, Any]:
+        """`positions` among the own parameters."""
+        return {
+            n: at - self.start for n, at in self.positions().items() if np.min(at) >= self.start
+        }
+
+    def pack(self, named: Mapping[str, Tensor]) -> Tensor:
+        """The own parameters as `loglik` takes them, from natural-scale tensors."""
+        parts = [self.margin_model.pack(named)] if self.own_split else []
+        model = self.dependence
+        if model and model.kinds:
+            free = {name: pt.as_tensor(named[name]).astype("float64") for name in model.kinds}
+            parts.append(model.unconstrained(free, pt))
+        return pt.concatenate(parts)
+
+    def corrected(self, correction: str) -> Self:
+        """The same estimate with its influence under a small-sample correction."""
+        if correction not in sandwich.CORRECTIONS:
+            raise InputError(
+                f"Unknown correction {correction!r}; choose from {listing(sandwich.CORRECTIONS)}."
+            )
+        self.require_converged(errors=True)
+        influence = self.influence_under(sandwich.CORRECTIONS[correction])
+        return replace(self, influence=influence, correction=correction)
+
+    def terms(self) -> list[np.ndarray]:
+        """The arrays that say which terms the log-likelihood sums."""
+        model = self.dependence_model
+        return [model.pairs.first, model.pairs.second, model.pairs.weight, model.presence]
+
+    def on_data_scale(self) -> tuple[float, float]:
+        """The log-likelihood in the data's units, and a CLIC that counts the margins too."""
+        return self.peak, self.clic
+
+    def label(self) -> str:
+        """The model in a line, for a table of models."""
+        return repr(self.dependence_model.family)
 
     @property
     def converged(self) -> bool:
-        return bool(np.isfinite(self.theta).all() and np.isfinite(self.loglik))
+        return bool(np.isfinite(self.theta).all() and np.isfinite(self.peak))
 
     def require_converged(self, errors: bool = False) -> None:
         """Raise unless there is an estimate, and if asked, standard errors."""
@@ -86,9 +217,9 @@ class Estimate:
         x = log_frechet(self.maxima, *self.margins.gev(self.beta))
         return x if keep_outside else np.where(np.isfinite(x), x, np.nan)
 
-    def for_workers(self) -> "Estimate":
+    def for_workers(self) -> Self:
         """Without the daily records: other processes need only the exceedances and the maxima."""
-        return replace(self, blocks=self.blocks[["maxima"]], first_step=None)
+        return replace(self, blocks=self.blocks[["maxima"]])
 
     @property
     def family(self) -> Family:
@@ -133,7 +264,7 @@ class Estimate:
         """Standard errors on the natural scale, in the order of `theta`."""
         return np.linalg.norm(self.natural_influence(), axis=0)
 
-    def site_coords(self) -> dict[Any, Any]:
+    def site_coords(self) -> dict[Hashable, xr.Variable]:
         """The `site` index and the station columns."""
         return {n: c.variable for n, c in self.blocks.coords.items() if c.dims == ("site",)}
 

@@ -55,7 +55,7 @@ def margin_start(model: MarginModel) -> np.ndarray:
         wanted = np.column_stack([mu, linked, 0 * mu])[:, design.targets]
         return gram.solve(design.flatten(design.columns.sum(0) * wanted))[0]
 
-    if design.per_site == len(design.names):
+    if design.sitewise:
         own = projected(sigma)
         if np.isfinite(model.jets(own)[..., 0]).all():
             return own
@@ -91,7 +91,7 @@ def solve_margins(
     Without regional terms each site is a problem of its own. `point.detail` is the cells' jets.
     """
     design = model.design
-    problems = design.sites if design.per_site == len(design.names) else 1
+    problems = design.sites if design.sitewise else 1
     if counts is not None:
         model = replace(model, data=model.data.without_blocks(counts == 0))
     springs = (stiffness * np.ones(design.size))[design.index, None] * np.eye(len(design.names))

@@ -83,7 +83,7 @@ def joint_influence(model: JointModel, theta: np.ndarray, power: float) -> np.nd
     _, scores, hessian = model.evaluate(theta)
     for b in range(len(scores) if power else 0):
         block = JointModel(
-            replace(model.design, columns=model.design.columns[[b]]),
+            model.design.of_blocks([b]),
             replace(model.dependence, presence=model.dependence.presence[[b]]),
             model.maxima[[b]],
         )

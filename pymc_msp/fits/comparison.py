@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..estimation import estimators, sandwich
-from ..estimation.estimate import KNOWN_MARGINS, MARGINS, PAIRWISE, Estimate
-from .fit import Fit
+from ..estimation.estimate import Estimate
+from .fit import Fit, state_of
 
 
 def _same(first: Iterable[np.ndarray], second: Iterable[np.ndarray]) -> bool:
@@ -16,49 +15,24 @@ def _same(first: Iterable[np.ndarray], second: Iterable[np.ndarray]) -> bool:
     return all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)
 
 
-def _terms(estimate: Estimate) -> list[np.ndarray]:
-    """The arrays that say which terms a log-likelihood sums."""
-    if estimate.method == MARGINS:
-        data = estimate.margin_model.data
-        return [data.level, data.exposure, data.count, data.values]
-    model = estimate.dependence_model
-    return [model.pairs.first, model.pairs.second, model.pairs.weight, model.presence]
-
-
-def _on_data_scale(estimate: Estimate) -> tuple[float, float]:
-    """The pairwise log-likelihood with its Jacobian, and a CLIC that counts the margins too."""
-    if estimate.method == PAIRWISE or not estimate.converged:
-        return estimate.loglik, estimate.clic
-    value, scores, _ = estimate.joint_model.evaluate(estimate.theta, hessian=False)
-    influence = estimators.corrected(estimate, "none").influence
-    return value.sum(), sandwich.clic(value.sum(), scores, influence)
-
-
-def _label(estimate: Estimate) -> str:
-    if estimate.dependence:
-        return repr(estimate.dependence.family) + " by M1" * (estimate.method == PAIRWISE)
-    formulas = estimate.margin_model.design.formulas
-    return f"mu ~ {formulas.mu}; {formulas.prefixes[1]} ~ {formulas.sigma}; xi ~ {formulas.xi}"
-
-
 def _scores(estimates: list[Estimate]) -> tuple[str, list[tuple[float, float]]]:
-    head, methods = estimates[0], {estimate.method for estimate in estimates}
-    if MARGINS in methods and len(methods) > 1:
+    head = estimates[0]
+    if any((estimate.dependence is None) != (head.dependence is None) for estimate in estimates):
         raise InputError(
             "Step-1 and dependence fits have different likelihoods. Compare each kind."
         )
-    if not all(_same(_terms(head), _terms(estimate)) for estimate in estimates):
-        what = "data and threshold" if MARGINS in methods else "sites, blocks, pairs and weights"
+    if not all(_same(head.terms(), estimate.terms()) for estimate in estimates):
+        what = "sites, blocks, pairs and weights" if head.dependence else "data and threshold"
         raise InputError(f"These fits sum different terms. Refit them with the same {what}.")
-    as_fitted = [(estimate.loglik, estimate.clic) for estimate in estimates]
-    if MARGINS in methods:
+    as_fitted = [(estimate.peak, estimate.clic) for estimate in estimates]
+    if head.dependence is None:
         return "exceedances", as_fitted
     x = [head.log_frechet()]
-    if PAIRWISE not in methods and all(_same(x, [e.log_frechet()]) for e in estimates):
+    if all(not e.simultaneous and _same(x, [e.log_frechet()]) for e in estimates):
         return "unit Fréchet", as_fitted
-    if KNOWN_MARGINS in methods or not all(_same([head.maxima], [e.maxima]) for e in estimates):
+    if not all(e.margins and _same([head.maxima], [e.maxima]) for e in estimates):
         raise InputError("These fits are to different maxima, so their CLICs cannot be compared.")
-    return "maxima", [_on_data_scale(estimate) for estimate in estimates]
+    return "maxima", [estimate.on_data_scale() for estimate in estimates]
 
 
 def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> pd.DataFrame:
@@ -90,8 +64,8 @@ def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> pd.DataFrame:
     listed = list(given.values() if isinstance(given, Mapping) else given)
     if not listed or not all(isinstance(fit, Fit) for fit in listed):
         raise InputError("compare takes a list of fits, or a dict from name to fit.")
-    estimates = [fit._estimate for fit in listed]
-    names = list(given) if isinstance(given, Mapping) else [_label(e) for e in estimates]
+    estimates = [state_of(fit) for fit in listed]
+    names = list(given) if isinstance(given, Mapping) else [e.label() for e in estimates]
     names = [f"{name} #{k}" if names.count(name) > 1 else name for k, name in enumerate(names)]
     scale, scores = _scores(estimates)
     table = pd.DataFrame(scores, pd.Index(names, name="model"), ["loglik", "clic"])

@@ -8,15 +8,8 @@ from scipy.special import ndtri
 
 from ..data.tails import of_minima
 from ..data.thresholds import Level
-from ..estimation.estimate import KNOWN_MARGINS, MARGINS, PAIRWISE, TWO_STEP, Estimate
+from ..estimation.estimate import Estimate
 from ..guards import fraction
-
-_TITLES = {
-    MARGINS: "GEV margins by the point-process likelihood (step 1)",
-    TWO_STEP: "Two-step max-stable fit",
-    KNOWN_MARGINS: "Max-stable dependence with known margins",
-    PAIRWISE: "Max-stable fit to block maxima by the pairwise likelihood (M1)",
-}
 
 
 def summary_table(estimate: Estimate, level: float) -> pd.DataFrame:
@@ -54,10 +47,8 @@ def facts(estimate: Estimate) -> dict[str, str]:
         )
     }
     if estimate.margins:
-        formulas = estimate.margins.design.formulas
-        texts = formulas.mu, formulas.sigma, formulas.xi
-        out["Margins"] = "; ".join(map(" ~ ".join, zip(formulas.prefixes, texts, strict=True)))
-        if estimate.method != PAIRWISE:
+        out["Margins"] = estimate.margins.design.formulas.equations()
+        if not estimate.simultaneous:
             rule = "Given levels" if isinstance(estimate.threshold, Level) else estimate.threshold
             out["Threshold"] = f"{rule}; {estimate.margins.data.count.sum():,} exceedances"
     if estimate.dependence:
@@ -68,7 +59,7 @@ def facts(estimate: Estimate) -> dict[str, str]:
     for name, step in (steps or {"Fit": estimate}).items():
         assert step is not None
         kind = "conditional CLIC" if name == "Step 2" else "CLIC"
-        scores = f"log-likelihood {step.loglik:.2f}, {kind} {step.clic:.2f}"
+        scores = f"log-likelihood {step.peak:.2f}, {kind} {step.clic:.2f}"
         out[name] = scores if step.converged else "NOT CONVERGED"
     correction = "" if estimate.correction == "none" else f", {estimate.correction} correction"
     out["Errors"] = f"sandwich over blocks{correction}"
@@ -83,7 +74,9 @@ def _digest(estimate: Estimate) -> pd.DataFrame:
         name: (
             f"{np.median(value[at]):.4g}",
             f"{np.median(se[at]):.3g}",
-            f"median of sites; {value[at].min():.4g} to {value[at].max():.4g}" * np.ndim(at),
+            f"median of sites; {value[at].min():.4g} to {value[at].max():.4g}"
+            if np.ndim(at)
+            else "",
         )
         for name, at in estimate.positions().items()
     }
@@ -95,13 +88,11 @@ def as_text(estimate: Estimate) -> str:
     lines = [f"  {name + ':':<12}{text}" for name, text in facts(estimate).items()]
     table = [line.rstrip() for line in _digest(estimate).to_string().splitlines()]
     notes = [f"Note: {note}" for note in estimate.notes]
-    return "\n".join([_TITLES[estimate.method], *lines, "", *table, *notes])
+    return "\n".join([estimate.title, *lines, "", *table, *notes])
 
 
 def as_html(estimate: Estimate) -> str:
     lines = [f"<b>{name}:</b> {escape(text)}" for name, text in facts(estimate).items()]
     notes = "".join(f"<p><b>Note:</b> {escape(note)}</p>" for note in estimate.notes)
     table = _digest(estimate).to_html()
-    return (
-        f"<div><h4>{_TITLES[estimate.method]}</h4><p>{'<br>'.join(lines)}</p>{table}{notes}</div>"
-    )
+    return f"<div><h4>{estimate.title}</h4><p>{'<br>'.join(lines)}</p>{table}{notes}</div>"

@@ -11,14 +11,15 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from ..arrays import Seed, Tensor
 from ..compat import Draws, cached_back_end
 from ..errors import InputError
-from ..estimation import estimators, resampling
-from ..estimation.estimate import Estimate
+from ..estimation import resampling
+from ..estimation.estimate import Estimate, Method
 from ..families import Family
-from ..posterior import model as posterior
 from ..posterior import sampling
 from ..posterior.flat_model import flat_model
+from ..posterior.model import adjusted_expression
 from . import display, storage
 
 _LARGEST_COVARIANCE = 10_000
@@ -42,7 +43,7 @@ class Fit:
     _estimate: Estimate
 
     @property
-    def method(self) -> str:
+    def method(self) -> Method:
         """One of "margins", "two-step", "known margins" and "pairwise"."""
         return self._estimate.method
 
@@ -64,7 +65,7 @@ class Fit:
     @property
     def loglik(self) -> float:
         """The maximised log-likelihood; for step 2, on the unit Fréchet scale."""
-        return self._estimate.loglik
+        return self._estimate.peak
 
     @property
     def clic(self) -> float:
@@ -136,16 +137,16 @@ class Fit:
             The first measures each block's influence with its own information left out; the
             second goes about half as far. `sample` follows the correction too.
         """
-        return Fit(estimators.corrected(self._estimate, correction))
+        return Fit(self._estimate.corrected(correction))
 
-    def normal_draws(self, n: int = 4000, random_seed: Any = None) -> Draws:
+    def normal_draws(self, n: int = 4000, random_seed: Seed = None) -> Draws:
         """Draws from the estimator's normal limit, with dependence on its unconstrained scale."""
         return resampling.normal_draws(self._estimate, n, random_seed)
 
     def bootstrap(
         self,
         n: int = 1000,
-        random_seed: Any = None,
+        random_seed: Seed = None,
         *,
         n_jobs: int | None = None,
         progressbar: bool = True,
@@ -169,7 +170,7 @@ class Fit:
         self,
         priors: Mapping[str, Any] | None = None,
         adjust: str = "curvature",
-        random_seed: Any = None,
+        random_seed: Seed = None,
         **kwargs: Any,
     ) -> Draws:
         """Draw from the posterior of the adjusted likelihood, by NUTS.
@@ -218,7 +219,7 @@ class Fit:
 
     def adjusted_loglik(
         self, params: Mapping[str, Any], adjust: str = "curvature", *, pooled: Iterable[str] = ()
-    ) -> Any:
+    ) -> Tensor:
         """The calibrated log-likelihood as a PyTensor scalar, for a Potential of your own model.
 
         Parameters
@@ -241,7 +242,7 @@ class Fit:
         ...     params = {name: pm.Normal(name, float(v), 1) for name, v in fit.params.items()}
         ...     _ = pm.Potential("loglik", fit.adjusted_loglik(params))
         """
-        return posterior.adjusted_expression(self._estimate, params, adjust, pooled)
+        return adjusted_expression(self._estimate, params, adjust, pooled)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one NetCDF file, data included, that `load` opens. The write is atomic."""
@@ -252,6 +253,11 @@ class Fit:
 
     def _repr_html_(self) -> str:
         return display.as_html(self._estimate)
+
+
+def state_of(fit: Fit) -> Estimate:
+    """The estimator behind a fit, converged or not. The layers above reach it only this way."""
+    return fit._estimate
 
 
 def load(path: str | PathLike[str]) -> Fit:

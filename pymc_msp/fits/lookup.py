@@ -10,14 +10,14 @@ import xarray as xr
 from ..compat import Draws, unpack_draws
 from ..errors import InputError, listing
 from ..estimation.estimate import Estimate
-from .fit import Fit
+from .fit import Fit, state_of
 
 
 def estimate_of(fit: Any, margins: bool = False, dependence: bool = False) -> Estimate:
     """The state of a converged fit that has the parts asked for."""
     if not isinstance(fit, Fit):
         raise InputError(f"Expected a fit, as from fit_margins; got a {type(fit).__name__}.")
-    estimate = fit._estimate
+    estimate = state_of(fit)
     estimate.require_converged()
     if margins and estimate.margins is None:
         raise InputError("This fit took its margins as known, so it has none to check.")

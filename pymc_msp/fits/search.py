@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import ConvergenceError, InputError, listing, warn
-from ..estimation import estimators
+from ..estimation import step_two
 from ..estimation.estimate import Estimate
+from ..estimation.step_one import MarginsEstimate
 from ..families import Family, GeometricGaussian, Schlather
 from ..families.base import CorrelationFamily
 from ..families.correlations import CORRELATIONS
@@ -97,13 +98,13 @@ def _candidates(families: Any, correlations: Any, geometries: Any) -> dict[str, 
 
 
 def _attempt(
-    family: Family, blocks: xr.Dataset, first: Estimate | None, plane: Plane, pairs: Pairs
+    family: Family, blocks: xr.Dataset, first: MarginsEstimate | None, plane: Plane, pairs: Pairs
 ) -> Estimate | str:
     """The estimate, or why there is none."""
     try:
         observed = np.isfinite(blocks["maxima"].values)
         model = DependenceModel.build(family, blocks, plane, pairs, observed)
-        return estimators.estimate_dependence(blocks, model, first)
+        return step_two.estimate_dependence(blocks, model, first)
     except (ValueError, ArithmeticError, ConvergenceError) as error:
         return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 

@@ -1,23 +1,27 @@
 """The three ways to fit: step 1, step 2, and all at once."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from ..data.thresholds import Largest, Threshold, as_threshold, labelled, select_exceedances
+from ..data.thresholds import Largest, Threshold, as_threshold, labelled
 from ..errors import InputError, listing, warn
-from ..estimation import estimators
-from ..estimation.estimate import MARGINS, Estimate
+from ..estimation.all_at_once import estimate_joint
+from ..estimation.estimate import Estimate
+from ..estimation.step_one import MarginsEstimate, estimate_margins
+from ..estimation.step_two import estimate_dependence
 from ..families import Family
 from ..models import screening
 from ..models.dependence import DependenceModel
-from ..models.design import Design, Formulas
+from ..models.design import Formulas
 from ..models.inputs import checked_blocks, checked_family, checked_frechet
 from ..models.margins import MarginModel
+from ..models.specification import MarginSpecification
 from ..spatial.distances import Plane
 from ..spatial.pairs import Weights, select_pairs
-from .fit import Fit
+from .fit import Fit, state_of
 
 # M1 factorises a dense Hessian: at this size that takes about 1.5 GB.
 _MOST_JOINT_PARAMETERS = 5000
@@ -40,18 +44,20 @@ def _without(blocks: xr.Dataset, faults: dict[str, str], bad_sites: str) -> xr.D
 
 
 def _screened(
-    blocks: xr.Dataset, formulas: Formulas, threshold: Threshold, bad_sites: str
-) -> tuple[xr.Dataset, Threshold, MarginModel]:
+    blocks: xr.Dataset, asked: MarginSpecification, bad_sites: str
+) -> tuple[xr.Dataset, MarginSpecification, MarginModel]:
     if bad_sites not in ("raise", "drop"):
         raise InputError(f"bad_sites must be 'raise' or 'drop'; got {bad_sites!r}.")
-    threshold = labelled(threshold, checked_blocks(blocks, keep_empty=True))
+    asked = replace(
+        asked, threshold=labelled(asked.threshold, checked_blocks(blocks, keep_empty=True))
+    )
     while True:
         blocks = checked_blocks(blocks)
-        model = MarginModel(Design.build(blocks, formulas), select_exceedances(blocks, threshold))
+        model = asked.model(blocks)
         faults = screening.unfit_sites(blocks, model.design, model.data)
         if not faults:
             screening.refuse_collinear_regional_terms(model.design)
-            return blocks, threshold, model
+            return blocks, asked, model
         blocks = _without(blocks, faults, bad_sites)
 
 
@@ -95,10 +101,10 @@ def fit_margins(
     >>> list(margins.params)
     ['mu_Intercept', 'mu_soi', 'log_sigma_Intercept', 'xi_Intercept']
     """
-    formulas, rule = Formulas(mu, sigma, xi, sigma_link), as_threshold(threshold)
+    asked = MarginSpecification(Formulas(mu, sigma, xi, sigma_link), as_threshold(threshold))
     while True:
-        blocks, rule, model = _screened(blocks, formulas, rule, bad_sites)
-        estimate = estimators.estimate_margins(blocks, rule, model)
+        blocks, asked, model = _screened(blocks, asked, bad_sites)
+        estimate = estimate_margins(blocks, asked, model)
         failed = np.isnan(estimate.theta[model.design.index]).any(1)
         if bad_sites == "raise" or not failed.any() or failed.all():
             return _announced(estimate)
@@ -106,17 +112,18 @@ def fit_margins(
         blocks = _without(blocks, faults, bad_sites)
 
 
-def step_two_inputs(margins: Fit | xr.DataArray) -> tuple[xr.Dataset, Estimate | None]:
+def step_two_inputs(margins: Fit | xr.DataArray) -> tuple[xr.Dataset, MarginsEstimate | None]:
     """The blocks, and step 1's estimate unless the margins are known."""
     if isinstance(margins, xr.DataArray):
         return checked_blocks(checked_frechet(margins)), None
-    if not (isinstance(margins, Fit) and margins.method == MARGINS):
+    first = state_of(margins) if isinstance(margins, Fit) else None
+    if not isinstance(first, MarginsEstimate):
         raise InputError(
             "Step 2 takes the result of fit_margins (of a two-step fit, its .margins), or a unit "
             f"Fréchet DataArray; got a {type(margins).__name__}."
         )
-    margins._estimate.require_converged()
-    return margins.blocks, margins._estimate
+    first.require_converged()
+    return margins.blocks, first
 
 
 def fit_dependence(
@@ -159,7 +166,7 @@ def fit_dependence(
     model = DependenceModel.build(
         family, blocks, plane, pairs, np.isfinite(blocks["maxima"].values)
     )
-    estimate = estimators.estimate_dependence(blocks, model, first)
+    estimate = estimate_dependence(blocks, model, first)
     return _announced(estimate, first.notes if first else ())
 
 
@@ -189,7 +196,7 @@ def fit_pairwise(
     'pairwise'
     """
     family, formulas = checked_family(family), Formulas(mu, sigma, xi, sigma_link)
-    blocks, _, margins = _screened(blocks, formulas, Largest(1), bad_sites)
+    blocks, asked, margins = _screened(blocks, MarginSpecification(formulas, Largest(1)), bad_sites)
     if margins.design.size > _MOST_JOINT_PARAMETERS:
         raise InputError(
             f"fit_pairwise takes at most {_MOST_JOINT_PARAMETERS:,} coefficients; got "
@@ -205,4 +212,4 @@ def fit_pairwise(
             f"Sites {listing(blocks['site'].values[alone])} are in no pair, so nothing estimates "
             "their own coefficients. Keep more pairs, or leave these sites out."
         )
-    return _announced(estimators.estimate_joint(blocks, margins, model))
+    return _announced(estimate_joint(blocks, asked, margins, model))

@@ -16,19 +16,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..data.thresholds import Largest, Level, Quantile, Threshold, select_exceedances
+from ..data.thresholds import Largest, Level, Quantile, Threshold
 from ..errors import InputError
+from ..estimation.all_at_once import JointEstimate
 from ..estimation.estimate import Estimate
+from ..estimation.step_one import MarginsEstimate
+from ..estimation.step_two import DependenceEstimate, TwoStepEstimate
 from ..families import FAMILIES
 from ..models.dependence import DependenceModel
-from ..models.design import Design, Formulas
-from ..models.margins import MarginModel
+from ..models.design import Formulas
+from ..models.specification import MarginSpecification
 from ..spatial.distances import Plane
 from ..spatial.pairs import Pairs
 
 FORMAT, FORMAT_VERSION = "pymc-msp fit", 1
 _RULES: dict[str, Any] = {"Quantile": Quantile, "Largest": Largest}
-_SCALARS = ("method", "loglik", "clic", "held", "correction")
+_ESTIMATORS: dict[str, type[Estimate]] = {
+    kind.method: kind
+    for kind in (MarginsEstimate, TwoStepEstimate, DependenceEstimate, JointEstimate)
+}
+_SCALARS = ("clic", "held", "correction")
 
 
 def _plain(value: Any) -> Any:
@@ -38,7 +45,8 @@ def _plain(value: Any) -> Any:
 
 
 def _describe(estimate: Estimate) -> dict[str, Any]:
-    spec = {name: getattr(estimate, name) for name in (*_SCALARS, "notes")}
+    spec = {name: getattr(estimate, name) for name in (*_SCALARS, "method", "notes")}
+    spec["loglik"] = estimate.peak
     spec["first_step"] = estimate.first_step and _describe(estimate.first_step)
     if estimate.margins and estimate.threshold:
         rule = estimate.threshold
@@ -147,32 +155,35 @@ def _threshold(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> 
     return _RULES[rule](**options)
 
 
+def _dependence(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> DependenceModel:
+    options = dict(spec["family"])
+    family = FAMILIES[options.pop("name")](**options)
+    plane = Plane(spec["plane"]["unit"], tuple(spec["plane"]["centre"]))
+    pairs = Pairs(*(np.array(arrays[name].values) for name in ("first", "second", "weight")))
+    return DependenceModel.build(family, blocks, plane, pairs, arrays["presence"].values)
+
+
 def _rebuilt(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> Estimate:
-    first = spec["first_step"] and _rebuilt(spec["first_step"], arrays, blocks)
-    threshold, margins, dependence = (
-        (first.threshold, first.margins, None) if first else (None,) * 3
-    )
-    if "formulas" in spec and not first:
+    parts: dict[str, Any] = {name: spec[name] for name in _SCALARS}
+    size = 0
+    if spec["first_step"]:
+        parts["first"] = _rebuilt(spec["first_step"], arrays, blocks)
+        size = parts["first"].split
+    elif "formulas" in spec:
         threshold = _threshold(spec["threshold"], arrays, blocks)
-        design = Design.build(blocks, Formulas(**spec["formulas"]))
-        margins = MarginModel(design, select_exceedances(blocks, threshold))
+        parts["asked"] = MarginSpecification(Formulas(**spec["formulas"]), threshold)
+        parts["marginal_model"] = parts["asked"].model(blocks)
+        size = parts["marginal_model"].design.size
     if "family" in spec:
-        options = dict(spec["family"])
-        family = FAMILIES[options.pop("name")](**options)
-        plane = Plane(spec["plane"]["unit"], tuple(spec["plane"]["centre"]))
-        pairs = Pairs(*(np.array(arrays[name].values) for name in ("first", "second", "weight")))
-        dependence = DependenceModel.build(family, blocks, plane, pairs, arrays["presence"].values)
-    size = (margins.design.size if margins else 0) + (len(dependence.kinds) if dependence else 0)
-    return Estimate(
+        parts["spatial_model"] = _dependence(spec, arrays, blocks)
+        size += len(parts["spatial_model"].kinds)
+    return _ESTIMATORS[spec["method"]](
         blocks=blocks,
-        threshold=threshold,
-        margins=margins,
-        dependence=dependence,
         theta=arrays["theta"].values[:size],
         influence=arrays["influence"].values[:, :size],
+        peak=spec["loglik"],
         notes=tuple(spec["notes"]),
-        first_step=first,
-        **{name: spec[name] for name in _SCALARS},
+        **parts,
     )
 
 

@@ -5,7 +5,7 @@ A site's *local* coefficients are its own followed by the regional ones.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,6 +38,11 @@ class Formulas:
     @property
     def prefixes(self) -> tuple[str, str, str]:
         return "mu", "log_sigma" if self.sigma_link == "log" else "sigma", "xi"
+
+    def equations(self) -> str:
+        """The formulas in a line, as "mu ~ 1; log_sigma ~ 1; xi ~ 1"."""
+        texts = self.mu, self.sigma, self.xi
+        return "; ".join(f"{n} ~ {text}" for n, text in zip(self.prefixes, texts, strict=True))
 
 
 @dataclass(frozen=True)
@@ -119,6 +124,19 @@ class Design:
     @property
     def sites(self) -> int:
         return self.columns.shape[1]
+
+    @property
+    def sitewise(self) -> bool:
+        """Whether no coefficient is shared between sites."""
+        return self.per_site == len(self.names)
+
+    def of_blocks(self, blocks: Any) -> "Design":
+        """The design of some blocks, by index or mask."""
+        return replace(self, columns=self.columns[blocks])
+
+    def of_sites(self, sites: np.ndarray) -> "Design":
+        """The design of some sites, which may repeat."""
+        return replace(self, columns=self.columns[:, sites])
 
     @property
     def size(self) -> int:

@@ -14,7 +14,7 @@ from ..compat import Draws
 from ..data.tails import of_minima, sign_of
 from ..data.titles import site_titles
 from ..errors import InputError, listing
-from ..fits.fit import Fit
+from ..fits.fit import Fit, state_of
 from ..fits.lookup import site_indices
 from ..likelihoods.gev import from_frechet
 from ..prediction.margins import Scenario, gev_parameters
@@ -119,7 +119,7 @@ def return_level_curve(
         middle = "Estimate" if draws is None else "Median"
         ax.plot(periods, line["median"], style, color=colour, label=f"{middle}, {name}".strip(", "))
 
-    variables = fit._estimate.margin_model.design.variables
+    variables = state_of(fit).margin_model.design.variables
     moved = len(cases) == 1 and any("block" in fit.blocks[name].dims for name in variables)
     observed = _observed(fit, names, gev_parameters(fit, at, None, names) if moved else None, event)
     # Gringorten's plotting positions are nearly unbiased for a GEV.

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..estimation import calibration
+from ..estimation.adjustment import Adjustment
 from ..estimation.estimate import Estimate
 from ..matrices import inverse
-from . import calibration
-from .adjustment import Adjustment
 from .model import posterior_model
 from .nuts import Groups, draw_vectors, run_nuts
-from .target import Target
 
 
 def dependence_draws(
@@ -30,18 +29,17 @@ def dependence_draws(
     and each draw then follows its own move by the posterior's linear response. That is exact
     for a flat prior; it acts on the sampler's scale, so it respects a prior's bounds.
     """
-    target = Target(estimate)
     slope, origin, rest = calibration.dependence_given_margins(estimate, margins)
     moves = (beta - origin) @ slope.T * (kind != "none")
     adjusted, mean = calibration.dependence_adjustment(estimate, rest), moves.mean((0, 1))
-    model = posterior_model(target, adjusted, priors, kind, shift=mean)
+    model = posterior_model(estimate, adjusted, priors, kind, shift=mean)
     kept = {**options.get("idata_kwargs", {}), "include_transformed": True}
     centre, variance = adjusted.gaussian(kind)
     options = options | {"nuts_sampler": "pymc", "idata_kwargs": kept}
-    groups = run_nuts(target, model, (centre + mean, variance), rng, options)
+    groups = run_nuts(estimate, model, (centre + mean, variance), rng, options)
     posterior = groups["posterior"]
 
-    eta = draw_vectors(target, posterior).reshape(-1, len(mean))
+    eta = draw_vectors(estimate, posterior).reshape(-1, len(mean))
     pull = (moves - mean).reshape(eta.shape) @ inverse(variance)
     points = {}
     for variable in model.value_vars:

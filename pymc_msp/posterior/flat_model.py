@@ -6,8 +6,7 @@ import numpy as np
 import pymc as pm
 
 from ..estimation import optimise
-from ..estimation.estimate import MARGINS, PAIRWISE, Estimate
-from ..models.joint import maxima_expression
+from ..estimation.estimate import Estimate
 from ..models.margins import MarginModel
 from ..priors.whitening import Standardised
 
@@ -37,18 +36,10 @@ def flat_model(estimate: Estimate) -> pm.Model:
     with pm.Model(coords={"site": estimate.blocks["site"].values}, model=None) as model:
         for name, value in estimate.held.items():
             pm.Data(name, value)
-        if estimate.method in (MARGINS, PAIRWISE):
-            margins = estimate.margin_model
-            beta = margins.pack(_coefficients(margins, estimate.beta))
-        if estimate.method == MARGINS:
-            loglik = margins.expression(beta)
-        else:
-            dependence = estimate.dependence_model
-            free = dependence.flat_variables(estimate.eta)
-            if estimate.method == PAIRWISE:
-                gev = margins.gev_tensors(beta)
-                loglik = maxima_expression(dependence, estimate.maxima, gev, free)
-            else:
-                loglik = dependence.expression(estimate.log_frechet(), free)
-        pm.Potential("loglik", loglik)
+        named: dict[str, Any] = {}
+        if estimate.own_split:
+            named |= _coefficients(estimate.margin_model, estimate.beta)
+        if estimate.dependence:
+            named |= estimate.dependence.flat_variables(estimate.eta)
+        pm.Potential("loglik", estimate.natural_loglik(named))
     return model

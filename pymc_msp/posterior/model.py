@@ -9,13 +9,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ..errors import InputError, listing
+from ..estimation import calibration
+from ..estimation.adjustment import Adjustment
 from ..estimation.estimate import Estimate
 from ..likelihoods.fused import datum
 from ..matrices import inverse
 from ..priors.hierarchical import WORKING, Evidence, Pooled, user_variable
-from . import calibration
-from .adjustment import Adjustment
-from .target import Target
 
 #: The flat parameters, standardised: what the sampler moves in their place.
 STANDARDISED = f"flat{WORKING}"
@@ -40,8 +39,8 @@ def adjusted_expression(
     estimate: Estimate, params: Mapping[str, Any], kind: str, pooled: Iterable[str]
 ) -> Any:
     calibration.check_request(estimate, kind)
-    target, pooled = Target(estimate), [pooled] if isinstance(pooled, str) else list(pooled)
-    positions = target.positions()
+    pooled = [pooled] if isinstance(pooled, str) else list(pooled)
+    positions = estimate.own_positions()
     check_names(params, positions, "params")
     check_names(pooled, [name for name, at in positions.items() if np.ndim(at)], "pooled")
     absent = [name for name in positions if name not in params]
@@ -51,7 +50,7 @@ def adjusted_expression(
         )
     for name, at in positions.items():
         _check_shape(name, params[name], at, scalar_serves=True)
-    return target.adjustment(pooled).expression(target.loglik, target.pack(params), kind)
+    return estimate.adjustment(pooled).expression(estimate.loglik, estimate.pack(params), kind)
 
 
 def _prior_variable(name: str, prior: Any, at: Any, data: Callable[[Any], Evidence]) -> Any:
@@ -87,7 +86,7 @@ def evidence(
 
 
 def posterior_model(
-    target: Target,
+    estimate: Estimate,
     adjusted: Adjustment,
     priors: Mapping[str, Any],
     kind: str,
@@ -99,7 +98,7 @@ def posterior_model(
     Flat parameters are a linear function of the marginal coefficients that have priors and of
     `STANDARDISED`, chosen so that the latter is about standard normal. The Jacobian is constant.
     """
-    estimate, positions = target.estimate, target.positions()
+    positions = estimate.own_positions()
     centre, covariance = adjusted.gaussian(kind)
     centre = centre + shift
 
@@ -112,7 +111,7 @@ def posterior_model(
         named = {
             n: _prior_variable(n, priors[n], at, data) for n, at in positions.items() if n in priors
         }
-        leading = [name for name in named if np.max(positions[name]) < target.split]
+        leading = [name for name in named if np.max(positions[name]) < estimate.own_split]
         flat = [name for name in positions if name not in named]
         given, rest = indices(leading), indices(flat)
         if flat:
@@ -132,10 +131,11 @@ def posterior_model(
                 values[done : done + size] if np.ndim(positions[name]) else values[done],
                 done + size,
             )
-            if np.min(positions[name]) >= target.split:
+            if np.min(positions[name]) >= estimate.own_split:
                 value = estimate.dependence_model.kinds[name].natural(pt, value, known | named)
             named[name] = pm.Deterministic(name, value, dims="site" if value.ndim else None)
         pm.Potential(
-            "loglik", adjusted.expression(target.loglik, target.pack(named) - datum(shift), kind)
+            "loglik",
+            adjusted.expression(estimate.loglik, estimate.pack(named) - datum(shift), kind),
         )
     return model

@@ -11,20 +11,22 @@ from threadpoolctl import threadpool_limits
 
 from ..compat import unpack_draws
 from ..errors import InputError
+from ..estimation.estimate import Estimate
 from .model import STANDARDISED
-from .target import Target
 
 Groups = dict[str, xr.Dataset]
 
 
 def _start(
-    target: Target, model: pm.Model, gaussian: tuple[np.ndarray, np.ndarray], rng: Any
+    estimate: Estimate, model: pm.Model, gaussian: tuple[np.ndarray, np.ndarray], rng: Any
 ) -> dict[str, Any]:
     """A dispersed starting point. PyMC's own jitter is too wide for a parameter such as ξ."""
-    estimate, (centre, covariance) = target.estimate, gaussian
+    centre, covariance = gaussian
     theta = centre + np.linalg.cholesky(covariance) @ rng.uniform(-0.5, 0.5, len(centre))
-    values = estimate.natural(np.append(estimate.theta[: target.start], theta))[target.start :]
-    start = {n: values[at] for n, at in target.positions().items() if model[n] in model.free_RVs}
+    values = estimate.natural(np.append(estimate.theta[: estimate.start], theta))[estimate.start :]
+    start = {
+        n: values[at] for n, at in estimate.own_positions().items() if model[n] in model.free_RVs
+    }
     for name, value in start.items():
         variable = model[name]
         if any(parent in model.free_RVs for parent in ancestors(variable.owner.inputs)):
@@ -40,11 +42,11 @@ def _start(
 
 
 def run_nuts(
-    target: Target, model: pm.Model, gaussian: Any, rng: Any, options: dict[str, Any]
+    estimate: Estimate, model: pm.Model, gaussian: Any, rng: Any, options: dict[str, Any]
 ) -> Groups:
     given = options.get("initvals") or {}
     starts = [
-        _start(target, model, gaussian, rng)
+        _start(estimate, model, gaussian, rng)
         | {name: value for name, value in (extra or {}).items() if name in model.named_vars}
         for extra in ([given] * options["chains"] if isinstance(given, Mapping) else given)
     ]
@@ -60,15 +62,15 @@ def run_nuts(
         ) from None
 
 
-def draw_vectors(target: Target, posterior: xr.Dataset) -> np.ndarray:
+def draw_vectors(estimate: Estimate, posterior: xr.Dataset) -> np.ndarray:
     """Draws as (chain, draw, θ), with dependence on its unconstrained scale."""
-    positions, model = target.positions(), target.estimate.dependence
-    size = len(target.estimate.theta) - target.start
+    positions, model = estimate.own_positions(), estimate.dependence
+    size = len(estimate.theta) - estimate.start
     theta = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], size))
     for name, at in positions.items():
         theta[..., at] = posterior[name].values
     if model and model.kinds:
-        theta[..., target.split :] = model.unconstrained(
+        theta[..., estimate.own_split :] = model.unconstrained(
             {n: posterior[n].values for n in model.kinds}
         )
     return theta

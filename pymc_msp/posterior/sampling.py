@@ -11,15 +11,15 @@ import xarray as xr
 
 from ..compat import Draws, pack_draws
 from ..errors import InputError, listing
-from ..estimation.estimate import MARGINS, PAIRWISE, Estimate
+from ..estimation import calibration
+from ..estimation.adjustment import Adjustment
+from ..estimation.estimate import Estimate
 from ..estimation.resampling import as_posterior
 from ..priors.hierarchical import WORKING, Pooled, Spatial, user_variable
-from . import calibration, diagnostics
-from .adjustment import Adjustment
+from . import diagnostics
 from .cut import dependence_draws
 from .model import check_names, posterior_model
 from .nuts import draw_vectors, run_nuts
-from .target import Target
 
 _RESERVED = {"model", "step", "var_names", "return_inferencedata", "trace"}
 
@@ -47,14 +47,13 @@ def _pools(name: str, prior: Any, estimate: Estimate) -> bool:
 
 def _prepared(
     estimate: Estimate, step: Estimate, priors: Mapping[str, Any], kind: str
-) -> tuple[Target, Adjustment, pm.Model]:
-    target = Target(step)
-    site_terms = [name for name, at in target.positions().items() if np.size(at) > 1]
-    adjusted = target.adjustment(
-        name for name in site_terms if name in priors and _pools(name, priors[name], step)
+) -> tuple[Estimate, Adjustment, pm.Model]:
+    site_terms = [name for name, at in step.own_positions().items() if np.size(at) > 1]
+    adjusted = step.adjustment(
+        [name for name in site_terms if name in priors and _pools(name, priors[name], step)]
     )
-    model = posterior_model(target, adjusted, priors, kind, calibration.site_plane(estimate))
-    return target, adjusted, model
+    model = posterior_model(step, adjusted, priors, kind, calibration.site_plane(estimate))
+    return step, adjusted, model
 
 
 def step_model(estimate: Estimate, priors: Any, kind: str, step: int) -> pm.Model:
@@ -73,12 +72,11 @@ def _reported(posterior: xr.Dataset) -> xr.Dataset:
     return posterior.drop_vars(working)
 
 
-def _log_likelihood(target: Target, at: np.ndarray) -> xr.Dataset:
-    terms, estimate = target.block_logliks, target.estimate
-    values = np.array([[terms(theta) for theta in chain] for chain in at])
-    name = {MARGINS: "margins", PAIRWISE: "maxima"}.get(estimate.method, "dependence")
+def _log_likelihood(estimate: Estimate, at: np.ndarray) -> xr.Dataset:
+    values = np.array([[estimate.block_logliks(theta) for theta in chain] for chain in at])
     return xr.Dataset(
-        {name: (("chain", "draw", "block"), values)}, {"block": estimate.blocks["block"].values}
+        {estimate.observed: (("chain", "draw", "block"), values)},
+        {"block": estimate.blocks["block"].values},
     )
 
 
@@ -110,7 +108,7 @@ def sample(
         options.setdefault("target_accept", 0.9)
 
     target, adjusted, model = _prepared(estimate, estimate.first_step or estimate, priors, kind)
-    if estimate.first_step and set(priors) - set(target.positions()):
+    if estimate.first_step and set(priors) - set(target.own_positions()):
         # A faulty prior for step 2 should fail now, not after step 1 has run.
         _prepared(estimate, estimate, priors, kind)
     groups = run_nuts(target, model, adjusted.gaussian(kind), rng, options)
@@ -123,8 +121,8 @@ def sample(
         stats = stats.assign({f"dependence_{name}": values for name, values in later.items()})
         stats["diverging"] = stats["diverging"] | later["diverging"]
     diagnostics.warn_of_poor_sampling(posterior, stats)
-    if target.split:
-        outside = diagnostics.outside_support(estimate, theta[..., : target.split])
+    if target.own_split:
+        outside = diagnostics.outside_support(estimate, theta[..., : target.own_split])
         stats["outside_support"] = ("chain", "draw"), outside
 
     shared = {

@@ -9,7 +9,7 @@ import xarray as xr
 from ..compat import Draws
 from ..errors import InputError, listing, warn
 from ..estimation.estimate import Estimate
-from ..fits.fit import Fit
+from ..fits.fit import Fit, state_of
 from ..fits.lookup import parameter_values, posterior_of, site_indices
 from .points import Points, as_sites, on_grid
 from .ungauged import coefficients_at
@@ -90,7 +90,7 @@ def gev_parameters(
 
     For minima they describe the negated values. Points stay along `site`: see `on_grid`.
     """
-    values, estimate = parameter_values(fit, draws), fit._estimate
+    values, estimate = parameter_values(fit, draws), state_of(fit)
     if estimate.margins is None:
         raise InputError("This fit has unit Fréchet margins, so it has no levels in data units.")
     design = estimate.margins.design

@@ -8,9 +8,9 @@ import xarray as xr
 from scipy.spatial.distance import cdist
 
 from ..errors import InputError, listing
+from ..estimation.calibration import site_plane
 from ..estimation.estimate import Estimate
 from ..matrices import inverse, matrix_function
-from ..posterior.calibration import site_plane
 from ..priors.hierarchical import mean_columns, mean_name, spatial_correlation
 
 

@@ -13,7 +13,6 @@ from ..checks.replicates import Replicator
 from ..data.summary import describe_data
 from ..data.thresholds import Largest, Quantile
 from ..errors import listing
-from ..estimation.estimate import PAIRWISE
 from ..plots.canvas import coefficient_label
 from .content import Finding, Picture, Section, Table, counted, number
 from .study import Study
@@ -29,7 +28,7 @@ def _sample_words(study: Study, sites: list[str]) -> str:
 
 
 def _quick_to_refit(study: Study) -> bool:
-    return study.fit.method != PAIRWISE and study.fit.blocks.sizes["site"] <= _MOST_REFITTED
+    return not study.estimate.simultaneous and study.fit.blocks.sizes["site"] <= _MOST_REFITTED
 
 
 def counts_section(study: Study) -> Section:

@@ -15,7 +15,7 @@ from ..data.tails import of_minima
 from ..data.titles import site_titles
 from ..errors import InputError, listing
 from ..estimation.estimate import Estimate
-from ..fits.fit import Fit
+from ..fits.fit import Fit, state_of
 from ..fits.lookup import estimate_of, parameter_values, posterior_of, site_indices
 from ..plots import site_map
 from ..prediction.margins import gev_parameters
@@ -89,7 +89,7 @@ class Study:
 
     @property
     def estimate(self) -> Estimate:
-        return self.fit._estimate
+        return state_of(self.fit)
 
     @property
     def units(self) -> str:

@@ -8,6 +8,7 @@ from ..compat import Draws
 from ..errors import InputError
 from ..families import Family
 from ..families.simulation import Field
+from ..fits.fit import state_of
 from ..fits.lookup import parameter_values, posterior_of
 from .labels import DRAW_DIMS
 from .places import Places
@@ -25,7 +26,7 @@ class Process:
     @classmethod
     def of(cls, places: Places, draws: Draws | None) -> "Process":
         found = parameter_values(places.fit, draws, dependence=True)
-        model, size = places.fit._estimate.dependence_model, draw_count(draws)
+        model, size = state_of(places.fit).dependence_model, draw_count(draws)
         lead = DRAW_DIMS if size else ()
         free = {name: found[name].transpose(*lead).values.ravel() for name in model.kinds}
         values = {

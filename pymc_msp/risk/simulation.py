@@ -12,7 +12,7 @@ from ..data.seasons import block_dates
 from ..data.tails import sign_of
 from ..errors import InputError, warn
 from ..families.simulation import check_site_count
-from ..fits.fit import Fit
+from ..fits.fit import Fit, state_of
 from ..fits.lookup import posterior_of
 from ..likelihoods.gev import from_frechet
 from ..prediction.margins import Scenario, check_size, gev_parameters
@@ -45,7 +45,7 @@ def _observed_covariates(
     fit: Fit, blocks: np.ndarray, at: Scenario, gauged: bool
 ) -> dict[str, xr.DataArray]:
     """The covariates that `at` leaves out: a known block's own, and for others each in turn."""
-    margins, known = fit._estimate.margins, fit.blocks.get_index("block")
+    margins, known = state_of(fit).margins, fit.blocks.get_index("block")
     rows = known.get_indexer(blocks)
     rows = rows if (rows >= 0).all() else np.arange(len(blocks)) % len(known)
     out = {}
@@ -69,7 +69,7 @@ def _margins(
 ) -> xr.Dataset:
     """GEV parameters over (..., block, site), with each block's covariates as coordinates."""
     sites, points = where
-    if fit._estimate.margins is None:
+    if state_of(fit).margins is None:
         if at:
             raise InputError("This fit has unit Fréchet margins, which take no covariates.")
         places = fit.blocks[["site"]].sel(site=sites) if points is None else as_sites(points)
@@ -193,7 +193,7 @@ def simulate(
     if points is None:
         positions = process.positions[used]
     else:
-        positions = fit._estimate.dependence_model.positions_of(gev.isel(site=used))
+        positions = state_of(fit).dependence_model.positions_of(gev.isel(site=used))
 
     dates = _days(fit, blocks) if daily else []
     length = np.array([len(days) for days in dates])

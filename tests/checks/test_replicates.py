@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import pymc_msp as msp
-from pymc_msp.checks.replicates import Replicator, account_for_failures, apply_rule
-from pymc_msp.data.thresholds import select_exceedances
+from pymc_msp.checks.replicates import Replicator, account_for_failures
+from pymc_msp.data.thresholds import apply_rule, select_exceedances
 
 RULES = [msp.Quantile(0.98), msp.Quantile(0.97, "block"), msp.Level(25.0), msp.Largest(3)]
 

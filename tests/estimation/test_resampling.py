@@ -6,7 +6,6 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import pymc_msp as msp
-from pymc_msp.estimation import resampling
 from pymc_msp.fits.lookup import posterior_of
 
 DRAWS = ("chain", "draw")
@@ -36,7 +35,7 @@ def test_a_replicate_is_the_fit_to_the_resampled_blocks(demo_fit):
     blocks = demo_fit.blocks.isel(block=picked).assign_coords(block=np.arange(50))
     margins = msp.fit_margins(blocks, mu="(1 + soi | site)", threshold=msp.Level(level))
     wanted = msp.fit_dependence(margins, msp.GeometricGaussian(variance=9))
-    values, _ = resampling.refit(demo_fit._estimate, np.bincount(picked, minlength=50))
+    values = demo_fit._estimate.refit(np.bincount(picked, minlength=50)).values
     gaps = (demo_fit._estimate.dataset(values) - wanted.params) / wanted.se
     assert abs(gaps).to_dataarray().max() < 0.01
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import pymc_msp as msp
-from pymc_msp.estimation.resampling import refit
 
 FAMILY = msp.BrownResnick()
 MIXED = {"mu": "soi + (1 | site)", "sigma": "(1 | site)", "xi": "1"}
@@ -31,7 +30,7 @@ def test_influence_is_the_derivative_of_the_estimate_in_a_blocks_weight(fits, na
     estimate = fits[name]._estimate
     for block in (0, 5, 17):
         nudge = 0.02 * (np.arange(50) == block)
-        slope = (refit(estimate, 1 + nudge)[0] - refit(estimate, 1 - nudge)[0]) / 0.04
+        slope = (estimate.refit(1 + nudge)[0] - estimate.refit(1 - nudge)[0]) / 0.04
         gap = (slope - estimate.natural_influence()[block]) / errors(fits[name])
         assert np.abs(gap).max() < 2e-3
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import pymc_msp as msp
-from pymc_msp.estimation import estimators
+from pymc_msp.estimation import step_two
 
 
 def test_the_papers_24_models_choose_the_papers_model(california_fit):
@@ -42,14 +42,14 @@ def test_any_number_of_workers_gives_the_same_table(demo_fit, backend):
 
 
 def test_failures_are_listed_last_with_their_causes(demo_fit, monkeypatch):
-    real = estimators.estimate_dependence
+    real = step_two.estimate_dependence
 
     def breaking(blocks, model, first):
         if isinstance(model.family, msp.Smith):
             raise np.linalg.LinAlgError("Singular matrix")
         return real(blocks, model, first)
 
-    monkeypatch.setattr(estimators, "estimate_dependence", breaking)
+    monkeypatch.setattr(step_two, "estimate_dependence", breaking)
     unidentified = msp.GeometricGaussian(variance=1e-3)
     families = [msp.Smith(), msp.Schlather(geometry="climate"), unidentified, msp.Schlather()]
     with pytest.warns(msp.MspWarning, match="3 of 4 models could not be fitted"):

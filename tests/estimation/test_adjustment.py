@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 
 import pymc_msp as msp
-from pymc_msp.posterior import calibration, sampling, structure
-from pymc_msp.posterior.target import Target
+from pymc_msp.estimation import calibration, structure
+from pymc_msp.posterior import sampling
 from pymc_msp.priors import whitening
 from pymc_msp.priors.multinormal import FusedMvNormal
 
@@ -65,7 +65,7 @@ def test_vertical_magnitude_and_none(regional):
 
 def test_under_pooling_the_potential_is_centred_and_curved_as_its_normal_approximation(demo_fit):
     margins, pooled = demo_fit.margins, ["mu_soi", "xi_Intercept"]
-    centre, covariance = Target(margins._estimate).adjustment(pooled).gaussian("curvature")
+    centre, covariance = margins._estimate.adjustment(pooled).gaussian("curvature")
     theta, positions = pt.dvector(), margins._estimate.positions()
     value = margins.adjusted_loglik(
         {name: theta[at] for name, at in positions.items()}, pooled=pooled
@@ -133,7 +133,7 @@ def test_mixed_formulas_keep_the_sandwich_errors(demo_blocks):
         msp.fit_pairwise(demo_blocks, msp.Smith(), **options),
     ):
         estimate = fit._estimate
-        covariance = Target(estimate).adjustment().covariance
+        covariance = (estimate).adjustment().covariance
         ratio = np.sqrt(np.diag(covariance)) / np.linalg.norm(estimate.influence, axis=0)
         assert np.median(ratio[:32]) == pytest.approx(1, abs=0.1)
         assert ratio[32:] == pytest.approx(1)

@@ -5,15 +5,14 @@ from collections.abc import Collection
 import numpy as np
 
 from ..errors import ConvergenceError, InputError, listing, warn
-from ..estimation import estimators, optimise, sandwich
-from ..estimation.estimate import Estimate
-from ..estimation.information import Information
 from ..likelihoods.gev import JET_HESSIAN
 from ..matrices import inverse
 from ..models.margins import MarginModel
 from ..spatial.distances import Plane, has_coordinates
-from . import structure
+from . import optimise, sandwich, structure
 from .adjustment import ADJUSTMENTS, Adjustment, curvature_map
+from .estimate import Estimate
+from .information import Information
 
 # The adjustment is a dense matrix, which the sampler multiplies by at every step.
 _MOST_PARAMETERS = 4000
@@ -155,14 +154,14 @@ def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjus
         means = np.linalg.solve(np.linalg.cholesky(means @ covariance @ means.T), means)
         matrix = matrix - matrix @ covariance @ means.T @ means
     shape = matrix, anchor - matrix @ pilot, spread @ force, means
-    return Adjustment(mode, estimate.loglik, observed, covariance, pilot + step, *shape)
+    return Adjustment(mode, estimate.peak, observed, covariance, pilot + step, *shape)
 
 
 def joint_adjustment(estimate: Estimate) -> Adjustment:
     """M1's adjustment, with the dependence parameters among the shared terms."""
     information = -estimate.joint_model.evaluate(estimate.theta).hessian
     covariance = _structured(estimate, information, estimate.influence)
-    return Adjustment.at_mode(estimate.theta, estimate.loglik, information, covariance)
+    return Adjustment.at_mode(estimate.theta, estimate.peak, information, covariance)
 
 
 def dependence_adjustment(estimate: Estimate, covariance: np.ndarray | None = None) -> Adjustment:
@@ -172,7 +171,7 @@ def dependence_adjustment(estimate: Estimate, covariance: np.ndarray | None = No
         influence = estimate.influence[:, estimate.split :]
         structure.require_blocks(*influence.shape)
         covariance = influence.T @ influence
-    return Adjustment.at_mode(estimate.eta, estimate.loglik, -hessians.sum(0), covariance)
+    return Adjustment.at_mode(estimate.eta, estimate.peak, -hessians.sum(0), covariance)
 
 
 def dependence_given_margins(
@@ -201,7 +200,7 @@ def dependence_given_margins(
         outer, inner, covariance, np.vstack(summaries), margins.pooled
     )
     if margins.pooled and estimate.correction == "none":
-        wider = estimators.corrected(estimate, "mancl-derouen").influence[:, split:]
+        wider = estimate.corrected("mancl-derouen").influence[:, split:]
         gain = np.maximum(np.linalg.norm(wider, axis=0) / np.linalg.norm(outer, axis=0), 1)
         slope, rest = gain[:, None] * slope, np.outer(gain, gain) * rest
     return slope, origin, rest

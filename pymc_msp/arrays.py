@@ -1,0 +1,16 @@
+"""Names for the kinds of array and seed that signatures take."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.integer]
+Flags: TypeAlias = NDArray[np.bool_]
+Tensor: TypeAlias = "TensorVariable"
+Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None

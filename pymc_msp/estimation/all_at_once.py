@@ -1,0 +1,125 @@
+"""The paper's M1: margins and dependence together, by the pairwise likelihood of the maxima."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytensor.tensor as pt
+import xarray as xr
+
+from ..arrays import Floats, Tensor
+from ..errors import listing
+from ..likelihoods.fused import FusedLoglik
+from ..likelihoods.gev import log_frechet
+from ..models.dependence import DependenceModel
+from ..models.joint import JointModel, maxima_expression
+from ..models.margins import MarginModel
+from ..models.specification import MarginSpecification
+from . import calibration, optimise, sandwich
+from .adjustment import Adjustment
+from .estimate import PAIRWISE, Refit
+from .step_one import MarginalEstimate, with_margin_notes
+from .step_two import pairwise_notes, require_terms
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class JointEstimate(MarginalEstimate):
+    """M1."""
+
+    method = PAIRWISE
+    title = "Max-stable fit to block maxima by the pairwise likelihood (M1)"
+    observed = "maxima"
+    simultaneous = True
+
+    spatial_model: DependenceModel
+
+    @property
+    def dependence(self) -> DependenceModel:
+        return self.spatial_model
+
+    def refit(self, counts: Floats | None = None) -> Refit:
+        counts = np.ones(len(self.maxima)) if counts is None else counts
+        used = counts > 0
+        presence = (self.dependence.presence * np.sqrt(counts)[:, None])[used]
+        joint = JointModel(
+            self.margins.design.of_blocks(used),
+            replace(self.dependence, presence=presence),
+            self.maxima[used],
+        )
+        model, found, _ = optimise.solve_joint(joint, self.theta, replicate=True)
+        values = model.natural(found.x[self.split :])
+        natural = [values[name] for name in self.dependence.kinds]
+        return Refit(np.append(found.x[: self.split], natural), found.converged)
+
+    def influence_under(self, power: float) -> Floats:
+        return sandwich.joint_influence(self.joint_model, self.theta, power)
+
+    def loglik(self, theta: Tensor) -> Tensor:
+        return FusedLoglik(self._value_and_gradient, self._graph)(theta)[0]
+
+    def _value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:
+        with np.errstate(all="ignore"):
+            terms = self.joint_model.evaluate(theta, hessian=False)
+        return terms.value.sum(), terms.scores.sum(0)
+
+    def _graph(self, theta: Tensor) -> Tensor:
+        free = self.dependence.natural(theta[self.split :], pt)
+        return self._expression(theta[: self.split], free)
+
+    def natural_loglik(self, named: Mapping[str, Tensor]) -> Tensor:
+        free = {name: named[name] for name in self.dependence.kinds}
+        return self._expression(self.margins.pack(named), free)
+
+    def _expression(self, beta: Tensor, free: Mapping[str, Tensor]) -> Tensor:
+        return maxima_expression(self.dependence, self.maxima, self.margins.gev_tensors(beta), free)
+
+    def block_logliks(self, theta: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.joint_model.evaluate(theta, hessian=False).value
+
+    def adjustment(self, pooled: Collection[str] = ()) -> Adjustment:
+        return calibration.joint_adjustment(self)
+
+    def label(self) -> str:
+        return f"{self.dependence.family!r} by M1"
+
+
+def estimate_joint(
+    blocks: xr.Dataset, asked: MarginSpecification, margins: MarginModel, model: DependenceModel
+) -> JointEstimate:
+    """M1, started from the independence fit to the maxima and step 2."""
+    require_terms(model)
+    maxima, design = blocks["maxima"].values, margins.design
+    gumbel = optimise.margin_start(margins)
+    beta, _, converged = optimise.solve_margins(margins, gumbel)
+    beta = np.where(np.repeat(converged, len(beta) // len(converged)), beta, gumbel)
+    x = log_frechet(maxima, *margins.gev(beta))
+    eta = optimise.dependence_start(model, x)
+    alone = optimise.solve_dependence(model, x, eta)
+    if alone.optimum.converged.all() and not alone.held:
+        eta = alone.optimum.x
+
+    solution = optimise.solve_joint(JointModel(design, model, maxima), np.append(beta, eta))
+    theta, point, converged = solution.optimum
+    influence, loglik = point.information.solve(point.detail)[0], float(point.value[0])
+    notes = pairwise_notes(solution)
+    if not converged.all():
+        unbounded = (margins.gev(theta[: design.size])[2] < -0.9).any(0)
+        if unbounded.any():
+            sites = listing(blocks["site"].values[unbounded])
+            notes += (f"ξ ran to −1 or below at {sites}; share it between sites with xi='1'.",)
+        theta, influence, loglik = np.nan * theta, np.nan * influence, np.nan
+    clic = sandwich.clic(loglik, point.detail, influence)
+    estimate = JointEstimate(
+        blocks=blocks,
+        asked=asked,
+        marginal_model=margins,
+        spatial_model=solution.model,
+        theta=theta,
+        influence=influence,
+        peak=loglik,
+        clic=clic,
+        notes=notes,
+        held=solution.held,
+    )
+    return with_margin_notes(estimate)

@@ -1,0 +1,252 @@
+"""Step 2: the dependence, by the pairwise likelihood (4.2), after step 1 or with known margins."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+import pytensor.tensor as pt
+import xarray as xr
+
+from ..arrays import Floats, Tensor
+from ..errors import InputError, listing
+from ..likelihoods.fused import FusedLoglik
+from ..likelihoods.gev import log_frechet
+from ..models.dependence import DependenceModel
+from ..models.margins import MarginModel
+from ..models.specification import MarginSpecification
+from . import calibration, optimise, sandwich
+from .adjustment import Adjustment
+from .bias import bias_notes
+from .estimate import FEW_BLOCKS, KNOWN_MARGINS, TWO_STEP, Estimate, Method, Refit
+from .step_one import MarginsEstimate
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DependenceEstimate(Estimate):
+    """Step 2 on unit Fréchet maxima. `TwoStepEstimate` gets those from step 1."""
+
+    method: ClassVar[Method] = KNOWN_MARGINS
+    title = "Max-stable dependence with known margins"
+    observed = "dependence"
+
+    spatial_model: DependenceModel
+
+    @property
+    def dependence(self) -> DependenceModel:
+        return self.spatial_model
+
+    @property
+    def start(self) -> int:
+        return self.split
+
+    def refit(self, counts: Floats | None = None) -> Refit:
+        return self._refit_to(np.log(self.maxima), counts)
+
+    def _refit_to(self, x: Floats, counts: Floats | None) -> Refit:
+        counts = np.ones(len(x)) if counts is None else counts
+        used = counts > 0
+        presence = (self.dependence.presence * np.sqrt(counts)[:, None])[used]
+        inside = np.isfinite(x[used])
+        model = replace(self.dependence, presence=presence * inside)
+        start = self.eta
+        if len(start) == 1:
+            # The influence is the linear guess at the answer, and saves a Newton step.
+            start = start + (counts - 1) @ self.influence[:, self.split :]
+        model, found, _ = optimise.solve_dependence(model, x[used], start, replicate=True)
+        values = model.natural(found.x)
+        natural = np.array([values[name] for name in self.dependence.kinds], float)
+        return Refit(natural, found.converged, trimmed=bool(presence[~inside].any()))
+
+    def influence_under(self, power: float) -> Floats:
+        scores = self.dependence.slopes(self._x, self.eta).scores
+        hessians, _ = self.dependence.curvature(self._x, self.eta)
+        return sandwich.dependence_influence(scores, hessians, power)
+
+    @cached_property
+    def _x(self) -> Floats:
+        return self.log_frechet()
+
+    def loglik(self, theta: Tensor) -> Tensor:
+        return FusedLoglik(self._value_and_gradient, self._graph)(theta)[0]
+
+    def _value_and_gradient(self, eta: Floats) -> tuple[float, Floats]:
+        with np.errstate(all="ignore"):
+            slopes = self.dependence.slopes(self._x, eta)
+        return slopes.value.sum(), slopes.scores.sum(0)
+
+    def _graph(self, eta: Tensor) -> Tensor:
+        return self.natural_loglik(self.dependence.natural(eta, pt))
+
+    def natural_loglik(self, named: Mapping[str, Tensor]) -> Tensor:
+        return self.dependence.expression(self._x, named)
+
+    def block_logliks(self, theta: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return self.dependence.value(self._x, theta)
+
+    def adjustment(self, pooled: Collection[str] = ()) -> Adjustment:
+        return calibration.dependence_adjustment(self)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TwoStepEstimate(DependenceEstimate):
+    """Both steps. The margins' error reaches the dependence, and never the other way."""
+
+    method = TWO_STEP
+    title = "Two-step max-stable fit"
+
+    first: MarginsEstimate
+
+    @property
+    def first_step(self) -> MarginsEstimate:
+        return self.first
+
+    @property
+    def marginal(self) -> MarginsEstimate:
+        return self.first
+
+    @property
+    def specification(self) -> MarginSpecification:
+        return self.first.specification
+
+    @property
+    def margins(self) -> MarginModel:
+        return self.first.margins
+
+    def for_workers(self) -> Self:
+        return replace(super().for_workers(), first=self.first.for_workers())
+
+    def refit(self, counts: Floats | None = None) -> Refit:
+        first = self.first.refit(counts)
+        if not first.converged.all():
+            return Refit(np.full_like(self.theta, np.nan), np.zeros(1, bool))
+        second = self._refit_to(log_frechet(self.maxima, *self.margins.gev(first.values)), counts)
+        return second._replace(values=np.append(first.values, second.values))
+
+    def corrected(self, correction: str) -> Self:
+        self.require_converged(errors=True)
+        follows = replace(self, first=self.first.corrected(correction))
+        return Estimate.corrected(follows, correction)
+
+    def influence_under(self, power: float) -> Floats:
+        scores = self.dependence.slopes(self._x, self.eta).scores
+        hessians, across = self.dependence.curvature(self._x, self.eta)
+        return _stacked_influence(self.first, scores, hessians, across, power)
+
+    def on_data_scale(self) -> tuple[float, float]:
+        if not self.converged:
+            return self.peak, self.clic
+        value, scores, _ = self.joint_model.evaluate(self.theta, hessian=False)
+        return value.sum(), sandwich.clic(value.sum(), scores, self.corrected("none").influence)
+
+
+def _stacked_influence(
+    first: MarginsEstimate, scores: Floats, hessians: Floats, across: Floats, power: float
+) -> Floats:
+    dx = first.margins.log_frechet(first.beta, first.maxima)[1]
+    carried = sandwich.carried_scores(first.margins.design, across, dx, first.influence, power)
+    second = sandwich.dependence_influence(scores + carried, hessians, power)
+    return np.hstack([first.influence, second])
+
+
+def pairwise_notes(solution: optimise.Solution) -> tuple[str, ...]:
+    model, (theta, _, converged), held = solution
+    notes = [
+        f"{name} came to its bound, {value:g}, and is held there. It has no standard error, and "
+        "the other errors take it as known."
+        for name, value in held.items()
+    ]
+    if not converged.all():
+        last = model.natural(theta[len(theta) - len(model.kinds) :])
+        stopped = listing(f"{name}={last[name]:.3g}" for name in model.kinds)
+        notes.append(
+            f"The pairwise fit of {model.family!r} did not converge: no maximum was found, and the "
+            f"search stopped at {stopped}. A parameter that runs to zero or infinity is not "
+            "identified by these data; fix it at a number, or choose another family."
+        )
+    return tuple(notes)
+
+
+def require_terms(model: DependenceModel) -> None:
+    informative = model.likelihood.partners.any(1).sum()
+    if informative < 2:
+        raise InputError(
+            f"Dependence needs pairs of sites observed in the same block, in two blocks or more; "
+            f"there are {informative}. Use records that overlap, or keep more pairs."
+        )
+
+
+def _solve(
+    blocks: xr.Dataset, model: DependenceModel, x: Floats
+) -> tuple[DependenceEstimate, tuple[Floats, Floats, Floats]]:
+    """Step 2 as if `x` were known; and its block scores, block Hessians and ∂²/∂η∂x."""
+    require_terms(model)
+    solution = optimise.solve_dependence(model, x, optimise.dependence_start(model, x))
+    eta, point, converged = solution.optimum
+    if converged.all():
+        peak, (scores, hessians, _) = float(point.value[0]), point.detail
+        influence = sandwich.dependence_influence(scores, hessians)
+        clic = sandwich.clic(peak, scores, influence)
+    else:
+        eta, peak, clic = np.full_like(eta, np.nan), np.nan, np.nan
+        influence = np.tile(eta, (len(x), 1))
+    estimate = DependenceEstimate(
+        blocks=blocks,
+        spatial_model=solution.model,
+        theta=eta,
+        influence=influence,
+        peak=peak,
+        clic=clic,
+        notes=pairwise_notes(solution),
+        held=solution.held,
+    )
+    return estimate, point.detail
+
+
+def _after_margins(
+    blocks: xr.Dataset, model: DependenceModel, first: MarginsEstimate
+) -> TwoStepEstimate:
+    x, notes = first.log_frechet(keep_outside=True), first.notes
+    outside = np.argwhere(np.isinf(x))
+    if len(outside):
+        sites, years = blocks["site"].values, blocks["block"].values
+        notes += (
+            "These maxima lie outside the support of their fitted margins and are left out of "
+            f"step 2: {listing(f'{sites[s]} in {years[b]}' for b, s in outside)}. Check the "
+            "margins there.",
+        )
+        model = replace(model, presence=np.isfinite(x).astype(float))
+    alone, (scores, hessians, across) = _solve(blocks, model, x)
+    estimate = TwoStepEstimate(
+        blocks=blocks,
+        first=first,
+        spatial_model=alone.dependence,
+        theta=np.append(first.beta, alone.eta),
+        influence=np.hstack([first.influence, alone.influence]),
+        peak=alone.peak,
+        clic=alone.clic,
+        notes=notes + alone.notes,
+        held=alone.held,
+        correction=first.correction,
+    )
+    if not alone.converged:
+        return estimate
+    power = sandwich.CORRECTIONS[first.correction]
+    influence = _stacked_influence(first, scores, hessians, across, power)
+    estimate = replace(estimate, influence=influence)
+    return replace(estimate, notes=estimate.notes + bias_notes(estimate, hessians.sum(0)))
+
+
+def estimate_dependence(
+    blocks: xr.Dataset, model: DependenceModel, first: MarginsEstimate | None
+) -> DependenceEstimate:
+    """Step 2, after step 1 or with known margins."""
+    if first is not None:
+        return _after_margins(blocks, model, first)
+    estimate, _ = _solve(blocks, model, np.log(blocks["maxima"].values))
+    if blocks.sizes["block"] >= FEW_BLOCKS:
+        return estimate
+    short = f"With fewer than {FEW_BLOCKS} blocks the standard errors are too small."
+    return replace(estimate, notes=(short, *estimate.notes))
