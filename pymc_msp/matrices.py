@@ -1,6 +1,6 @@
 """Small pieces of linear algebra that NumPy lacks."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
@@ -10,7 +10,7 @@ def transposed(matrices: np.ndarray) -> np.ndarray:
     return matrices.swapaxes(-1, -2)
 
 
-def matrix_function(symmetric: np.ndarray, function: Any) -> np.ndarray:
+def matrix_function(symmetric: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """Apply a function to the eigenvalues of stacked symmetric matrices."""
     values, vectors = np.linalg.eigh(symmetric)
     return (vectors * function(values)[..., None, :]) @ transposed(vectors)

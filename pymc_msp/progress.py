@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
-def progress_bar(items: Iterable[Any], label: str, **options: Any) -> Iterable[Any]:
+def progress_bar(items: Iterable[T], label: str, **options: Any) -> Iterable[T]:
     """tqdm's bar. A notebook without ipywidgets gets the text one, and no warning about that."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "IProgress not found")

@@ -185,10 +185,8 @@ def search_dependence(
             continue
         notes[name] = " ".join(note for note in result.notes if note not in known)
         if result.converged:
-            whole = replace(
-                result, blocks=blocks, first_step=first, margins=first and first.margins
-            )
-            fits[name] = Fit(whole)
+            steps: dict[str, Any] = {"first": first} if first else {}
+            fits[name] = Fit(replace(result, blocks=blocks, **steps))
     table = _ranking(candidates, fits, notes)
     if len(fits) < len(table):
         failed = table.index[~table["converged"]]
