@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..errors import InputError, listing
+from .lettering import plain
 
 INK, BLUE, RED, GREY = "#1b1f24", "#1f5f9e", "#b3401e", "#a8adb4"
 BAND, OUTER_BAND = "#b9cfe6", "#e4edf6"
@@ -22,11 +23,6 @@ def axes_for(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.subplots(figsize=size, layout="constrained")[1]
-
-
-def plain(text: object) -> str:
-    """Text from the data, safe from being read as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def with_units(label: str, units: object) -> str:

@@ -16,18 +16,22 @@ from ..prediction.margins import Scenario
 from ..prediction.points import Points
 from ..risk.levels import return_level
 from .canvas import GREY, INK, axes_for, coefficient_label, plain, with_units
+from .geography import add_geography
 
 _SIGNIFICANT = 1.96
 _FEWEST_CELLS = 25
+_MOST_LATITUDE = 85
 
 
 def _degrees(value: float, letters: str) -> str:
     value = round((value + 180) % 360 - 180, 6)
-    return f"{abs(value):g}°" + letters[int(value < 0)] * (abs(value) not in (0, 180))
+    if abs(value) in (0, 180):
+        return f"{abs(value):g}°"
+    return f"{abs(value):g}°{letters[0] if value > 0 else letters[1]}"
 
 
-def _positions(values: xr.DataArray, ax: Axes) -> tuple[np.ndarray, np.ndarray]:
-    """East and north of each value, with the axes labelled and in proportion."""
+def map_axes(values: xr.DataArray, ax: Axes) -> tuple[np.ndarray, np.ndarray]:
+    """East and north of each value. `ax` gets labels, true proportions, coasts and borders."""
     names = next((p for p in (("lon", "lat"), ("x", "y")) if set(p) <= set(values.coords)), None)
     if names is None:
         raise InputError("A map needs coordinates lon and lat, or x and y. Give a station table.")
@@ -45,7 +49,9 @@ def _positions(values: xr.DataArray, ax: Axes) -> tuple[np.ndarray, np.ndarray]:
     for axis, letters in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda v, _, s=letters: _degrees(v, s)))
-    ax.set_aspect(1 / max(np.cos(np.radians(np.nanmean(north))), 0.2))
+    middle = (np.nanmin(north) + np.nanmax(north)) / 2
+    ax.set_aspect(1 / np.cos(np.radians(min(abs(middle), _MOST_LATITUDE))))
+    add_geography(ax)
     return west + (east - west) % 360, north
 
 
@@ -92,7 +98,7 @@ def _draw(
     """With `signed`, triangles repeat the sign of the colour. Values past `bound` stand out."""
     values = _single_field(values)
     ax = axes_for(ax, (5.5, 5))
-    east, north = _positions(values, ax)
+    east, north = map_axes(values, ax)
     data = values.values.astype(float)
     finite = data[np.isfinite(data)]
     reach = max(np.abs(finite).max(), 1.5 * (bound or 0)) or 1.0
@@ -111,15 +117,14 @@ def _draw(
     else:
         size = np.clip(4000 / len(v), 10, 90) * (np.where(abs(v) > bound, 1.3, 0.4) if bound else 1)
         marks = {"v": v < 0, "^": v >= 0} if signed else {"o": ~np.isnan(v)}
+        look = {"ec": INK, "lw": 0.5, "zorder": 2, **colours}
         for marker, on in marks.items():
             area = np.broadcast_to(size, v.shape)[on]
-            drawn = ax.scatter(x[on], y[on], area, v[on], marker=marker, ec=INK, lw=0.5, **colours)
+            drawn = ax.scatter(x[on], y[on], area, v[on], marker=marker, **look)
         if np.isnan(v).any():
             ax.plot(x[np.isnan(v)], y[np.isnan(v)], "x", color=GREY)
         ax.margins(0.08)
         ax.set_adjustable("datalim")
-        ax.grid(color=GREY, lw=0.3)
-        ax.set_axisbelow(True)
     # The key is on the colour bar, where it hides no station.
     label += f" ({'' if mesh else 'large '}triangles: beyond ±{bound:g})" if bound else ""
     bar = ax.figure.colorbar(drawn, ax=ax, label=label, shrink=0.85)
@@ -131,7 +136,10 @@ def _draw(
 def site_map(
     values: xr.DataArray, *, label: str | None = None, signed: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """A map of any values at stations or on a grid. It needs no map data, and has no coastline.
+    """A map of any values at stations or on a grid.
+
+    With `lon` and `lat` it has coasts, lakes, rivers and borders, and a kilometre is as long east
+    as north at its middle. The axes are in degrees, so `ax.plot(lon, lat)` draws on it.
 
     Parameters
     ----------
@@ -182,7 +190,8 @@ def coefficient_map(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
     """
     values, attrs = _site_term(fit, name), fit.blocks.attrs
     label = coefficient_label(name, attrs.get("units", ""))
-    label += ", of negated values" * of_minima(fit.blocks)
+    if of_minima(fit.blocks):
+        label += ", of negated values"
     return _draw(values, label, ax, signed=name == "xi_Intercept" or "_Intercept" not in name)
 
 

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import QuadMesh
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import pymc_msp as msp
+from pymc_msp.plots import geography
 
 
 @pytest.fixture
@@ -77,3 +80,42 @@ def test_bad_input(demo_fit, ax):
         msp.plots.return_level_map(demo_fit, 50, {"soi": [0, 1]}, ax=ax)
     with pytest.raises(msp.InputError, match="lon and lat"):
         msp.plots.site_map(xr.DataArray([1.0, 2.0]), ax=ax)
+
+
+def colour_at(ax, lon, lat):
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    x, y = ax.transData.transform((lon, lat)).astype(int)
+    return to_hex(np.asarray(canvas.buffer_rgba())[-y, x] / 255)
+
+
+@pytest.mark.parametrize(
+    ("lon", "lat", "land", "water"),
+    [
+        ([-124, -116], [33, 41], (-117.5, 39.5), (-123, 35)),  # Nevada; the Pacific
+        ([236, 244], [33, 41], (242.5, 39.5), (237, 35)),
+        ([176.5, -179], [-19.5, -16], (177.9, -17.8), (180.6, -18.6)),  # Viti Levu; the Koro Sea
+        ([30, 36], [-4, 2], (35.5, -3), (33, -1.2)),  # Tanzania; Lake Victoria
+        ([-170, 0, 170, 90], [-60, 70, 0, 0], (10, 24), (75, -30)),  # the Sahara; the Indian Ocean
+    ],
+)
+def test_land_and_water_are_where_an_atlas_has_them(ax, lon, lat, land, water):
+    values = xr.DataArray(np.arange(len(lon)), {"lon": ("site", lon), "lat": ("site", lat)}, "site")
+    msp.plots.site_map(values, ax=ax)
+    assert (colour_at(ax, *land), colour_at(ax, *water)) == (geography.LAND, geography.WATER)
+
+
+def test_borders_and_true_proportions(ax):
+    # Four states meet at 109.045°W, 37°N, and three countries near Basel.
+    for name, corner in {"states": (-109.045, 37), "countries": (7.589, 47.59)}.items():
+        view = corner[0] - 1, corner[0] + 1, corner[1] - 1, corner[1] + 1
+        lines = np.vstack([points for _, points in geography.shapes_in(name, view)])
+        assert np.hypot(*(lines - corner).T).min() < 0.03
+    values = xr.DataArray([1, 2], {"lon": ("site", [10, 12]), "lat": ("site", [59, 61])}, "site")
+    msp.plots.site_map(values, ax=ax).figure.draw_without_rendering()
+    east, north = np.diff(ax.transData.transform([(10, 60), (11, 61)]), axis=0)[0]
+    assert east / north == pytest.approx(0.5, rel=0.01)
+
+
+def test_a_plane_has_no_geography(demo_fit, ax):
+    assert not msp.plots.coefficient_map(demo_fit, "mu_soi", ax=ax).artists
