@@ -18,6 +18,10 @@ _DOUBTFUL_CODES = np.array([99.0, 99.9, 99.99, 888.0, 999.0], dtype=np.float32)
 # NetCDF fill values (1e20, 9.97e36) lie above this, and no measurement does.
 _HUGE = 1e19
 MAX_VALUES = 500_000_000
+SUBDAILY = (
+    "The data are sub-daily, not daily: give subdaily=True. For daily totals that keep the gaps, "
+    "call resample(time='D').sum(skipna=False) on the result."
+)
 
 
 def matches(values: np.ndarray, code: float) -> np.ndarray:

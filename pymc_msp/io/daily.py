@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,13 @@ import pandas as pd
 import xarray as xr
 
 from ..data.screening import require_daily
-from ..data.seasons import dates_of
 from ..errors import InputError, listing, warn
 from .formats import ghcn
 from .formats.layouts import read_records
 from .formats.netcdf import read_dataset, read_netcdf
 from .formats.records import Records
 from .formats.stations import as_coordinates, inside, is_station_table, read_stations
-from .merging import merge, standardise
+from .merging import merge, standardise, time_step
 from .tables.columns import daily_header
 from .tables.files import Source, find_files
 from .tables.names import VariableAbsentError
@@ -52,6 +52,7 @@ def read_daily(
     wide: bool | None = None,
     site_column: str | None = None,
     date_column: str | None = None,
+    subdaily: bool = False,
 ) -> xr.DataArray:
     """Read daily records from GHCN-Daily, Climate Data Online, ECA&D, CSV, Excel or NetCDF.
 
@@ -95,6 +96,9 @@ def read_daily(
         Whether a table has one column per site. The default tells from the column names.
     site_column, date_column : str, optional
         The columns of site ids and dates, if their names are not recognised.
+    subdaily : bool
+        Read hourly or other regular sub-daily records, with NaN in every step that is absent.
+        Precipitation is in millimetres a step. Times that state a zone become UTC.
 
     Returns
     -------
@@ -114,7 +118,7 @@ def read_daily(
     """
     options = Options(
         variable, units, missing, keep_flagged, dayfirst, calendar, decimal, encoding, sheet,
-        wide, site_column, date_column, sites, bbox, stride,
+        wide, site_column, date_column, sites, bbox, stride, subdaily,
     )  # fmt: skip
     counts: Counter[str] = Counter()
     inputs, stations = _inputs(path, stations, options, counts)
@@ -124,8 +128,9 @@ def read_daily(
     parts = [part for part in parts if part.values.size]
     if not parts:
         raise InputError(f"There are no values for site {listing(table.index)}.")
-    measure = standardise(parts, options)
-    values, days = merge(parts, table.index.tolist(), counts)
+    step = time_step(parts, options)
+    measure = standardise(parts, step, options)
+    values, times = merge(parts, table.index.tolist(), step, options, counts)
     if not counts["values read"]:
         raise InputError(f"Every value in {listing(part.what for part in parts)} is missing.")
     for part in parts:
@@ -137,7 +142,7 @@ def read_daily(
     return xr.DataArray(
         values,
         {
-            "time": dates_of(days, parts[0].calendar),
+            "time": times,
             "site": table.index.to_numpy(dtype=str),
             **as_coordinates(table),
         },
@@ -194,7 +199,7 @@ def _read_all(inputs: list, options: Options, counts: Counter) -> list[Records]:
     parts, lacking = [], []
     for item in inputs:
         try:
-            parts.append(_read(item, options))
+            parts.append(replace(_read(item, options), ticks=options.ticks))
         except VariableAbsentError as error:
             lacking.append((item if isinstance(item, Source) else type(item).__name__, error))
     if not parts:
@@ -227,7 +232,7 @@ def _read(item: Any, options: Options) -> Records:
             return ghcn.read_dly(item, options)
         table, stem = ghcn.by_station_table(item, options), clean(item.stem)
     records = read_records(table or read_table(item, daily_header(options), options), stem, options)
-    require_daily(np.sort(pd.unique(records.day.ravel())), records.what)
+    require_daily(np.sort(pd.unique(records.day.ravel() // options.ticks)), records.what)
     return records
 
 

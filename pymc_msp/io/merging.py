@@ -4,8 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..data.screening import matches, refuse_undeclared_codes, require_size
+from ..data.seasons import dates_of
 from ..errors import InputError, listing
 from .formats.records import CODED, TRACES, Records
 from .tables.names import TEMPERATURES, key, quantity
@@ -27,13 +29,39 @@ class Measure:
     units: str
 
 
-def standardise(parts: list[Records], options: Options) -> Measure:
+def time_step(parts: list[Records], options: Options) -> int:
+    """The ticks between values: one day, or the minutes of a regular sub-daily record."""
+    if not options.subdaily:
+        return 1
+    stamps = np.unique(np.concatenate([pd.unique(part.day.ravel()) for part in parts]))
+    steps = np.diff(stamps)
+    step = int(pd.Series(steps).mode()[0]) if len(steps) else 1440
+    if step >= 1440:
+        raise InputError(f"{parts[0].what} has no two times within a day. Leave subdaily= out.")
+    if (odd := steps % step > 0).any():
+        time = _times(stamps[1:][odd][:1], parts[0].calendar, options)[0]
+        raise InputError(
+            f"The records are {step} minutes apart, but {time} falls between their times. Round "
+            "the times to one step, or read the sites with other times separately."
+        )
+    return step
+
+
+def _times(stamps: np.ndarray, calendar: str, options: Options) -> np.ndarray:
+    dates = dates_of(stamps // options.ticks, calendar)
+    clock = (stamps % options.ticks).astype("m8[m]")
+    return dates + (clock.astype(object) if dates.dtype == object else clock)
+
+
+def standardise(parts: list[Records], step: int, options: Options) -> Measure:
     """Clear missing codes, convert units and refuse impossible values, in place."""
     silent = any(part.units is None for part in parts)
     found: dict[Measure, Records] = {}
     for part in parts:
         variable, rain = _variable(part, options)
         change = _conversion(part, variable, rain, silent, options)
+        if change.rate:
+            change = Conversion(change.units, change.times * step, change.over * options.ticks)
         rain = variable == "precipitation" or (rain and change.units in ("mm", ""))
         if TRACES in part.counts and (change.is_temperature or quantity(variable) in TEMPERATURES):
             raise InputError(
@@ -130,18 +158,20 @@ def _check_rain(part: Records, change: Conversion, options: Options) -> None:
             )
 
 
-def merge(parts: list[Records], sites: list[str], counts: Counter) -> tuple[np.ndarray, np.ndarray]:
-    """The values (day, site) on every day from the first to the last, and those days."""
-    first = min(int(part.day.min()) for part in parts)
-    days = np.arange(first, max(int(part.day.max()) for part in parts) + 1)
-    require_size(len(days), len(sites), "The records")
+def merge(
+    parts: list[Records], sites: list[str], step: int, options: Options, counts: Counter
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values (time, site) at every step from the first to the last, and those times."""
+    first, last = min(int(p.day.min()) for p in parts), max(int(p.day.max()) for p in parts)
+    require_size((last - first) // step + 1, len(sites), "The records")
+    days = np.arange(first, last + 1, step)
     merged = np.full(len(days) * len(sites), np.nan)
     position = {site: i for i, site in enumerate(sites)}
     columns = [np.array([position[site] for site in part.ids]) for part in parts]
 
     def cells(k: int, rows: slice) -> np.ndarray:
         site = parts[k].site if parts[k].values.ndim == 2 else parts[k].site[rows]
-        return (parts[k].day[rows].astype(np.int64) - first) * len(sites) + columns[k][site]
+        return (parts[k].day[rows].astype(np.int64) - first) // step * len(sites) + columns[k][site]
 
     def conflict(cell: int) -> InputError:
         seen: dict[float, str] = {}
@@ -152,14 +182,14 @@ def merge(parts: list[Records], sites: list[str], counts: Counter) -> tuple[np.n
         return InputError(
             f"One site and date has different values: {both}. Remove the wrong one. If they are "
             "from different sites, name the column of ids with site_column=; if they are "
-            "sub-daily, sum them to days first."
+            "sub-daily, give subdaily=True."
         )
 
     read = 0
     for k, part in enumerate(parts):
-        step = max(1, _CHUNK // part.values[0].size)
-        for start in range(0, len(part.values), step):
-            rows = slice(start, start + step)
+        size = max(1, _CHUNK // part.values[0].size)
+        for start in range(0, len(part.values), size):
+            rows = slice(start, start + size)
             filled = ~np.isnan(part.values[rows])
             where, values = cells(k, rows)[filled], part.values[rows][filled]
             before = merged[where]
@@ -170,4 +200,4 @@ def merge(parts: list[Records], sites: list[str], counts: Counter) -> tuple[np.n
             read += len(values)
     kept = len(merged) - int(np.isnan(merged).sum())
     counts.update({"values read": kept, "equal duplicates merged": read - kept})
-    return merged.reshape(len(days), len(sites)), days
+    return merged.reshape(len(days), len(sites)), _times(days, parts[0].calendar, options)

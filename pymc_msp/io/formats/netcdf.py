@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.screening import require_daily, require_size, site_ids
+from ...data.screening import SUBDAILY, require_daily, require_size, site_ids
 from ...data.seasons import timeline
 from ...errors import InputError, listing, warn
 from ..tables.files import Source
@@ -52,7 +52,7 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
     time = _time_name(dataset, what)
     [along] = dataset[time].dims
     name = _variable_name(dataset, time, what, options)
-    day, calendar, several_days = _days(dataset, time, what)
+    day, calendar, several_days = _days(dataset, time, what, options)
     array, roles = dataset[name], _roles(dataset, name, along)
     ragged = _ragged_sites(dataset, along)
     if ragged:
@@ -61,11 +61,8 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
         dims = _site_dims(dataset, array, along, roles, what)
         array = array.squeeze([d for d in array.dims if d not in (along, *dims)])
         if len(twice := np.flatnonzero(np.diff(np.sort(day)) == 0)) > len(day) // 4:
-            raise InputError(
-                f"{what} has {len(twice)} times that share a day with another: the data are "
-                "sub-daily, not daily. Resample them with xarray, and pass the result."
-            )
-    require_daily(np.unique(day), what)
+            raise InputError(f"{what} has {len(twice)} times that share a day. {SUBDAILY}")
+    require_daily(np.unique(day // options.ticks), what)
 
     picks: dict = {d: slice(None, None, options.stride if len(dims) == 2 else 1) for d in dims}
     columns = {r: dataset[v] for r, v in roles.items() if set(dataset[v].dims) <= set(dims)}
@@ -123,7 +120,9 @@ def _time_name(dataset: xr.Dataset, what: str) -> str:
     return max(found, key=lambda name: (name == "time", dataset[name].size, name in dataset.dims))
 
 
-def _days(dataset: xr.Dataset, time: str, what: str) -> tuple[np.ndarray, str, np.ndarray]:
+def _days(
+    dataset: xr.Dataset, time: str, what: str, options: Options
+) -> tuple[np.ndarray, str, np.ndarray]:
     """Day numbers, the calendar, and which values the time bounds spread over several days."""
     attrs = dataset[time].attrs
     if str(attrs.get("units", "")).lower().startswith(("month", "year")):
@@ -146,14 +145,18 @@ def _days(dataset: xr.Dataset, time: str, what: str) -> tuple[np.ndarray, str, n
     line = timeline(decode(stamps), what)
     days, several = line.days, np.zeros(len(stamps), dtype=bool)
     bounds = dataset.get(attrs.get("bounds") or dataset[time].encoding.get("bounds", ""))
-    if bounds is not None and bounds.shape == (len(stamps), 2):
+    if options.subdaily:
+        starts = decode(stamps if bounds is None else bounds.values[:, 0])
+        clock = [round(60 * date.hour + date.minute + date.second / 60) for date in starts]
+        days = 1440 * timeline(starts, what).days + clock
+    elif bounds is not None and bounds.shape == (len(stamps), 2):
         first, last = (timeline(decode(ends), what).days for ends in bounds.values.T)
         several = last - first > 1
         # A total stamped at the midnight that ends its day belongs to the day before.
         midnight = np.array([date.hour == 0 for date in decode(stamps)])
         days = np.where((stamps == bounds.values[:, 1]) & midnight & (last > first), days - 1, days)
     modern = line.calendar == "proleptic_gregorian" and line.months.min() >= 12 * 1583
-    return days.astype(np.int32), "standard" if modern else line.calendar, several
+    return days, "standard" if modern else line.calendar, several
 
 
 def _is_precipitation(array: xr.DataArray) -> bool:

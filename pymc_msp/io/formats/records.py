@@ -21,7 +21,8 @@ UNDER_MULTI_DAY = "daily values within a multi-day total set to missing"
 class Records:
     """Values with their sites and days.
 
-    `site` (positions in `ids`) and `day` (day numbers) broadcast against `values`: all are one
+    `day` holds day numbers, or minutes if `ticks`, the stamps in a day, is 1440. It and
+    `site` (positions in `ids`) broadcast against `values`: all are one
     per row for a long table, and (1, site), (day, 1) and (day, site) for a wide table or a grid.
     `counts` holds one count per site under each label. `units` is None if the file is silent;
     `units_question` is then the message to stop with, if they may not be left unknown.
@@ -39,6 +40,7 @@ class Records:
     stations: pd.DataFrame | None = None
     units_question: str | None = None
     gridded: bool = False
+    ticks: int = 1
     counts: dict[str, np.ndarray] = field(default_factory=dict)
 
     def count(self, label: str, where: np.ndarray) -> None:
@@ -65,7 +67,7 @@ class Records:
         """The site, date and line of a position in the flattened values."""
         cell = np.unravel_index(position, self.values.shape)
         site = self.ids[np.broadcast_to(self.site, self.values.shape)[cell]]
-        day = np.broadcast_to(self.day, self.values.shape)[cell]
+        day = np.broadcast_to(self.day, self.values.shape)[cell] // self.ticks
         source = self.row_place(int(cell[0])) if self.row_place else self.what
         return f"site {site} on {str(dates_of(np.array([day]), self.calendar)[0])[:10]} ({source})"
 

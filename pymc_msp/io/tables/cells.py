@@ -8,31 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...data.screening import SUBDAILY
 from ...errors import InputError
-from .dates import Place, compact_parts, day_numbers, parse_dates
+from .dates import Place, compact_parts, day_numbers, minutes, parse_dates
 from .names import bare_id
 from .options import Options
 from .table import Table
 
-BLANKS = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "n.a.",
-        "nan",
-        "<na>",
-        "null",
-        "none",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        ".",
-    ]
-)
+BLANKS = frozenset(re.split(" ", " na n/a #n/a n.a. nan <na> null none - -- --- – — . *** ****"))
 _MISSING_WORDS = frozenset(["m", "missing"])
 _TRACES = frozenset(["t", "tr", "trace"])
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
@@ -115,18 +98,21 @@ def site_codes(table: Table, column: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def days(table: Table, column: int, options: Options, site: np.ndarray | None) -> np.ndarray:
-    """The day number of each row. Two times of one day at one site are refused."""
+    """The time stamp of each row. In daily records, two times of a day at a site are refused."""
     if (cells := table.frame.iloc[:, column]).dtype.kind in "iuf":
         codes, number = pd.factorize(cells.to_numpy(float, na_value=np.nan), use_na_sentinel=False)
         if np.all((number >= 1e7) & (number < 1e8) & (number == np.floor(number))):
             parts = compact_parts(number.astype(np.int64))
-            return day_numbers(parts, options.calendar, first_place(table, column, codes))[codes]
+            place = first_place(table, column, codes)
+            return day_numbers(parts, options.calendar, place, options.ticks)[codes]
     codes, labels = table.text(column)
     place = first_place(table, column, codes)
     parts, clocks = parse_dates(labels, options.dayfirst, place)
-    numbered = day_numbers(parts, options.calendar, place)
-    if clocks:
-        clock = pd.factorize(np.array([re.sub(r"^0|:00$|^00:00(:00)?$", "", c) for c in clocks]))[0]
+    numbered = day_numbers(parts, options.calendar, place, options.ticks)
+    if clocks and options.subdaily:
+        numbered += minutes(clocks, place)
+    elif clocks:
+        clock = minutes(clocks, place)
         if len(set(zip(numbered, clock, strict=True))) > len(set(numbered)):
             rows = pd.DataFrame({"site": site, "day": numbered[codes], "clock": clock[codes]})
             again = rows.drop_duplicates().duplicated(["site", "day"])
@@ -134,8 +120,7 @@ def days(table: Table, column: int, options: Options, site: np.ndarray | None) -
                 row = again.idxmax()
                 raise InputError(
                     f"{table.place(row)}: {labels[codes[row]]!r} is a second time on the same "
-                    "day: the data are sub-daily, not daily. Sum them to days first, as with "
-                    "pandas' resample('D')."
+                    f"day. {SUBDAILY}"
                 )
     return numbered[codes]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ...data.seasons import month_number
 from ...errors import InputError, listing
 from . import cells
-from .dates import day_numbers, looks_like_date
+from .dates import day_numbers, looks_like_date, minutes
 from .headers import Wanted
 from .names import find_roles, key
 from .options import Options
@@ -18,7 +18,7 @@ from .units import conversion, split_units
 
 _NOT_SITES = (
     "date", "time", "year", "month", "day", "doy", "dayofyear", "weekday", "index", "units",
-    "note", "notes", "comment", "comments", "remarks",
+    "hour", "minute", "note", "notes", "comment", "comments", "remarks",
 )  # fmt: skip
 
 
@@ -64,7 +64,25 @@ def _is_compact(text: str) -> bool:
 def row_days(
     table: Table, roles: dict[str, int], options: Options, site: np.ndarray | None
 ) -> np.ndarray:
-    """The day number of each row, from its date or its year, month and day."""
+    """The time stamp of each row: its day number, or its minute in sub-daily records."""
+    stamps = _dates(table, roles, options, site)
+    named = [
+        i for i, name in enumerate(table.names) if key(name) == "time" and i != roles.get("date")
+    ]
+    if options.subdaily and named:
+        stamps = stamps + minutes(table.strings(named[0]), table.place)
+    elif options.subdaily and not (stamps % 1440).any():
+        for name, size, most in (("hour", 60, 24), ("minute", 1, 59)):
+            count = cells.whole_numbers(table, roles[name]) if name in roles else np.zeros(1, int)
+            if (bad := (count < 0) | (count > most)).any():
+                raise InputError(f"{table.place(bad.argmax())}: the {name} must be 0 to {most}.")
+            stamps = stamps + size * count
+    return stamps
+
+
+def _dates(
+    table: Table, roles: dict[str, int], options: Options, site: np.ndarray | None
+) -> np.ndarray:
     if "date" in roles:
         return cells.days(table, roles["date"], options, site)
     if not {"year", "month", "day"} <= roles.keys():
@@ -81,7 +99,7 @@ def row_days(
         place = table.place(short.argmax(), roles["year"])
         raise InputError(f"{place}: year {year[short][0]} lacks its century. Write four digits.")
     parts = np.array([year, months(table, roles["month"]), day])
-    return day_numbers(parts, options.calendar, table.place)
+    return day_numbers(parts, options.calendar, table.place, options.ticks)
 
 
 def months(table: Table, column: int) -> np.ndarray:

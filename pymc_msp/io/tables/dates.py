@@ -2,14 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ...data.seasons import first_days, month_number
 from ...errors import InputError
 
-_CLOCK = r"(?:[T ,]+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?) ?(?:Z|UTC|[-+]\d\d:?\d\d)?)?"
+_CLOCK = r"(?:[T ,]+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?))?"
 _FLAGS = re.ASCII | re.IGNORECASE
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?|[a-z]{3,9})[-/. ](\d\d?)" + _CLOCK, _FLAGS)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?" + _CLOCK, _FLAGS)
@@ -74,8 +75,8 @@ def parse_dates(
     return parts, clocks if any(clocks) else []
 
 
-def day_numbers(parts: np.ndarray, calendar: str, place: Place) -> np.ndarray:
-    """The day number of each (year, month, day), which must exist in `calendar`."""
+def day_numbers(parts: np.ndarray, calendar: str, place: Place, ticks: int = 1) -> np.ndarray:
+    """The day number, times `ticks`, of each (year, month, day), which must be in `calendar`."""
     year, month, day = parts
     bad = (year < 1) | (year > 9999) | (month < 1) | (month > 12) | (day < 1)
     if not bad.any():
@@ -90,7 +91,26 @@ def day_numbers(parts: np.ndarray, calendar: str, place: Place) -> np.ndarray:
             f"{place(i)}: year {year[i]}, month {month[i]}, day {day[i]} is not a date in the "
             f"{calendar} calendar. Correct it{hint}."
         )
-    return days.astype(np.int32)
+    return days.astype(np.int32) if ticks == 1 else days * ticks
+
+
+def minutes(clocks: Sequence[str], place: Place) -> np.ndarray:
+    """Times of day as minutes after midnight, in UTC if they state a zone."""
+    codes, texts = pd.factorize(np.array(clocks, dtype=object))
+    found = []
+    for i, text in enumerate(texts):
+        late = text.startswith("24:")
+        try:
+            time = pd.to_datetime(f"2000-01-01 {'00' + text[2:] if late else text}", utc=True)
+        except ValueError:
+            where = place(int((codes == i).argmax()))
+            raise InputError(f"{where}: {text!r} is not a time of day. Write HH:MM.") from None
+        found.append(
+            round(
+                (time - pd.Timestamp("2000", tz="UTC")).total_seconds() / 60 + (1440 if late else 0)
+            )
+        )
+    return np.array(found)[codes]
 
 
 def compact_parts(number: np.ndarray) -> np.ndarray:

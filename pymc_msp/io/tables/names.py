@@ -15,8 +15,10 @@ _ROLES = {
     "date": "date datum fecha yyyymmdd datetime obsdate observationdate messdatum timestamp "
     "dates validtime time yyyymm yearmonth",
     "year": "year yr yyyy jahr annee ano",
-    "month": "month mon mo mm monat mois mes",
+    "month": "month mon mo mm mth mnth monat mois mes",
     "day": "day dy dd tag jour dia",
+    "hour": "hour hr hh",
+    "minute": "minute",
     "block": "block",
     "name": "name stationname staname sitename",
     "lon": "lon longitude long lng londeg longitudedeg",

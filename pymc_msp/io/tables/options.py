@@ -31,6 +31,7 @@ class Options:
     sites: Any = None
     bbox: Any = None
     stride: int = 1
+    subdaily: bool = False
 
     def __post_init__(self) -> None:
         for name in ("variable", "units", "encoding", "sheet", "site_column", "date_column"):
@@ -52,6 +53,11 @@ class Options:
                 " ".encode(codecs.lookup(self.encoding).name)
             except LookupError:
                 _require(False, "encoding", self.encoding, "a text encoding, like 'cp1251'")
+
+    @property
+    def ticks(self) -> int:
+        """How many time stamps a day has: they count days, or minutes."""
+        return 1440 if self.subdaily else 1
 
     @property
     def missing_words(self) -> set[str]:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Conversion:
     units: str
     times: int = 1
     over: int = 1
+    rate: bool = field(default=False, compare=False)
 
     def apply(self, values: np.ndarray) -> None:
         """Convert in place."""
@@ -66,7 +67,7 @@ def conversion(text: str, precipitation: bool) -> Conversion | None:
         return None
     if precipitation or rate:
         per_day = _PER_DAY.get(rate[2] or rate[3], 1) if rate else 1
-        return Conversion("mm", depth * per_day, 1000 * over)
+        return Conversion("mm", depth * per_day, 1000 * over, bool(rate))
     name = {1000: "mm", 10_000: "cm", 1_000_000: "m", 25_400: "in"}[depth]
     return Conversion(name, 1, over)
 
