@@ -10,7 +10,9 @@ def transposed(matrices: np.ndarray) -> np.ndarray:
     return matrices.swapaxes(-1, -2)
 
 
-def matrix_function(symmetric: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def matrix_function(
+    symmetric: np.ndarray, function: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
     """Apply a function to the eigenvalues of stacked symmetric matrices."""
     values, vectors = np.linalg.eigh(symmetric)
     return (vectors * function(values)[..., None, :]) @ transposed(vectors)

@@ -1,8 +1,9 @@
-"""Max-stable families: how a lag between two sites sets their bivariate law."""
+"""Families: how a lag between two sites sets their bivariate law."""
 
 from .base import Family
 from .brown_resnick import BrownResnick
 from .extremal_t import ExtremalT
+from .fading import Inverted, MaxMixture
 from .geometric_gaussian import GeometricGaussian
 from .schlather import Schlather
 from .smith import Smith
@@ -18,6 +19,8 @@ __all__ = [
     "ExtremalT",
     "Family",
     "GeometricGaussian",
+    "Inverted",
+    "MaxMixture",
     "Schlather",
     "Smith",
 ]

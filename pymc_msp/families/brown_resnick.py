@@ -1,15 +1,16 @@
 """The Brown–Resnick family."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
-from ..likelihoods.pairwise import Law
-from .base import RangeFamily, Setting
-from .parameters import RANGE, Bounded, Real, Values
+from ..arrays import Backend, Value
+from ..likelihoods.max_stable import MaxStable
+from .base import Family
+from .gaussian_based import POWER
+from .parameters import RANGE, Positive, Values, parameter
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class BrownResnick(RangeFamily):
+class BrownResnick(Family):
     """The Brown–Resnick process: Hüsler–Reiss pairs with a² = 2·(distance / range)^smoothness.
 
     Parameters
@@ -18,6 +19,8 @@ class BrownResnick(RangeFamily):
         As for `Schlather`.
     smoothness : optional
         Above 0 and at most 2, where the process is Smith's.
+    nugget : optional
+        Added to a²/2 between different sites. It is 0 unless you give a number, or None.
 
     Examples
     --------
@@ -25,13 +28,10 @@ class BrownResnick(RangeFamily):
     BrownResnick(smoothness=1, geometry='anisotropic')
     """
 
-    _law = Law.HUSLER_REISS
-    _own: ClassVar[dict[str, Real]] = {
-        "range": RANGE,
-        "smoothness": Bounded((1, 0.5, 1.5), upper=2.0, attainable=2.0),
-    }
+    range: Value = parameter(RANGE)
+    smoothness: Value = parameter(POWER)
+    nugget: Value = parameter(Positive((0.1, 0.02, 0.5), attainable=(0.0,)), 0.0)
 
-    smoothness: Setting = None
-
-    def _pair_parameter(self, xp: Any, lags: Any, values: Values) -> Any:
-        return xp.sqrt(2 * self._scaled_distance(xp, lags, values) ** values["smoothness"])
+    def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
+        variogram = values["nugget"] + (distance / values["range"]) ** values["smoothness"]
+        return self.husler_reiss(a=xp.sqrt(2 * variogram))

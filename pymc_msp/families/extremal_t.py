@@ -1,12 +1,12 @@
 """The extremal-t family."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
+from ..arrays import Backend, Value
 from ..likelihoods.extremal_t import MAX_DF
-from ..likelihoods.pairwise import Law
-from .base import CorrelationFamily, Setting
-from .parameters import RANGE, Positive, Real
+from ..likelihoods.max_stable import ExtremalTLaw, MaxStable
+from .gaussian_based import CorrelationFamily
+from .parameters import Positive, Values, parameter
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -15,7 +15,7 @@ class ExtremalT(CorrelationFamily):
 
     Parameters
     ----------
-    correlation, range, geometry, angle, ratio, elevation_weight
+    correlation, range, nugget, smoothness, geometry, angle, ratio, elevation_weight
         As for `Schlather`.
     df : optional
         Degrees of freedom, below 200. More of them weaken the dependence at a given correlation.
@@ -26,7 +26,7 @@ class ExtremalT(CorrelationFamily):
     ExtremalT('exponential', df=3)
     """
 
-    _law = Law.EXTREMAL_T
-    _own: ClassVar[dict[str, Real]] = {"range": RANGE, "df": Positive((3, 1, 8), upper=MAX_DF)}
+    df: Value = parameter(Positive((3, 1, 8), upper=MAX_DF))
 
-    df: Setting = None
+    def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
+        return ExtremalTLaw(self.decorrelation(xp, distance, values), values["df"])

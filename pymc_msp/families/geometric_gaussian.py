@@ -1,11 +1,11 @@
 """The geometric Gaussian family."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
-from ..likelihoods.pairwise import Law
-from .base import CorrelationFamily, Setting
-from .parameters import RANGE, Positive, Real, Values
+from ..arrays import Backend, Value
+from ..likelihoods.max_stable import MaxStable
+from .gaussian_based import CorrelationFamily
+from .parameters import Positive, Values, parameter
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -14,7 +14,7 @@ class GeometricGaussian(CorrelationFamily):
 
     Parameters
     ----------
-    correlation, range, geometry, angle, ratio, elevation_weight
+    correlation, range, nugget, smoothness, geometry, angle, ratio, elevation_weight
         As for `Schlather`.
     variance : optional
         The paper's δ², which sets the extremal coefficient far away. It is hard to tell apart
@@ -26,10 +26,8 @@ class GeometricGaussian(CorrelationFamily):
     GeometricGaussian('exponential', variance=9)
     """
 
-    _law = Law.HUSLER_REISS
-    _own: ClassVar[dict[str, Real]] = {"range": RANGE, "variance": Positive((4, 1.5, 10))}
+    variance: Value = parameter(Positive((4, 1.5, 10)))
 
-    variance: Setting = None
-
-    def _pair_parameter(self, xp: Any, lags: Any, values: Values) -> Any:
-        return xp.sqrt(2 * values["variance"] * super()._pair_parameter(xp, lags, values))
+    def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
+        variogram = values["variance"] * self.decorrelation(xp, distance, values)
+        return self.husler_reiss(a=xp.sqrt(2 * variogram))

@@ -1,9 +1,8 @@
 """Distance between sites: isotropic, anisotropic, or in the paper's climate space (section 6.2)."""
 
-from typing import Any
-
 import numpy as np
 
+from ..arrays import Backend, Value
 from .parameters import Positive, Real, Values
 
 _ANISOTROPY = {
@@ -11,7 +10,7 @@ _ANISOTROPY = {
     "ratio": Positive((0.75,)),
 }
 ELEVATION = {
-    "elevation_weight": Positive((0.2, 0.05, 1.0), length=1, height=-1, attainable=0.0),
+    "elevation_weight": Positive((0.2, 0.05, 1.0), length=1, height=-1, attainable=(0.0,)),
 }
 GEOMETRIES: dict[str, dict[str, Real]] = {
     "isotropic": {},
@@ -20,7 +19,7 @@ GEOMETRIES: dict[str, dict[str, Real]] = {
 }
 
 
-def distance(xp: Any, lags: Any, values: Values) -> Any:
+def distance(xp: Backend, lags: Value, values: Values) -> Value:
     """‖Vh‖ for lags h = (east, north, elevation), with φ `angle`, r `ratio`, q `elevation_weight`.
 
     V turns by φ from east, divides the minor axis by r, and multiplies elevation by q.
@@ -35,14 +34,15 @@ def distance(xp: Any, lags: Any, values: Values) -> Any:
     return xp.sqrt(squared)
 
 
-def canonical(values: dict[str, float], free: set[str]) -> dict[str, float]:
+def canonical(values: dict[str, float], free: set[str], kinds: dict[str, Real]) -> dict[str, float]:
     """The same ellipse with −π/2 ≤ φ < π/2, and with r ≤ 1 where the free parameters allow it."""
     if "angle" not in free:
         return values
     out = dict(values)
-    scaled = {"range", "elevation_weight"} & {name for name in out if out[name] != 0}
-    if out["ratio"] > 1 and scaled | {"ratio"} <= free:
-        out.update({name: out[name] * out["ratio"] for name in scaled})
+    powers = {name: getattr(kind, "length", 0) for name, kind in kinds.items()}
+    scaled = {name for name, power in powers.items() if power and out[name] != 0}
+    if out["ratio"] > 1 and scaled - {"elevation_weight"} and scaled | {"ratio"} <= free:
+        out.update({name: out[name] * out["ratio"] ** powers[name] for name in scaled})
         out.update(ratio=1 / out["ratio"], angle=out["angle"] + np.pi / 2)
     out["angle"] = (out["angle"] + np.pi / 2) % np.pi - np.pi / 2
     return out

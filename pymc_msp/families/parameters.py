@@ -5,12 +5,13 @@ optimiser and for the PyMC model. `values` holds the family's other parameters.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-Values = Mapping[str, Any]
+from ..arrays import Backend, Value
+
+Values = Mapping[str, Value]
 
 
 @dataclass(frozen=True)
@@ -28,21 +29,23 @@ class Real:
     grid: tuple[float, ...] = (0.0,)
     lower: float = -np.inf
     upper: float = np.inf
-    #: A bound that is itself a valid model, at which the estimate may come to rest.
-    attainable: float | None = None
+    #: Bounds that are themselves valid models, at which the estimate may come to rest.
+    attainable: tuple[float, ...] = ()
+    #: What a mixture puts before the names of this parameter's family.
+    prefix: str = ""
 
     def candidates(self, extent: Extent) -> np.ndarray:
         """Starting values to try, the most likely first."""
         return np.array(self.grid)
 
-    def natural(self, xp: Any, free: Any, values: Values) -> Any:
+    def natural(self, xp: Backend, free: Value, values: Values) -> Value:
         return free
 
-    def unconstrained(self, xp: Any, value: Any, values: Values) -> Any:
+    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Value:
         return value
 
     def allows(self, value: float) -> bool:
-        return self.lower < value < self.upper or value == self.attainable
+        return self.lower < value < self.upper or value in self.attainable
 
 
 @dataclass(frozen=True)
@@ -56,10 +59,10 @@ class Positive(Real):
     def candidates(self, extent: Extent) -> np.ndarray:
         return np.array(self.grid) * extent.distance**self.length * extent.height**self.height
 
-    def natural(self, xp: Any, free: Any, values: Values) -> Any:
+    def natural(self, xp: Backend, free: Value, values: Values) -> Value:
         return xp.exp(free)
 
-    def unconstrained(self, xp: Any, value: Any, values: Values) -> Any:
+    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Value:
         return xp.log(value)
 
 
@@ -69,10 +72,10 @@ class Bounded(Real):
 
     lower: float = 0.0
 
-    def natural(self, xp: Any, free: Any, values: Values) -> Any:
+    def natural(self, xp: Backend, free: Value, values: Values) -> Value:
         return self.upper / (1 + xp.exp(-free))
 
-    def unconstrained(self, xp: Any, value: Any, values: Values) -> Any:
+    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Value:
         return xp.log(value / (self.upper - value))
 
 
@@ -80,13 +83,21 @@ class Bounded(Real):
 class Covariance(Real):
     """The off-diagonal entry of a matrix with diagonal `cov11` and `cov22`."""
 
-    def natural(self, xp: Any, free: Any, values: Values) -> Any:
-        return xp.tanh(free) * xp.sqrt(values["cov11"] * values["cov22"])
+    def _scale(self, xp: Backend, values: Values) -> Value:
+        return xp.sqrt(values[f"{self.prefix}cov11"] * values[f"{self.prefix}cov22"])
 
-    def unconstrained(self, xp: Any, value: Any, values: Values) -> Any:
-        return xp.arctanh(value / xp.sqrt(values["cov11"] * values["cov22"]))
+    def natural(self, xp: Backend, free: Value, values: Values) -> Value:
+        return xp.tanh(free) * self._scale(xp, values)
+
+    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Value:
+        return xp.arctanh(value / self._scale(xp, values))
 
 
 _SCALES = (1, 1 / 27, 1 / 9, 1 / 3, 3, 9, 27, 81)
 RANGE = Positive(_SCALES, length=1)
 SQUARED_RANGE = Positive(tuple(s * s for s in _SCALES[:6]), length=2)
+
+
+def parameter(kind: Real, default: float | None = None) -> Value:
+    """A family's dataclass field: None is estimated, a number fixed, a tensor used as given."""
+    return field(default=default, metadata={"kind": kind})

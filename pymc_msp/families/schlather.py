@@ -1,11 +1,11 @@
 """The Schlather family."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
-from ..likelihoods.pairwise import Law
-from .base import CorrelationFamily
-from .parameters import RANGE, Real
+from ..arrays import Backend, Value
+from ..likelihoods.max_stable import MaxStable, SchlatherLaw
+from .gaussian_based import CorrelationFamily
+from .parameters import Values
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -21,6 +21,11 @@ class Schlather(CorrelationFamily):
     correlation : {"exponential", "gaussian", "cauchy", "matern"}
     range : optional
         The distance that scales the correlation.
+    nugget : optional
+        The share of the variance that is a site's own. It is 0 unless you give a number, or None.
+    smoothness : optional
+        The power of the exponential, or the shape of the Cauchy or Matérn. It is 1 unless you
+        give a number, or None.
     geometry : {"isotropic", "anisotropic", "climate"}
     angle, ratio : optional
         In the last two: the major axis in radians from east, and the minor axis over the major.
@@ -33,5 +38,5 @@ class Schlather(CorrelationFamily):
     Schlather('cauchy', range=20)
     """
 
-    _law = Law.SCHLATHER
-    _own: ClassVar[dict[str, Real]] = {"range": RANGE}
+    def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
+        return SchlatherLaw(self.decorrelation(xp, distance, values))

@@ -8,11 +8,11 @@ survives. Fields are held as log Z for Hüsler–Reiss and as Z^(1/ν) for extre
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
+from ..arrays import Floats, Integers
 from ..errors import InputError
 from ..likelihoods.jit import inlined, kernel, thread_map
 
@@ -29,20 +29,23 @@ def _value(df: float, drift: float, noise: float, size: float, spread: float) ->
 
 @kernel
 def _extremal_functions(
-    rng: Any,
+    rng: np.random.Generator,
     df: float,
     factor: np.ndarray,
     drift: np.ndarray,
     near: np.ndarray,
     basis: np.ndarray,
     loading: np.ndarray,
-    n: int,
-) -> np.ndarray:
+    settled: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Raise each row of `out` to a whole field, without exceeding it at its `settled` sites."""
     rank, sites = factor.shape
-    out = np.full((n, sites), -np.inf if df == 0 else 0.0)
     early, normal, gauss = np.empty(near.shape[1]), np.empty(rank), np.empty(sites)
-    for f in range(n):
+    for f in range(len(out)):
         for j in range(sites):
+            if j in settled[f]:
+                continue
             screened = min(j, near.shape[1])
             last_arrival = math.exp(-out[f, j]) if df == 0 else out[f, j] ** -df
             arrival = rng.standard_exponential()
@@ -83,11 +86,12 @@ def _extremal_functions(
                     gauss[i] = _value(df, drift[j, i], noise, size, spread)
                 for i in range(j):
                     kept &= gauss[i] < out[f, i]
+                for i in settled[f]:
+                    kept &= gauss[i] < out[f, i]
                 if kept:
                     for i in range(j, sites):
                         out[f, i] = max(out[f, i], gauss[i])
                     break
-    return out
 
 
 def check_site_count(sites: int) -> None:
@@ -98,7 +102,7 @@ def check_site_count(sites: int) -> None:
         )
 
 
-def _gaussian_factor(covariance: np.ndarray) -> np.ndarray:
+def gaussian_factor(covariance: np.ndarray) -> np.ndarray:
     """F (site, rank) with FFᵀ the covariance, which may be singular, as Smith's always is."""
     lower, order, rank, _ = dpstrf(covariance, lower=1)
     factor = np.zeros((len(covariance), max(rank, 1)))
@@ -107,65 +111,45 @@ def _gaussian_factor(covariance: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Field:
-    """A process at some sites: the (site, site) Hüsler–Reiss a, or with `df`, the 1 − ρ."""
+class Simulator:
+    """The kernel's tables for one process at distinct sites. `df` is 0 for Hüsler–Reiss."""
 
-    parameter: np.ndarray
-    df: float | None
+    df: float
+    factor: Floats  # (rank, site)
+    drift: Floats
+    near: Integers
+    basis: Floats
+    loading: Floats
 
-    def gaussian_part(self) -> tuple[np.ndarray, np.ndarray]:
-        """The drift of a spectral function seen from each site, and the factor of its noise."""
-        if self.df is None:
-            drift = -(self.parameter**2) / 2
-            return drift, _gaussian_factor(drift - drift[0] - drift[:, :1])
-        return 1 - self.parameter, _gaussian_factor(1 - self.parameter)
+    @classmethod
+    def of(cls, df: float, parameter: Floats, drift: Floats, factor: Floats) -> "Simulator":
+        sites, width = len(parameter), min(_SCREENING_SITES, factor.shape[1])
+        near = np.zeros((sites, width), np.int64)
+        for j in range(1, sites):
+            near[j, : min(j, width)] = np.argsort(parameter[j, :j])[:width]
+        pull = 1.0 if df == 0 else np.take_along_axis(drift, near, 1)[..., None]
+        q, r = np.linalg.qr((factor[near] - pull * factor[:, None]).transpose(0, 2, 1))
+        basis, loading = (np.ascontiguousarray(a.transpose(0, 2, 1)) for a in (q, r))
+        factor, drift = np.array(factor.T, order="C"), np.ascontiguousarray(drift)
+        return cls(float(df), factor, drift, near, basis, loading)
 
-    def simulate(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        """Exact unit Fréchet fields (n, site)."""
-        # Sites at one place share one simulated value.
-        distinct, twin = np.unique((self.parameter == 0).argmax(1), return_inverse=True)
-        return _simulate(Field(self.parameter[np.ix_(distinct, distinct)], self.df), twin, n, rng)
+    def complete(self, fields: Floats, settled: Integers, rng: np.random.Generator) -> None:
+        """Add, in place, every storm that leaves `fields` as they are at their `settled` sites."""
+        step = max(_CELLS_PER_CHUNK // fields.shape[1], 1)
+        starts, settled = range(0, len(fields), step), np.array(settled, np.int64, order="C")
 
-    def storms(self, rounds: int, rng: np.random.Generator) -> np.ndarray:
-        """Spectral functions (round, anchor, site), each scaled to a mean of 1 over the sites.
+        def chunk(task: tuple[int, int]) -> None:
+            rows, stream = slice(task[0], task[0] + step), np.random.default_rng(task[1])
+            _extremal_functions(
+                stream,
+                self.df,
+                self.factor,
+                self.drift,
+                self.near,
+                self.basis,
+                self.loading,
+                settled[rows],
+                fields[rows],
+            )
 
-        A round has one function from the law seen from each site in turn (Dombry, Engelke and
-        Oesting 2016), so it is a stratified sample of the spectral measure.
-        """
-        sites = len(self.parameter)
-        drift, factor = self.gaussian_part()
-        gauss = rng.standard_normal((rounds * sites, factor.shape[1])) @ factor.T
-        gauss = gauss.reshape(rounds, sites, sites)
-        anchor = np.diagonal(gauss, axis1=1, axis2=2)[..., None]
-        if self.df is None:
-            storms = np.exp(drift + gauss - anchor)
-        else:
-            spread = rng.chisquare(self.df + 1, anchor.shape) ** -0.5
-            storms = np.maximum(drift + (gauss - anchor * drift) * spread, 0) ** self.df
-        return storms / storms.mean(-1, keepdims=True)
-
-
-def _simulate(field: Field, twin: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
-    parameter, df, sites = field.parameter, field.df, len(field.parameter)
-    drift, factor = field.gaussian_part()
-    width = min(_SCREENING_SITES, factor.shape[1])
-    near = np.zeros((sites, width), np.int64)
-    for j in range(1, sites):
-        near[j, : min(j, width)] = np.argsort(parameter[j, :j])[:width]
-    pull = 1.0 if df is None else np.take_along_axis(drift, near, 1)[..., None]
-    q, r = np.linalg.qr((factor[near] - pull * factor[:, None]).transpose(0, 2, 1))
-    basis, loading = (np.ascontiguousarray(a.transpose(0, 2, 1)) for a in (q, r))
-    tables = np.array(factor.T, order="C"), np.ascontiguousarray(drift), near, basis, loading
-
-    out = np.empty((n, len(twin)))
-    step = max(_CELLS_PER_CHUNK // sites, 1)
-    starts = range(0, n, step)
-
-    def chunk(task: tuple[int, int]) -> None:
-        start, seed = task
-        stream, count = np.random.default_rng(seed), min(step, n - start)
-        fields = _extremal_functions(stream, float(df or 0), *tables, count)
-        out[start : start + count] = (np.exp(fields) if df is None else fields**df)[:, twin]
-
-    thread_map(chunk, list(zip(starts, rng.integers(2**63, size=len(starts)), strict=True)))
-    return out
+        thread_map(chunk, list(zip(starts, rng.integers(2**63, size=len(starts)), strict=True)))

@@ -1,13 +1,13 @@
 """The Smith family."""
 
 from dataclasses import dataclass
-from typing import Any
 
+from ..arrays import Backend, Value
 from ..errors import InputError
 from ..likelihoods.pairwise import Law
-from .base import Family, Setting
+from .base import Family
 from .geometry import ELEVATION
-from .parameters import SQUARED_RANGE, Covariance, Real, Values
+from .parameters import SQUARED_RANGE, Covariance, Real, Values, parameter
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -32,12 +32,10 @@ class Smith(Family):
     Smith(cov12=0, geometry='anisotropic')
     """
 
-    _law = Law.HUSLER_REISS
-
-    cov: Setting = None
-    cov11: Setting = None
-    cov12: Setting = None
-    cov22: Setting = None
+    cov: Value = parameter(SQUARED_RANGE)
+    cov11: Value = parameter(SQUARED_RANGE)
+    cov12: Value = parameter(Covariance())
+    cov22: Value = parameter(SQUARED_RANGE)
 
     def __post_init__(self) -> None:
         entries = [self.cov11, self.cov12, self.cov22]
@@ -48,19 +46,19 @@ class Smith(Family):
         if numbers and self.cov12**2 >= self.cov11 * self.cov22:
             raise InputError("Smith's Σ must be positive definite: cov12² below cov11·cov22.")
 
-    def _kinds(self) -> dict[str, Real]:
+    def kinds(self) -> dict[str, Real]:
         if self.geometry == "isotropic":
             return {"cov": SQUARED_RANGE}
         matrix = {"cov11": SQUARED_RANGE, "cov22": SQUARED_RANGE, "cov12": Covariance()}
         return {**matrix, **(ELEVATION if self.geometry == "climate" else {})}
 
-    def _pair_parameter(self, xp: Any, lags: Any, values: Values) -> Any:
+    def law_of_lags(self, xp: Backend, lags: Value, values: Values) -> Law:
         east, north = lags[:, 0], lags[:, 1]
         if "cov" in values:
-            return xp.sqrt((east**2 + north**2) / values["cov"])
+            return self.husler_reiss(a=xp.sqrt((east**2 + north**2) / values["cov"]))
         cov11, cov12 = values["cov11"], values["cov12"]
         root = xp.sqrt(cov11 * values["cov22"] - cov12**2)
         squared = (east**2 + ((cov11 * north - cov12 * east) / root) ** 2) / cov11
         if "elevation_weight" in values:
             squared = squared + (values["elevation_weight"] * lags[:, 2]) ** 2 / root
-        return xp.sqrt(squared)
+        return self.husler_reiss(a=xp.sqrt(squared))

@@ -1,18 +1,23 @@
 """The t process: days that are not max-stable, though their maxima become so (section 5)."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from ..arrays import Seed
 from ..errors import InputError
-from ..guards import whole
+from ..guards import check_size, whole
 from .extremal_t import ExtremalT
 from .schlather import Schlather
+from .spectral import ExtremalTField
 
 
 def simulate_t_process(
-    family: ExtremalT | Schlather, coords: Any, n: int, days: int = 122, random_seed: Any = None
+    family: ExtremalT | Schlather,
+    coords: ArrayLike,
+    n: int,
+    days: int = 122,
+    random_seed: Seed = None,
 ) -> np.ndarray:
     """Daily fields of a t process, scaled so that their block maxima tend to `family`.
 
@@ -44,8 +49,11 @@ def simulate_t_process(
     """
     if not isinstance(family, ExtremalT | Schlather):
         raise InputError(f"A t process tends to ExtremalT or Schlather; got {family!r}.")
-    field, n, days = family._field_at(coords), whole("n", n), whole("days", days, 3)
-    df, factor, rng = field.df or 1.0, field.gaussian_part()[1], np.random.default_rng(random_seed)
+    n, days = whole("n", n), whole("days", days, 3)
+    check_size(n, days, len(np.atleast_1d(coords)), advice="Simulate in parts.")
+    field, rng = family.field(coords), np.random.default_rng(random_seed)
+    assert isinstance(field, ExtremalTField)
+    df, factor = field.df, field.factor
     fields = rng.standard_normal((n, days, factor.shape[1])) @ factor.T
     fields *= np.sqrt(df / rng.chisquare(df, (n, days, 1))) / -stdtrit(df, 1 / days)
     return np.maximum(fields, 0, out=fields) ** df

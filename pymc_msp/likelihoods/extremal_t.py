@@ -6,40 +6,49 @@ Student distribution function with ν + 1 degrees of freedom.
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from scipy.special import betaln, digamma, hyp2f1, stdtr
 
-from .jit import kernel
+from ..arrays import Value
+from . import layout
+from .fused import double
+from .jit import inlined, kernel
+from .layout import BY_DF, BY_FIRST, BY_PAIR, BY_SECOND, RATE, Y
 from .vector_math import exp, half_line_polynomial, log, polynomial
 
 #: The polynomial for Student's tail is accurate up to here; the limit is Hüsler–Reiss.
 MAX_DF = 200.0
 
 
-def exponent(z1: Any, z2: Any, c: Any, df: Any) -> Any:
+def exponent(z1: Value, z2: Value, c: Value, df: Value) -> Value:
     """V(z₁, z₂), where the distribution function is exp(−V)."""
     b, gap = np.sqrt((df + 1) / (c * (2 - c))), np.log(z2 / z1) / df
     first, second = (stdtr(df + 1, b * (np.expm1(g) + c)) for g in (gap, -gap))
     return first / z1 + second / z2
 
 
-def log_density_graph(x1: Any, x2: Any, c: Any, df: Any) -> Any:
-    """The log-density of (z₁, z₂) at x = log z, in plain PyTensor."""
+def shares_graph(y1: Value, y2: Value, c: Value, df: Value) -> tuple[Value, Value, Value]:
+    """A₁, A₂ and K of `layout`, in plain PyTensor."""
+    df = double(df)
     n = df + 1
-    b, gap = pt.sqrt(n / (c * (2 - c))), (x2 - x1) / df
+    b, gap = pt.sqrt(n / (c * (2 - c))), (y2 - y1) / df
     w, v = b * (pt.expm1(gap) + c), b * (pt.expm1(-gap) + c)
 
-    def cdf(x: Any) -> Any:
+    def cdf(x: Value) -> Value:
         tail = pt.betainc(n / 2, 0.5, n / (n + x**2)) / 2
         return pt.switch(x < 0, tail, 1 - tail)
 
     constant = pt.gammaln((n + 1) / 2) - pt.gammaln(n / 2) - pt.log(n * np.pi) / 2
-    joint = pt.exp(constant - (n + 1) / 2 * pt.log1p(w**2 / n) + gap + x2) * b / df
-    measure = cdf(w) * pt.exp(-x1) + cdf(v) * pt.exp(-x2)
-    return pt.log(cdf(w) * cdf(v) + joint) - measure - 2 * (x1 + x2)
+    joint = pt.exp(constant - (n + 1) / 2 * pt.log1p(w**2 / n) + gap - y1) * b / df
+    return cdf(w) * pt.exp(-y1), cdf(v) * pt.exp(-y2), joint
+
+
+def log_density_graph(x1: Value, x2: Value, c: Value, df: Value) -> Value:
+    """The log-density of (z₁, z₂) at x = log z, in plain PyTensor."""
+    first, second, joint = shares_graph(x1, x2, c, df)
+    return pt.log(first * second + joint) - first - second - x1 - x2
 
 
 def _log_constant(n: float) -> float:
@@ -75,39 +84,90 @@ def student_table(df: float) -> tuple[tuple[float, ...], ...]:
     )
 
 
-@kernel
-def fill_row(first: np.ndarray, second: np.ndarray, c: float, table: Any, out: np.ndarray) -> None:
-    """One pair's log-densities and derivatives, in the layout that `pairwise` describes."""
+@inlined
+def _student_terms(gap: float, c: float, b: float, table: Value) -> tuple[tuple[float, ...], ...]:
+    """What both kernels need of T at its two arguments, for gap = |log(z₂/z₁)|/ν.
+
+    "hi" is the site with the smaller z, whose argument of T is always positive.
+    """
     (df, pivot, constant, d_constant), ratio, slope = table
-    size = first.size // 3
-    n, per_df = df + 1.0, 1.0 / df
-    per_n = 1.0 / n
+    per_n = 1.0 / (df + 1.0)
+    half = 0.5 * (df + 2.0) * per_n
+    r = exp(gap)
+    per_r = 1.0 / r
+    hi, lo = b * (r - 1.0 + c), b * (per_r - 1.0 + c)
+    spread = 1.0 + lo * lo * per_n
+    log_spread, per_spread = log(spread), 1.0 / spread
+    log_pdf, log_pdf_by_lo = constant - 0.5 * (df + 2.0) * log_spread, -2.0 * half * lo * per_spread
+
+    # Mills ratios, and the derivatives in ν of log t and of the tail over t.
+    s_hi, s_lo = hi + pivot, abs(lo) + pivot
+    t_hi, t_lo = 1.0 - 2.0 * pivot / s_hi, 1.0 - 2.0 * pivot / s_lo
+    mills_hi, mills_lo = s_hi * polynomial(t_hi, ratio), s_lo * polynomial(t_lo, ratio)
+    pdf_lo_by_n = d_constant - 0.5 * log_spread + half * (1.0 - per_spread)
+    pdf_hi_by_n = pdf_lo_by_n - gap + half * per_spread * (1.0 - per_r * per_r)
+    tail_hi_by_n = s_hi * polynomial(t_hi, slope) + mills_hi * pdf_hi_by_n
+    tail_lo_by_n = s_lo * polynomial(t_lo, slope) + mills_lo * pdf_lo_by_n
+    arguments, density = (r, per_r, hi, lo), (log_pdf, log_pdf_by_lo, pdf_lo_by_n)
+    return arguments, density, (mills_hi, mills_lo, tail_hi_by_n, tail_lo_by_n)
+
+
+@kernel
+def fill_shares(
+    first: np.ndarray, second: np.ndarray, c: float, table: Value, n: int, out: np.ndarray
+) -> None:
+    df = table[0][0]
+    per_df, half_per_n, spread = 1.0 / df, 0.5 / (df + 1.0), c * (2.0 - c)
+    b, b_by_c = math.sqrt((df + 1.0) / spread), (c - 1.0) / spread
+    for i in range(n):
+        in_order = second[Y + i] >= first[Y + i]
+        t1, t2 = first[RATE + i], second[RATE + i]
+        t_hi, t_lo = (t1, t2) if in_order else (t2, t1)
+        gap = abs(second[Y + i] - first[Y + i]) * per_df
+        (r, per_r, hi, lo), (log_pdf, slope, pdf_by_n), tails = _student_terms(gap, c, b, table)
+        mills_hi, mills_lo, tail_hi_by_n, tail_lo_by_n = tails
+        p_lo = t_lo * exp(log_pdf)
+        p_hi, k = p_lo * per_r * per_r, p_lo * b * per_r * per_df
+        tail_hi, tail_lo = p_hi * mills_hi, p_lo * mills_lo
+        a_lo, b_lo = (tail_lo, t_lo - tail_lo) if lo < 0 else (t_lo - tail_lo, tail_lo)
+        layout.store(out, layout.A1 + i, in_order, t_hi - tail_hi, a_lo)
+        layout.store(out, layout.B1 + i, in_order, tail_hi, b_lo)
+        by_y_hi = per_df * (1.0 + slope * b * per_r)
+        out[layout.K + i] = k
+        out[layout.K_BY_Y2 + i] = k * (-1.0 - by_y_hi if in_order else by_y_hi)
+
+        hi_by, lo_by = b + hi * b_by_c, b + lo * b_by_c
+        k_by = k * (b_by_c + slope * lo_by)
+        layout.store_slopes(
+            out, layout.SHARES_BY_PAIR + i, in_order, p_hi * hi_by, p_lo * lo_by, k_by
+        )
+        hi_by = hi * half_per_n - b * r * gap * per_df - tail_hi_by_n
+        lo_by = lo * half_per_n + b * per_r * gap * per_df
+        k_by = k * (pdf_by_n + slope * lo_by + half_per_n + (gap - 1.0) * per_df)
+        lo_by += tail_lo_by_n if lo < 0 else -tail_lo_by_n
+        layout.store_slopes(
+            out, layout.SHARES_BY_DF + i, in_order, p_hi * hi_by, p_lo * lo_by, k_by
+        )
+
+
+@kernel
+def fill_row(
+    first: np.ndarray, second: np.ndarray, c: float, table: Value, out: np.ndarray
+) -> None:
+    """One pair's log-densities and derivatives, as `layout` describes."""
+    df, size = table[0][0], first.size // 3
+    per_n, per_df = 1.0 / (df + 1.0), 1.0 / df
     k = c * (2.0 - c)
-    b, b_by_c = math.sqrt(n / k), (c - 1.0) / k
+    b, b_by_c = math.sqrt((df + 1.0) / k), (c - 1.0) / k
     for i in range(size):
         x1, x2, e1, e2 = first[i], second[i], first[size + i], second[size + i]
-        # "hi" is the site with the smaller z, whose argument of T is always positive.
         in_order = x2 >= x1
         e_hi, e_lo = (e1, e2) if in_order else (e2, e1)
-        gap = abs(x2 - x1) * per_df
-        r = exp(gap)
-        per_r, z_hi = 1.0 / r, 1.0 / e_hi
-        hi, lo = b * (r - 1.0 + c), b * (per_r - 1.0 + c)
-        spread = 1.0 + lo * lo * per_n
-        log_spread, per_spread = log(spread), 1.0 / spread
-        log_pdf = constant - 0.5 * (n + 1.0) * log_spread
+        gap, z_hi = abs(x2 - x1) * per_df, 1.0 / e_hi
+        (r, per_r, hi, lo), (log_pdf, slope, pdf_lo_by_n), tails = _student_terms(gap, c, b, table)
+        mills_hi, mills_lo, tail_hi_by_n, tail_lo_by_n = tails
         pdf_lo = exp(log_pdf)
         pdf_hi = pdf_lo * e_lo * z_hi * per_r * per_r
-
-        # Mills ratios, and the derivatives in ν of log t and of the tail over t.
-        s_hi, s_lo = hi + pivot, abs(lo) + pivot
-        t_hi, t_lo = 1.0 - 2.0 * pivot / s_hi, 1.0 - 2.0 * pivot / s_lo
-        mills_hi, mills_lo = s_hi * polynomial(t_hi, ratio), s_lo * polynomial(t_lo, ratio)
-        half = 0.5 * (n + 1.0) * per_n
-        pdf_lo_by_n = d_constant - 0.5 * log_spread + half * (1.0 - per_spread)
-        pdf_hi_by_n = pdf_lo_by_n - gap + half * per_spread * (1.0 - per_r * per_r)
-        tail_hi_by_n = s_hi * polynomial(t_hi, slope) + mills_hi * pdf_hi_by_n
-        tail_lo_by_n = s_lo * polynomial(t_lo, slope) + mills_lo * pdf_lo_by_n
 
         # Far in the tail T(lo) underflows, so t(lo) is factored out of the density there.
         tail = lo < 0
@@ -120,7 +180,7 @@ def fill_row(first: np.ndarray, second: np.ndarray, c: float, table: Any, out: n
         share = joint * per_density
         by_hi = pdf_hi * scaled_cdf * per_density
         by_cdf_lo = cdf_hi * scaled_pdf * per_density
-        by_lo = by_cdf_lo - 2.0 * half * lo * per_spread * share
+        by_lo = by_cdf_lo + slope * share
         by_gap = (b * (by_hi * r - by_lo * per_r) - share) * per_df
         all_hi, all_lo = by_hi - e_hi * pdf_hi, by_lo - e_lo * pdf_lo
         by_log_b = all_hi * hi + all_lo * lo + share
@@ -128,10 +188,10 @@ def fill_row(first: np.ndarray, second: np.ndarray, c: float, table: Any, out: n
         d_lo = cdf_lo * e_lo - 2.0 + by_gap
         measure = cdf_hi * e_hi + cdf_lo * e_lo
         out[i] = log(density) + (log_pdf if tail else 0.0) - measure - 2.0 * (x1 + x2)
-        out[size + i] = d_hi if in_order else d_lo
-        out[2 * size + i] = d_lo if in_order else d_hi
-        out[3 * size + i] = (all_hi + all_lo) * b + by_log_b * b_by_c
-        out[4 * size + i] = (
+        out[BY_FIRST * size + i] = d_hi if in_order else d_lo
+        out[BY_SECOND * size + i] = d_lo if in_order else d_hi
+        out[BY_PAIR * size + i] = (all_hi + all_lo) * b + by_log_b * b_by_c
+        out[BY_DF * size + i] = (
             0.5 * by_log_b * per_n
             - by_gap * gap
             + share * (pdf_lo_by_n - per_df)

@@ -7,13 +7,14 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
-from pytensor.graph.basic import Apply
+from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.replace import clone_replace
 
+from ..arrays import Tensor, Value
 from ..compat import DifferentiableOp
 
 
-def datum(value: Any) -> Any:
+def datum(value: Value) -> Tensor:
     """Numbers from the data, as a tensor that is not a constant.
 
     PyTensor writes scalar constants into its code, so another data set would compile anew.
@@ -22,8 +23,17 @@ def datum(value: Any) -> Any:
     return pytensor.shared(array, shape=array.shape)
 
 
-def _doubles(inputs: Sequence[Any]) -> list[Any]:
-    return [pt.as_tensor(x).astype("float64") for x in inputs]
+def double(value: Value) -> Tensor:
+    """A tensor in double precision, whatever PyTensor's `floatX` is."""
+    return (
+        value.astype("float64")
+        if isinstance(value, Variable)
+        else pt.constant(np.asarray(value, np.float64))
+    )
+
+
+def _doubles(inputs: Sequence[Value]) -> list[Tensor]:
+    return [double(x) for x in inputs]
 
 
 class FusedLoglik(DifferentiableOp):

@@ -4,14 +4,16 @@ V(z₁, z₂) = Φ(w)/z₁ + Φ(a − w)/z₂ with w = a/2 + log(z₂/z₁)/a. T
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from scipy.special import erfcx, ndtr
 
+from ..arrays import Value
+from . import layout
 from .jit import inlined, kernel
+from .layout import BY_FIRST, BY_PAIR, BY_SECOND, RATE, Y
 from .vector_math import exp, half_line_polynomial, log, polynomial
 
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
@@ -21,19 +23,19 @@ _MILLS = half_line_polynomial(
 )
 
 
-def exponent(z1: Any, z2: Any, a: Any, df: Any = None) -> Any:
+def exponent(z1: Value, z2: Value, a: Value) -> Value:
     """V(z₁, z₂), where the distribution function is exp(−V)."""
     w = a / 2 + np.log(z2 / z1) / a
     return ndtr(w) / z1 + ndtr(a - w) / z2
 
 
-def _log_ndtr(x: Any) -> Any:
+def _log_ndtr(x: Value) -> Value:
     # PyMC's Normal logcdf has a NaN gradient far in the right tail, where strong dependence goes.
     left, right = (pt.switch(side, x, 0.0) * math.sqrt(0.5) for side in (x < 0, x >= 0))
     return pt.switch(x < 0, pt.log(pt.erfcx(-left) / 2) - left**2, pt.log1p(-pt.erfc(right) / 2))
 
 
-def log_density_graph(x1: Any, x2: Any, a: Any, df: Any = None) -> Any:
+def log_density_graph(x1: Value, x2: Value, a: Value) -> Value:
     """The log-density of (z₁, z₂) at x = log z, in plain PyTensor."""
     w = a / 2 + (x2 - x1) / a
     first, second = _log_ndtr(w), _log_ndtr(a - w)
@@ -53,7 +55,7 @@ def _mills(x: float) -> float:
 
 @kernel
 def fill_row(first: np.ndarray, second: np.ndarray, a: float, out: np.ndarray) -> None:
-    """One pair's log-densities and derivatives, in the layout that `pairwise` describes."""
+    """One pair's log-densities and derivatives, as `layout` describes."""
     n = first.size // 3
     per_a = 1.0 / a
     for b in range(n):
@@ -84,6 +86,35 @@ def fill_row(first: np.ndarray, second: np.ndarray, a: float, out: np.ndarray) -
         d_lo = cdf_lo * e_lo - 2.0 + by_gap
         measure = cdf_hi * e_hi + cdf_lo * e_lo
         out[b] = log(density) + (log_pdf if tail else 0.0) - measure - 2.0 * (x1 + x2)
-        out[n + b] = d_hi if in_order else d_lo
-        out[2 * n + b] = d_lo if in_order else d_hi
-        out[3 * n + b] = (by_hi * lo + by_lo * hi - share) * per_a - pdf_lo * e_lo
+        out[BY_FIRST * n + b] = d_hi if in_order else d_lo
+        out[BY_SECOND * n + b] = d_lo if in_order else d_hi
+        out[BY_PAIR * n + b] = (by_hi * lo + by_lo * hi - share) * per_a - pdf_lo * e_lo
+
+
+def shares_graph(y1: Value, y2: Value, a: Value) -> tuple[Value, Value, Value]:
+    """A₁, A₂ and K of `layout`, in plain PyTensor."""
+    w = a / 2 + (y2 - y1) / a
+    joint = pt.exp(-y1 - w**2 / 2 - _LOG_SQRT_2PI) / a
+    return pt.exp(_log_ndtr(w) - y1), pt.exp(_log_ndtr(a - w) - y2), joint
+
+
+@kernel
+def fill_shares(first: np.ndarray, second: np.ndarray, a: float, n: int, out: np.ndarray) -> None:
+    per_a = 1.0 / a
+    for b in range(n):
+        gap = second[Y + b] - first[Y + b]
+        in_order = gap >= 0
+        t1, t2 = first[RATE + b], second[RATE + b]
+        t_hi, t_lo = (t1, t2) if in_order else (t2, t1)
+        hi = 0.5 * a + abs(gap) * per_a
+        lo = a - hi
+        common = t_lo * exp(-0.5 * lo * lo - _LOG_SQRT_2PI)
+        tail_hi, tail_lo = common * _mills(hi), common * _mills(abs(lo))
+        a_lo, b_lo = (tail_lo, t_lo - tail_lo) if lo < 0 else (t_lo - tail_lo, tail_lo)
+        k = common * per_a
+        layout.store(out, layout.A1 + b, in_order, t_hi - tail_hi, a_lo)
+        layout.store(out, layout.B1 + b, in_order, tail_hi, b_lo)
+        out[layout.K + b] = k
+        out[layout.K_BY_Y2 + b] = -k * per_a * (hi if in_order else lo)
+        k_by_a = -k * per_a * (hi * lo + 1.0)
+        layout.store_slopes(out, layout.SHARES_BY_PAIR + b, in_order, k * lo, k * hi, k_by_a)

@@ -19,6 +19,7 @@ _LN2_TAIL = math.log1p(2 * math.exp(-_LN2_HEAD) - 1)
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(14))
+_EXPM1_SERIES = _EXP_SERIES[1:8]
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(10))
 
 
@@ -67,6 +68,12 @@ def exp(x: float) -> float:
     k = shifted - _ROUNDER
     scale = _reinterpret((_reinterpret(shifted) + 1023) << 52)
     return scale * polynomial(x - k * _LN2_HEAD - k * _LN2_TAIL, _EXP_SERIES)
+
+
+@inlined
+def expm1(x: float) -> float:
+    """e**x − 1."""
+    return x * polynomial(x, _EXPM1_SERIES) if abs(x) < 0.02 else exp(x) - 1.0
 
 
 @inlined

@@ -3,25 +3,27 @@
 η is the vector of a family's free parameters on their unconstrained scales.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from ..arrays import Backend, Floats, Tensor, Value
 from ..families import Family
 from ..families.parameters import Positive, Real
-from ..likelihoods.pairwise import Pairwise
+from ..likelihoods.fused import double
+from ..likelihoods.pairwise import Law, Pairwise
 from ..spatial.distances import Plane, Sites
 from ..spatial.pairs import Pairs
 
 _STEP = 1e-4
 
 
-def central_differences(function: Callable[[np.ndarray], Any], at: np.ndarray) -> list[Any]:
+def central_differences(function: Callable[[np.ndarray], Value], at: np.ndarray) -> list[Value]:
     """The derivative of a smooth array function along each unconstrained parameter."""
     return [(function(at + h) - function(at - h)) / (2 * _STEP) for h in _STEP * np.eye(len(at))]
 
@@ -34,7 +36,7 @@ class Slopes(NamedTuple):
     by_x: np.ndarray
 
 
-def flat_variable(name: str, kind: Real, start: float | None = None) -> Any:
+def flat_variable(name: str, kind: Real, start: float | None = None) -> Value:
     """A PyMC variable whose density is flat between the parameter's bounds."""
     start = start if start is None or np.isfinite(start) else None
     if isinstance(kind, Positive):
@@ -59,91 +61,98 @@ class DependenceModel:
     def build(
         cls, family: Family, sites: Sites, plane: Plane, pairs: Pairs, observed: np.ndarray
     ) -> "DependenceModel":
-        positions = plane.positions(sites, elevation=family.geometry == "climate")
+        positions = plane.positions(sites, elevation=family.dimensions > 2)
         return cls(family, plane, positions, pairs, 1.0 * observed)
 
     @cached_property
     def kinds(self) -> dict[str, Real]:
-        return self.family._free()
+        return self.family.free()
 
     @cached_property
-    def lags(self) -> np.ndarray:
+    def lags(self) -> Floats:
         return np.asfortranarray(self.pairs.lags(self.positions))
 
     @cached_property
     def likelihood(self) -> Pairwise:
-        return Pairwise(self.family._law, self.pairs, self.presence)
+        return Pairwise(self.pairs, self.presence)
 
     @cached_property
-    def _given(self) -> dict[str, Any]:
-        return self.family._given()
+    def _given(self) -> dict[str, Value]:
+        return self.family.given()
 
-    def positions_of(self, points: Sites) -> np.ndarray:
+    def positions_of(self, points: Sites) -> Floats:
         """`positions` for other places."""
         return self.plane.positions(points, elevation=self.positions.shape[1] > 2)
 
     def fixing(self, values: Mapping[str, float]) -> "DependenceModel":
         """This model with more parameters fixed."""
-        return replace(self, family=replace(self.family, **dict[str, Any](values)))
+        return replace(self, family=self.family.with_settings(values))
 
-    def family_at(self, eta: np.ndarray) -> Family:
+    def family_at(self, eta: Floats) -> Family:
         """The family with a number for every parameter."""
-        return replace(self.family, **self.natural(eta))
+        return self.family.with_settings(self.natural(eta))
 
-    def natural(self, eta: Any, xp: Any = np) -> dict[str, Any]:
+    def natural(self, eta: Value, xp: Backend = np) -> dict[str, Value]:
         """All the family's parameters, fixed ones too, from η with its entries on the last axis."""
         values = dict(self._given)
         for k, (name, kind) in enumerate(self.kinds.items()):
             values[name] = kind.natural(xp, eta[..., k], values)
         return values
 
-    def unconstrained(self, free: Mapping[str, Any], xp: Any = np) -> Any:
+    def unconstrained(self, free: Mapping[str, Value], xp: Backend = np) -> Value:
         """η from the free parameters."""
         values = {**self._given, **free}
         entries = [kind.unconstrained(xp, values[n], values) for n, kind in self.kinds.items()]
         return xp.stack(entries, axis=-1) if entries else np.zeros(0)
 
-    def _kernel_arguments(self, eta: np.ndarray) -> np.ndarray:
-        """Each pair's parameter, then ν."""
+    def law(self, eta: Floats) -> Law:
+        """The law of each pair."""
         with np.errstate(all="ignore"):
-            values = self.natural(eta)
-            by_pair = self.family._pair_parameter(np, self.lags, values)
-        return np.append(by_pair, values.get("df", 1.0))
+            return self.family.law_of_lags(np, self.lags, self.natural(eta))
 
-    def value(self, x: np.ndarray, eta: np.ndarray) -> np.ndarray:
+    def directions(self, eta: Floats) -> list[Floats] | None:
+        """Each of the law's arguments differentiated in η, along a last axis."""
+        steps = _STEP * np.eye(len(eta))
+        ends = [self.law(eta + h).arguments for h in (*steps, *-steps)]
+        columns = (np.array(argument, float).T for argument in zip(*ends, strict=True))
+        with np.errstate(invalid="ignore"):
+            return [
+                (c[..., : len(eta)] - c[..., len(eta) :]) / (2 * _STEP) for c in columns
+            ] or None
+
+    def value(self, x: Floats, eta: Floats) -> Floats:
         """Each block's log-likelihood."""
-        arguments = self._kernel_arguments(eta)
-        return self.likelihood.sums(x, arguments[:-1], arguments[-1]).value
+        return self.likelihood.sums(self.law(eta), x).value
 
-    def slopes(self, x: np.ndarray, eta: np.ndarray) -> Slopes:
-        arguments = self._kernel_arguments(eta)
-        along = np.reshape(central_differences(self._kernel_arguments, eta), (-1, len(arguments))).T
-        sums = self.likelihood.sums(x, arguments[:-1], arguments[-1], along[:-1])
-        return Slopes(sums.value, sums.scores + np.outer(sums.by_df, along[-1]), sums.by_x)
+    def slopes(self, x: Floats, eta: Floats) -> Slopes:
+        sums = self.likelihood.sums(self.law(eta), x, self.directions(eta))
+        return Slopes(sums.value, sums.scores, sums.by_x)
 
     def curvature(self, x: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each block's ∂²/∂η² (block, η, η), and ∂²/∂η∂x (η, block, site)."""
         size = len(eta)
-        rows = central_differences(lambda at: np.hstack(self.slopes(x, at)[1:]), eta)
+
+        def gradients(slopes: Slopes) -> Floats:
+            return np.hstack([slopes.scores, slopes.by_x])
+
+        rows = central_differences(lambda at: gradients(self.slopes(x, at)), eta)
         stacked = np.reshape(rows, (size, len(x), size + x.shape[1]))
         hessian = stacked[..., :size].transpose(1, 0, 2)
         return (hessian + hessian.transpose(0, 2, 1)) / 2, stacked[..., size:]
 
-    def curvatures_in_x(self, x: np.ndarray, eta: np.ndarray) -> Any:
+    def curvatures_in_x(self, x: Floats, eta: Floats) -> Iterator[tuple[Pairs, Floats, Floats]]:
         """See `Pairwise.curvatures`."""
-        arguments = self._kernel_arguments(eta)
-        return self.likelihood.curvatures(x, arguments[:-1], arguments[-1])
+        return self.likelihood.curvatures(self.law(eta), x)
 
-    def expression(self, x: Any, free: Mapping[str, Any]) -> Any:
+    def expression(self, x: Value, free: Mapping[str, Value]) -> Tensor:
         """The log-likelihood (4.2) on the unit Fréchet scale, from natural-scale tensors."""
-        values = {**self._given, **free}
-        tensors = {name: pt.as_tensor(v).astype("float64") for name, v in values.items()}
-        by_pair = self.family._pair_parameter(pt, pt.as_tensor(self.lags.copy()), tensors)
+        values = {name: double(value) for name, value in {**self._given, **free}.items()}
+        law = self.family.law_of_lags(pt, pt.as_tensor(self.lags.copy()), values)
         if isinstance(x, np.ndarray):
-            x = np.where(self.presence > 0, x, 0.0)
-        return self.likelihood.expression(x, by_pair, values.get("df", 1.0))
+            x = self.likelihood.filled(x)
+        return self.likelihood.expression(law, x)
 
-    def flat_variables(self, eta: np.ndarray) -> dict[str, Any]:
+    def flat_variables(self, eta: np.ndarray) -> dict[str, Value]:
         """Add the free parameters to the current model with flat priors, starting at `eta`."""
         start = self.natural(eta)
         return {name: flat_variable(name, k, float(start[name])) for name, k in self.kinds.items()}

@@ -7,42 +7,62 @@ A site's *local* coefficients are its own followed by the regional ones.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..data.covariates import formula_variables
+from ..arrays import Backend, Flags, Floats, Integers, Value
+from ..data.covariates import formula_variable, formula_variables
 from ..errors import InputError, listing
-from ..likelihoods.gev import JET_HESSIAN
+from ..guards import check_size
+from ..likelihoods.gev import JET_GRADIENT
 from . import chain_rule
 from .formulas import INTERCEPT, Terms, split_formula
+from .parametrisation import LOCATION, SCALE, SCALING, Parametrisation
+
+#: Where a parameter stands in a flat vector: an index, or an array with one for each site.
+Position = Value
 
 
 @dataclass(frozen=True)
 class Formulas:
-    """What the user wrote for the three GEV parameters."""
+    """What the user wrote for the three GEV parameters, and for their common scaling."""
 
     mu: str
     sigma: str
     xi: str
     sigma_link: str
+    scaling: str | None = None
 
     def __post_init__(self) -> None:
-        for text in (self.mu, self.sigma, self.xi):
+        for text in self.texts:
             if not isinstance(text, str) or not text.strip():
                 raise InputError(f"A formula is text such as '(1 + soi | site)'; got {text!r}.")
         if self.sigma_link not in ("log", "identity"):
             raise InputError(f"sigma_link must be 'log' or 'identity'; got {self.sigma_link!r}.")
 
     @property
-    def prefixes(self) -> tuple[str, str, str]:
-        return "mu", "log_sigma" if self.sigma_link == "log" else "sigma", "xi"
+    def texts(self) -> tuple[str, ...]:
+        return self.mu, self.sigma, self.xi, *(() if self.scaling is None else (self.scaling,))
+
+    @property
+    def prefixes(self) -> tuple[str, ...]:
+        scale = "log_sigma" if self.sigma_link == "log" else "sigma"
+        return ("mu", scale, "xi", "scaling")[: len(self.texts)]
+
+    @property
+    def terms(self) -> list[Terms]:
+        return [terms for text in self.texts for terms in split_formula(text)]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The covariates and station columns that the formulas use."""
+        return tuple(dict.fromkeys(name for terms in self.terms for name in terms.variables))
 
     def equations(self) -> str:
         """The formulas in a line, as "mu ~ 1; log_sigma ~ 1; xi ~ 1"."""
-        texts = self.mu, self.sigma, self.xi
-        return "; ".join(f"{n} ~ {text}" for n, text in zip(self.prefixes, texts, strict=True))
+        pairs = zip(self.prefixes, self.texts, strict=True)
+        return "; ".join(f"{name} ~ {text}" for name, text in pairs)
 
 
 @dataclass(frozen=True)
@@ -58,21 +78,27 @@ class Part:
         return f"{self.prefix}_{column}".replace("/", "÷").replace("::", ": :")
 
 
-def _cell_values(blocks: xr.Dataset, name: str, valid: np.ndarray, formula: str) -> np.ndarray:
+def _variable(blocks: xr.Dataset, name: str, formula: str) -> xr.Variable:
     available = formula_variables(blocks)
     if name not in available:
         raise InputError(
             f"The formula {formula!r} uses {name!r}, which is neither a covariate nor a station "
             f"column. Available: {listing(available, 30)}. Add it with make_blocks(covariates=...)."
         )
-    sizes = {"block": valid.shape[0], "site": valid.shape[1]}
-    variable = blocks.variables[name].to_base_variable()
-    cells = variable.set_dims(sizes).transpose("block", "site")
+    return formula_variable(blocks, name)
+
+
+def _cell_values(blocks: xr.Dataset, name: str, variable: xr.Variable, valid: Flags) -> np.ndarray:
+    """A variable's values in the `valid` cells, which are (block, day, site)."""
+    sizes = dict(zip(("block", "day", "site"), valid.shape, strict=True))
+    if not set(variable.dims) <= set(sizes):
+        raise InputError(f"{name!r} has dims {variable.dims}; a covariate has block, site or day.")
+    cells = variable.set_dims(sizes)
     lacking = cells.isnull().values & valid
     if lacking.any():
         where = [
-            f"{dim}s {listing(blocks[dim].values[lacking.any(1 - axis)])}"
-            for axis, dim in enumerate(sizes)
+            f"{dim}s {listing(blocks[dim].values[lacking.any(others)])}"
+            for dim, others in (("block", (1, 2)), ("site", (0, 1)))
             if dim in variable.dims
         ]
         raise InputError(
@@ -83,43 +109,88 @@ def _cell_values(blocks: xr.Dataset, name: str, valid: np.ndarray, formula: str)
 
 @dataclass(frozen=True)
 class Design:
-    """Design columns over (block, site), the `per_site` site terms first."""
+    """Design columns over (row, site), the `per_site` site terms first.
+
+    A row is a block or, where anything changes within a block, one of its `days`.
+    """
 
     formulas: Formulas
     parts: tuple[Part, ...]
     names: tuple[str, ...]
-    targets: np.ndarray  # 0, 1 or 2 for each name: which GEV parameter it adds to
+    targets: Integers  # for each name, the predictor that it adds to
     per_site: int
-    columns: np.ndarray  # (block, site, name); zero in invalid blocks
+    columns: Floats  # (row, site, name); zero where nothing was observed
+    smooths: tuple[str | None, ...]  # for each name, the smooth whose penalty it bears
+    days: int = 1
 
     @classmethod
-    def build(cls, blocks: xr.Dataset, formulas: Formulas) -> "Design":
-        valid = np.isfinite(blocks["maxima"].values)
-        texts = formulas.mu, formulas.sigma, formulas.xi
-        split = [split_formula(text) for text in texts]
-        parts, targets, per_site = [], [], 0
-        found: dict[str, np.ndarray] = {}
+    def build(cls, blocks: xr.Dataset, formulas: Formulas, by_day: bool = False) -> "Design":
+        split = [split_formula(text) for text in formulas.texts]
+        variables = {
+            name: _variable(blocks, name, text)
+            for text, both in zip(formulas.texts, split, strict=True)
+            for name in (*both[0].variables, *both[1].variables)
+        }
+        valid = np.isfinite(blocks["maxima"].values)[:, None]
+        if by_day or any("day" in variable.dims for variable in variables.values()):
+            valid = valid & np.isfinite(blocks["daily"].values).transpose(0, 2, 1)
+        data = {name: _cell_values(blocks, name, v, valid) for name, v in variables.items()}
+        parts, targets, smooths, per_site = [], [], [], 0
+        found: dict[str, Floats] = {}
         for by_site in (True, False):
-            for target, (text, prefix) in enumerate(zip(texts, formulas.prefixes, strict=True)):
-                terms = split[target][by_site]
-                data = {name: _cell_values(blocks, name, valid, text) for name in terms.variables}
-                columns, terms = terms.evaluate(data, int(valid.sum()))
+            for target, (text, prefix) in enumerate(
+                zip(formulas.texts, formulas.prefixes, strict=True)
+            ):
+                columns, terms = split[target][by_site].evaluate(data, int(valid.sum()))
                 parts.append(part := Part(target, prefix, terms))
+                if target == SCALING:
+                    # A constant factor is already in μ and σ.
+                    columns.pop(INTERCEPT, None)
                 for label, column in columns.items():
+                    smooth = terms.smooth_of(label)
+                    if smooth and by_site:
+                        raise InputError(
+                            f"{smooth} is a site term of {text!r}, but a smooth is regional. Move "
+                            "it out of (... | site), or use a fixed spline such as cr(x, df=4)."
+                        )
                     if part.name(label) not in found:
                         found[part.name(label)] = column
                         targets.append(target)
+                        smooths.append(smooth and part.name(smooth))
                     elif label != INTERCEPT:
                         raise InputError(
                             f"{label} is both a regional and a site term of {text!r}, so the two "
                             "are collinear. Keep the site term, and give it a Pooled() prior."
                         )
-            per_site = len(found) if by_site else per_site
-        if not {0, 1} <= set(targets):
+            if by_site:
+                per_site = len(found)
+        if not {LOCATION, SCALE} <= set(targets):
             raise InputError("The formulas for mu and sigma each need a term, such as '1'.")
+        if formulas.scaling is not None and SCALING not in targets:
+            raise InputError(
+                f"scaling needs a covariate, such as 'gmst'; got {formulas.scaling!r}."
+            )
+        check_size(valid.size, len(found), advice="Use simpler formulas, or fewer sites.")
         stacked = np.zeros((*valid.shape, len(found)))
         stacked[valid] = np.column_stack(list(found.values()))
-        return cls(formulas, tuple(parts), tuple(found), np.array(targets), per_site, stacked)
+        return cls(
+            formulas=formulas,
+            parts=tuple(parts),
+            names=tuple(found),
+            targets=np.array(targets),
+            per_site=per_site,
+            columns=stacked.reshape(-1, *stacked.shape[2:]),
+            smooths=tuple(smooths),
+            days=valid.shape[1],
+        )
+
+    @cached_property
+    def link(self) -> Parametrisation:
+        return Parametrisation(self.formulas.sigma_link, self.formulas.scaling is not None)
+
+    @property
+    def blocks(self) -> int:
+        return len(self.columns) // self.days
 
     @property
     def sites(self) -> int:
@@ -130,8 +201,8 @@ class Design:
         """Whether no coefficient is shared between sites."""
         return self.per_site == len(self.names)
 
-    def of_blocks(self, blocks: Any) -> "Design":
-        """The design of some blocks, by index or mask."""
+    def of_blocks(self, blocks: Flags | list[int]) -> "Design":
+        """The design of some blocks, by index or mask, if its rows are blocks."""
         return replace(self, columns=self.columns[blocks])
 
     def of_sites(self, sites: np.ndarray) -> "Design":
@@ -146,7 +217,7 @@ class Design:
     @property
     def variables(self) -> tuple[str, ...]:
         """The covariates and station columns that the formulas use."""
-        return tuple(dict.fromkeys(name for part in self.parts for name in part.terms.variables))
+        return self.formulas.variables
 
     @cached_property
     def index(self) -> np.ndarray:
@@ -154,7 +225,7 @@ class Design:
         own = np.arange(self.sites * self.per_site).reshape(self.sites, self.per_site)
         return np.hstack([own, np.tile(np.arange(own.size, self.size), (self.sites, 1))])
 
-    def positions(self) -> dict[str, Any]:
+    def positions(self) -> dict[str, Position]:
         """Where each named coefficient stands in a flat vector: an index, or one for each site."""
         return {
             name: self.index[:, k] if k < self.per_site else int(self.index[0, k])
@@ -170,54 +241,61 @@ class Design:
             found |= {part.name(label): column for label, column in columns.items()}
         return np.column_stack([found[name] for name in self.names]).reshape(*shape, -1)
 
-    def predictors(self, beta: np.ndarray) -> np.ndarray:
-        """The three linear predictors (3, block, site) of a flat vector."""
+    def predictors(self, beta: Floats) -> Floats:
+        """The linear predictors (predictor, row, site) of a flat vector."""
         columns, local = map(np.ascontiguousarray, (self.columns, beta[self.index]))
-        return chain_rule.linear_predictors(columns, self.targets, local)
+        return chain_rule.linear_predictors(columns, self.targets, local, self.link.predictors)
 
     @cached_property
-    def _unobserved(self) -> Any:
+    def _unobserved(self) -> Value:
         return ~self.columns.any(-1)
 
-    def gev(self, beta: np.ndarray) -> tuple[np.ndarray, ...]:
-        """μ, σ and ξ as (block, site) arrays."""
-        mu, linked, xi = self.predictors(beta)
-        with np.errstate(over="ignore"):
-            return mu, self._sigma(np, linked, self._unobserved), xi
+    def gev(self, beta: Floats) -> tuple[Floats, ...]:
+        """μ, σ and ξ as (row, site) arrays."""
+        return self.linearised(beta)[1]
 
-    def gev_at(self, local: Any, columns: np.ndarray, xp: Any = np) -> tuple[Any, ...]:
+    def linearised(self, beta: Floats) -> tuple[Floats, tuple[Floats, ...]]:
+        """The predictors and the GEV parameters: what `link.pulled_back` needs."""
+        predictors = self.predictors(beta)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return predictors, self.link.gev(np, list(predictors), self._unobserved)
+
+    def gev_at(self, local: Value, columns: Floats, xp: Backend = np) -> tuple[Value, ...]:
         """μ, σ and ξ from local coefficients (..., site, name), as arrays or tensors."""
         zero = np.zeros(columns.shape[:-1])
-        mu, linked, xi = (
+        predictors = [
             sum((columns[..., k] * local[..., k] for k in np.flatnonzero(self.targets == t)), zero)
-            for t in range(3)
-        )
-        return mu, self._sigma(xp, linked, ~columns.any(-1)), xi
+            for t in range(self.link.predictors)
+        ]
+        return self.link.gev(xp, predictors, ~columns.any(-1))
 
-    def _sigma(self, xp: Any, linked: Any, unobserved: Any) -> Any:
-        # An invalid block has no columns, but needs a harmless σ.
-        return xp.exp(linked) if self.formulas.sigma_link == "log" else linked + unobserved
+    def by_block(self, values: Floats) -> Floats:
+        """Values over (row, ...) summed over the rows of each block."""
+        return values if self.days == 1 else values.reshape(-1, self.days, *values.shape[1:]).sum(1)
 
-    def linked(self, jets: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        """Cell jets in (μ, σ, ξ), changed in place to jets in the three predictors."""
-        if self.formulas.sigma_link == "log":
-            chain_rule.through_log_link(jets, sigma)
-        return jets
-
-    def cell_gradients(self, jets: np.ndarray) -> np.ndarray:
+    def cell_gradients(self, jets: Floats) -> Floats:
         """Gradients in local coefficients, (block, site, K), of jets in the predictors."""
-        return jets[..., 1 + self.targets] * self.columns
+        return self.by_block(jets[..., JET_GRADIENT[self.targets]] * self.columns)
 
-    def cell_hessians(self, jets: np.ndarray) -> np.ndarray:
+    def cell_hessians(self, jets: Floats) -> Floats:
         """Hessians in local coefficients, (block, site, K, K), of jets in the predictors."""
-        outer = self.columns[..., :, None] * self.columns[..., None, :]
-        return outer * jets[..., JET_HESSIAN[self.targets[:, None], self.targets]]
+        check_size(self.blocks, self.sites, len(self.names) ** 2, advice="Use simpler formulas.")
+        blocks = zip(np.split(jets, self.blocks), np.split(self.columns, self.blocks), strict=True)
+        return np.stack([self._sums(*block, np.ones(self.days), True)[2] for block in blocks])
 
-    def site_sums(self, jets: np.ndarray, counts: Any = 1.0) -> tuple[np.ndarray, ...]:
+    def site_sums(
+        self, jets: Floats, counts: Floats | None = None, curvature: bool = True
+    ) -> tuple[Floats, Floats, Floats]:
         """Each site's value, local gradient and local Hessian, with each block `counts` times."""
-        # One memory layout, so that each kernel compiles once.
-        jets, columns = map(np.ascontiguousarray, (jets, self.columns))
-        return chain_rule.site_sums(jets, columns, self.targets, counts * np.ones(len(jets)))
+        weights = np.ones(len(jets)) if counts is None else np.repeat(1.0 * counts, self.days)
+        return self._sums(jets, self.columns, weights, curvature)
+
+    def _sums(
+        self, jets: Floats, columns: Floats, weights: Floats, curvature: bool
+    ) -> tuple[Floats, Floats, Floats]:
+        # One memory layout, so that the kernel compiles once.
+        jets, columns = map(np.ascontiguousarray, (jets, columns))
+        return chain_rule.site_sums(jets, columns, self.targets, weights, curvature)
 
     def through_x(self, by_x: np.ndarray, dx: np.ndarray) -> np.ndarray:
         """Gradients in x = log z (row, block, site) as ones in the flat vector, given ∂x/∂local."""

@@ -1,14 +1,14 @@
 """Both log-likelihoods as PyTensor expressions, for a user's own model."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import xarray as xr
 from pytensor.graph.basic import Variable
 
-from ..data.thresholds import Threshold, as_threshold, select_exceedances
+from ..arrays import Tensor, Value
+from ..data.exceedances import select_exceedances
+from ..data.rounding import resolution_for
+from ..data.thresholds import Threshold, as_threshold, changes_by_day
 from ..errors import InputError, listing
 from ..families import Family
 from ..likelihoods.point_process import PointProcess
@@ -19,7 +19,7 @@ from .inputs import checked_blocks, checked_family, checked_frechet
 from .joint import maxima_expression
 
 
-def _cell_shaped(name: str, value: Any, maxima: xr.DataArray) -> Any:
+def _cell_shaped(name: str, value: Value, maxima: xr.DataArray) -> Value:
     if isinstance(value, xr.DataArray):
         return value.reindex_like(maxima).broadcast_like(maxima).transpose(*maxima.dims).values
     shape = value.type.shape if isinstance(value, Variable) else np.shape(value)
@@ -32,7 +32,7 @@ def _cell_shaped(name: str, value: Any, maxima: xr.DataArray) -> Any:
     return value
 
 
-def _gev(maxima: xr.DataArray, mu: Any, sigma: Any, xi: Any) -> tuple[Any, ...]:
+def _gev(maxima: xr.DataArray, mu: Value, sigma: Value, xi: Value) -> tuple[Value, ...]:
     given = {"mu": mu, "sigma": sigma, "xi": xi}
     absent = [name for name, value in given.items() if value is None]
     if absent:
@@ -41,8 +41,8 @@ def _gev(maxima: xr.DataArray, mu: Any, sigma: Any, xi: Any) -> tuple[Any, ...]:
 
 
 def point_process_loglik(
-    blocks: xr.Dataset, mu: Any, sigma: Any, xi: Any, threshold: Threshold | float = 0.98
-) -> Any:
+    blocks: xr.Dataset, mu: Value, sigma: Value, xi: Value, threshold: Threshold | float = 0.98
+) -> Tensor:
     """Step 1's log-likelihood (4.1), for a `pm.Potential`.
 
     It treats sites and days as independent, so its raw posterior is too narrow. For intervals
@@ -54,7 +54,7 @@ def point_process_loglik(
         From `make_blocks`.
     mu, sigma, xi : tensor or array
         The GEV parameters of a block maximum. Each broadcasts to (block, site).
-    threshold : float, Quantile, Level or Largest
+    threshold : float, Quantile, Level, Largest or Peaks
         As for `fit_margins`.
 
     Returns
@@ -70,22 +70,25 @@ def point_process_loglik(
     ...     _ = pm.Potential("loglik", msp.point_process_loglik(blocks, mu, 12.0, 0.1))
     """
     blocks = checked_blocks(blocks, keep_empty=True)
-    data = select_exceedances(blocks, as_threshold(threshold))
+    rule = as_threshold(threshold)
+    if changes_by_day(rule):
+        raise InputError("Here a threshold is constant within a block. Use fit.adjusted_loglik.")
+    data = select_exceedances(blocks, rule, resolution_for(blocks, rule, "auto"))
     return PointProcess(data).expression(*_gev(blocks["maxima"], mu, sigma, xi))
 
 
 def pairwise_loglik(
     data: xr.Dataset | xr.DataArray,
     family: Family,
-    mu: Any = None,
-    sigma: Any = None,
-    xi: Any = None,
+    mu: Value = None,
+    sigma: Value = None,
+    xi: Value = None,
     *,
     distance: str | None = None,
     max_distance: float | None = None,
     neighbours: int | None = None,
     weights: Weights | None = None,
-) -> Any:
+) -> Tensor:
     """The pairwise log-likelihood (4.2), for a `pm.Potential`.
 
     Each maximum enters many pairs, so its raw posterior is far too narrow. For intervals use
@@ -116,13 +119,13 @@ def pairwise_loglik(
     elif isinstance(data, xr.DataArray):
         data = data.to_dataset(name="maxima")
     blocks = checked_blocks(data, keep_empty=True)
-    if family._free():
+    if family.free():
         if pm.Model.get_context(error_if_none=False) is None:
             raise InputError(
-                f"{family!r} leaves {listing(family._free())} to be estimated. Call this inside "
+                f"{family!r} leaves {listing(family.free())} to be estimated. Call this inside "
                 "a pm.Model, or give numbers or tensors."
             )
-        family = replace(family, **{n: flat_variable(n, k) for n, k in family._free().items()})
+        family = family.with_settings({n: flat_variable(n, k) for n, k in family.free().items()})
     maxima, plane = blocks["maxima"], Plane.around(blocks, distance)
     pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
     model = DependenceModel.build(family, blocks, plane, pairs, np.isfinite(maxima.values))

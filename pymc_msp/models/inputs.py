@@ -1,8 +1,5 @@
 """What the models accept: blocks, unit Fréchet values and families."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from pytensor.graph.basic import Constant, Variable
@@ -11,7 +8,7 @@ from ..errors import InputError, listing
 from ..families import FAMILIES, Family
 
 
-def checked_blocks(blocks: Any, keep_empty: bool = False) -> xr.Dataset:
+def checked_blocks(blocks: object, keep_empty: bool = False) -> xr.Dataset:
     """The blocks with dims in their usual order, without blocks that are invalid everywhere."""
     if not isinstance(blocks, xr.Dataset) or "maxima" not in blocks:
         raise InputError(
@@ -26,7 +23,7 @@ def checked_blocks(blocks: Any, keep_empty: bool = False) -> xr.Dataset:
     return blocks if keep_empty or used.all() else blocks.isel(block=used)
 
 
-def checked_frechet(values: Any) -> xr.Dataset:
+def checked_frechet(values: xr.DataArray) -> xr.Dataset:
     """Unit Fréchet maxima as blocks."""
     blocks = checked_blocks(values.astype(float).to_dataset(name="maxima"), keep_empty=True)
     blocks = blocks.assign_coords(
@@ -47,19 +44,20 @@ def checked_frechet(values: Any) -> xr.Dataset:
     return blocks
 
 
-def checked_family(family: Any, tensors: bool = False) -> Family:
+def checked_family(family: object, tensors: bool = False) -> Family:
     """A family; unless `tensors`, one whose given parameters are all numbers."""
     if not isinstance(family, Family):
         raise InputError(
             f"Expected a family such as Schlather('exponential'); got {family!r}. "
             f"The families are {listing(FAMILIES)}."
         )
-    for name, value in family._given().items():
+    found: Family = family
+    for name, value in family.given().items():
         if isinstance(value, Constant):
-            family = replace(family, **{name: value.data})
+            found = found.with_settings({name: value.data})
         elif isinstance(value, Variable) and not tensors:
             raise InputError(
                 f"{name} is a tensor, which a fit cannot hold fixed. Use pairwise_loglik in your "
                 f"own model, or leave it at None and pass priors={{'{name}': ...}} to fit.sample."
             )
-    return family
+    return found

@@ -2,12 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 
-from ..likelihoods.gev import log_t_graph, log_t_jets
+from ..arrays import Value
+from ..likelihoods.gev import (
+    MU,
+    MU_XI,
+    SIGMA,
+    SIGMA_SIGMA,
+    SIGMA_XI,
+    VALUE,
+    XI,
+    XI_XI,
+    log_t_graph,
+    log_t_jets,
+)
 from .dependence import DependenceModel
 from .design import Design
 
@@ -21,8 +33,11 @@ class Joint(NamedTuple):
 
 
 def maxima_expression(
-    dependence: DependenceModel, maxima: np.ndarray, gev: tuple[Any, ...], free: Mapping[str, Any]
-) -> Any:
+    dependence: DependenceModel,
+    maxima: np.ndarray,
+    gev: tuple[Value, ...],
+    free: Mapping[str, Value],
+) -> Value:
     """The pairwise log-likelihood in the data's units: that of z, plus log |dz/dy|."""
     seen = np.nonzero(dependence.presence)
     mu, sigma, xi = (pt.broadcast_to(pt.as_tensor(v), maxima.shape)[seen] for v in gev)
@@ -45,25 +60,30 @@ class JointModel:
         design, dependence = self.design, self.dependence
         eta, size = theta[design.size :], len(theta)
         seen = dependence.presence > 0
-        mu, sigma, xi = design.gev(theta)
-        x_jets = np.where(seen[..., None], -log_t_jets(self.maxima, mu, sigma, xi), 0.0)
-        x, sigma = x_jets[..., 0].copy(), np.where(seen, sigma, 1.0)
+        predictors, gev = design.linearised(theta)
+        x_jets = np.where(seen[..., None], -log_t_jets(self.maxima, *gev), 0.0)
+        x, sigma, xi = x_jets[..., VALUE].copy(), np.where(seen, gev[1], 1.0), gev[2]
+        # What stands for the Hessian where there is none.
+        unit = np.eye(size if hessian else 0)
         if not np.isfinite(x_jets).all():
-            return Joint(np.full(len(x), -np.inf), np.zeros((len(x), size)), np.eye(size * hessian))
+            return Joint(np.full(len(x), -np.inf), np.zeros((len(x), size)), unit)
         slopes, partners = dependence.slopes(x, eta), dependence.likelihood.partners
         value = slopes.value + (partners * ((1 - xi) * x - np.log(sigma))).sum(1)
 
-        # The chain rule through x, and the Jacobian's own terms in σ and ξ, in the jet's order.
+        # The chain rule through x, and the Jacobian's own terms in σ and ξ.
         jets = (slopes.by_x + partners * (1 - xi))[..., None] * x_jets
-        jets[..., 2] -= partners / sigma
-        jets[..., 7] += partners / sigma**2
-        jets[..., [3, 6, 8, 9]] -= partners[..., None] * x_jets[..., :4] * [1, 1, 1, 2]
-        gradient = design.cell_gradients(design.linked(jets, sigma))
-        scores = np.hstack([design.flatten(gradient), slopes.scores])
+        jets[..., SIGMA] -= partners / sigma
+        jets[..., SIGMA_SIGMA] += partners / sigma**2
+        jets[..., XI] -= partners * x
+        jets[..., MU_XI] -= partners * x_jets[..., MU]
+        jets[..., SIGMA_XI] -= partners * x_jets[..., SIGMA]
+        jets[..., XI_XI] -= 2 * partners * x_jets[..., XI]
+        jets = design.link.pulled_back(jets, predictors, gev)
+        scores = np.hstack([design.flatten(design.cell_gradients(jets)), slopes.scores])
         if not (hessian and np.isfinite(value.sum())):
-            return Joint(value, scores, np.eye(size * hessian))
+            return Joint(value, scores, unit)
 
-        dx = design.cell_gradients(design.linked(x_jets, sigma))
+        dx = design.cell_gradients(design.link.pulled_back(x_jets, predictors, gev))
         by_site, own = np.ascontiguousarray(dx.transpose(1, 0, 2)), np.zeros(x.shape)
         half = np.zeros((size, size))
         for pairs, diagonal, mixed in dependence.curvatures_in_x(x, eta):

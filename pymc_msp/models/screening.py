@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..data.thresholds import Exceedances
+from ..data.exceedances import Exceedances
 from ..errors import InputError, listing
 from .design import Design
 
@@ -77,7 +77,7 @@ def refuse_collinear_regional_terms(design: Design) -> None:
             )
             raise InputError(
                 f"{design.names[shared[first]]} is collinear with {others}. Remove one of them."
-                + hint * bool(len(own))
+                + (hint if len(own) else "")
             )
 
 

@@ -1,22 +1,34 @@
 """What a user asked of the margins. It is saved with a fit, and every refit replays it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+import numpy as np
 import xarray as xr
 
-from ..data.thresholds import Threshold, select_exceedances
+from ..data.exceedances import select_exceedances
+from ..data.thresholds import Threshold, changes_by_day
 from .design import Design, Formulas
 from .margins import MarginModel
 
 
 @dataclass(frozen=True)
 class MarginSpecification:
-    """The formulas, and the rule that selects the exceedances."""
+    """The formulas, the rule that selects the exceedances, and what a fit settled about them."""
 
     formulas: Formulas
     threshold: Threshold
+    resolution: xr.DataArray | None = None  # (block, site): the step to which values were rounded
+    smoothing: Mapping[str, float] = field(default_factory=dict)  # each smooth's penalty
 
-    def model(self, blocks: xr.Dataset) -> MarginModel:
+    def design(self, blocks: xr.Dataset) -> Design:
+        return Design.build(blocks, self.formulas, changes_by_day(self.threshold))
+
+    def model(self, blocks: xr.Dataset, design: Design | None = None) -> MarginModel:
         """Step 1's likelihood on these records."""
-        design = Design.build(blocks, self.formulas)
-        return MarginModel(design, select_exceedances(blocks, self.threshold))
+        design = design or self.design(blocks)
+        data = select_exceedances(blocks, self.threshold, self.resolution, design.days > 1)
+        if not self.smoothing:
+            return MarginModel(design, data)
+        penalty = [self.smoothing[name] if name else 0.0 for name in design.smooths]
+        return MarginModel(design, data, np.array(penalty, float))

@@ -1,0 +1,65 @@
+"""From the linear predictors to μ, σ and ξ, and derivatives the other way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..arrays import Backend, Floats, Value
+from ..likelihoods.gev import JET_GRADIENT, JET_HESSIAN, JET_SIZE, MU, SIGMA, VALUE
+from . import chain_rule
+
+SigmaLink = Literal["log", "identity"]
+#: The predictors, in order.
+LOCATION, SCALE, SHAPE, SCALING = range(4)
+
+
+@dataclass(frozen=True)
+class Parametrisation:
+    """σ has a link. If `scaled`, μ and σ are both multiplied by exp(a fourth predictor)."""
+
+    sigma_link: str
+    scaled: bool
+
+    @property
+    def predictors(self) -> int:
+        return 4 if self.scaled else 3
+
+    def gev(self, xp: Backend, predictors: Sequence[Value], unobserved: Value) -> tuple[Value, ...]:
+        mu, linked = predictors[LOCATION], predictors[SCALE]
+        # An invalid block has no columns, but needs a harmless σ.
+        sigma = xp.exp(linked) if self.sigma_link == "log" else xp.where(unobserved, 1.0, linked)
+        if self.scaled:
+            growth = xp.exp(predictors[SCALING])
+            mu, sigma = mu * growth, sigma * growth
+        return mu, sigma, predictors[SHAPE]
+
+    def pulled_back(self, jets: Floats, predictors: Floats, gev: Sequence[Floats]) -> Floats:
+        """Jets in (μ, σ, ξ) as jets in the predictors. `jets` may be overwritten."""
+        mu, sigma, _ = gev
+        if not self.scaled:
+            if self.sigma_link == "log":
+                chain_rule.through_log_link(jets, sigma)
+            return jets
+        # First to the unscaled μ and σ, of which the scaling is a common factor.
+        growth = np.exp(predictors[SCALING])
+        out = np.zeros((*jets.shape[:-1], JET_HESSIAN.max() + 1))
+        out[..., VALUE] = jets[..., VALUE]
+        factors = growth, growth, 1.0
+        for i in range(3):
+            out[..., JET_GRADIENT[i]] = factors[i] * jets[..., JET_GRADIENT[i]]
+            for j in range(i, 3):
+                out[..., JET_HESSIAN[i, j]] = factors[i] * factors[j] * jets[..., JET_HESSIAN[i, j]]
+        mu, sigma = mu / growth, sigma / growth
+        out[..., JET_GRADIENT[SCALING]] = mu * out[..., MU] + sigma * out[..., SIGMA]
+        for i in range(4):
+            across = (
+                mu * out[..., JET_HESSIAN[i, LOCATION]] + sigma * out[..., JET_HESSIAN[i, SCALE]]
+            )
+            own = 0.0 if i == SHAPE else out[..., JET_GRADIENT[i]]
+            out[..., JET_SIZE + 1 + i] = across + own
+        if self.sigma_link == "log":
+            chain_rule.through_log_link(out, sigma)
+            out[..., JET_HESSIAN[SCALE, SCALING]] *= sigma
+        return out
