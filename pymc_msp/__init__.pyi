@@ -4,6 +4,7 @@ from .data.blocks import make_blocks as make_blocks
 from .data.summary import describe_data as describe_data
 from .data.thresholds import Largest as Largest
 from .data.thresholds import Level as Level
+from .data.thresholds import Peaks as Peaks
 from .data.thresholds import Quantile as Quantile
 from .demo import demo_blocks as demo_blocks
 from .errors import ConvergenceError as ConvergenceError
@@ -11,7 +12,10 @@ from .errors import InputError as InputError
 from .errors import MspWarning as MspWarning
 from .families import BrownResnick as BrownResnick
 from .families import ExtremalT as ExtremalT
+from .families import Family as Family
 from .families import GeometricGaussian as GeometricGaussian
+from .families import Inverted as Inverted
+from .families import MaxMixture as MaxMixture
 from .families import Schlather as Schlather
 from .families import Smith as Smith
 from .families.t_process import simulate_t_process as simulate_t_process

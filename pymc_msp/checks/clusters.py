@@ -1,14 +1,14 @@
 """Extremes that come in runs of days: how much, and how to fit without them."""
 
 import json
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..data.exceedances import Runs, daily_levels
 from ..data.tails import sign_of
-from ..data.thresholds import Largest, Level, Threshold, as_threshold, labelled, select_exceedances
+from ..data.thresholds import Largest, Level, Threshold, as_threshold, labelled, underlying
 from ..errors import InputError
 from ..guards import whole
 from .inputs import daily_blocks
@@ -18,25 +18,13 @@ from .ratios import ratio_over_blocks
 DECLUSTERED = "exceedances removed by declustering"
 
 
-class _Runs(NamedTuple):
-    """The exceedances in the order of block, site and day, each with its cluster's number."""
-
-    level: np.ndarray
-    block: np.ndarray
-    site: np.ndarray
-    day: np.ndarray
-    cluster: np.ndarray
-
-
-def _runs(blocks: xr.Dataset, threshold: Threshold | float, run: int) -> _Runs:
-    rule = as_threshold(threshold)
+def _runs(blocks: xr.Dataset, threshold: Threshold | float, run: int) -> tuple[np.ndarray, Runs]:
+    """The levels (block, site, 1 or day), and the runs above them."""
+    rule = underlying(as_threshold(threshold))
     if isinstance(rule, Largest):
         raise InputError("Clusters are runs of days over a threshold: give a quantile or a Level.")
-    level = select_exceedances(blocks, rule).level
-    block, site, day = np.nonzero(blocks["daily"].values > level[..., None])
-    new_cell = (np.diff(block, prepend=-1) != 0) | (np.diff(site, prepend=-1) != 0)
-    starts = new_cell | (np.diff(day, prepend=0) > whole("run", run))
-    return _Runs(level, block, site, day, starts.cumsum() - 1)
+    level = daily_levels(blocks, rule)
+    return level, Runs.of(blocks["daily"].values > level, whole("run", run))
 
 
 def _intervals_estimate(above: np.ndarray) -> float:
@@ -77,14 +65,14 @@ def extremal_index(
     True
     """
     blocks = daily_blocks(blocks)
-    runs, daily = _runs(blocks, threshold, run), blocks["daily"].values
-    exceedances, clusters = np.zeros((2, *runs.level.shape), int)
+    (levels, runs), daily = _runs(blocks, threshold, run), blocks["daily"].values
+    exceedances, clusters = np.zeros((2, *levels.shape[:2]), int)
     np.add.at(exceedances, (runs.block, runs.site), 1)
     np.add.at(clusters, (runs.block, runs.site), np.diff(runs.cluster, prepend=-1))
     ratio, se = ratio_over_blocks(clusters, exceedances)
     intervals = [
-        _intervals_estimate((days > level[:, None])[np.isfinite(days)])
-        for days, level in zip(daily.transpose(1, 0, 2), runs.level.T, strict=True)
+        _intervals_estimate((days > level)[np.isfinite(days)])
+        for days, level in zip(daily.transpose(1, 0, 2), levels.transpose(1, 0, 2), strict=True)
     ]
     counts = {"exceedances": exceedances.sum(0), "clusters": clusters.sum(0)}
     estimates = {"runs": ratio, "runs_se": se, "intervals": intervals}
@@ -95,6 +83,8 @@ def decluster(
     blocks: xr.Dataset, threshold: Threshold | float = 0.98, *, run: int = 1
 ) -> tuple[xr.Dataset, Level]:
     """Keep only the peak of each run of exceedances, so that a fit counts storms and not days.
+
+    `Peaks` does the same inside a fit, and leaves the records as they are.
 
     The other days of a run are set to the site's lowest value, and still count as observed. The
     block maxima do not change.
@@ -119,15 +109,15 @@ def decluster(
     True
     """
     blocks = daily_blocks(blocks)
-    runs, daily = _runs(blocks, threshold, run), blocks["daily"].values.copy()
-    order = np.lexsort((-daily[runs.block, runs.site, runs.day], runs.cluster))
-    lesser = order[np.diff(runs.cluster[order], prepend=-1) == 0]
+    (levels, runs), daily = _runs(blocks, threshold, run), blocks["daily"].values.copy()
+    block, site, day = runs.lesser(daily)
     # Nothing may be left above the threshold, however low that is.
-    floor = np.fmin(np.fmin.reduce(daily, (0, 2)), np.fmin.reduce(runs.level, 0))
-    daily[runs.block[lesser], runs.site[lesser], runs.day[lesser]] = floor[runs.site[lesser]]
+    floor = np.fmin(np.fmin.reduce(daily, (0, 2)), np.fmin.reduce(levels, (0, 2)))
+    daily[block, site, day] = floor[site]
     reading = json.loads(blocks.attrs.get("reading", "{}"))
-    reading[DECLUSTERED] = reading.get(DECLUSTERED, 0) + len(lesser)
+    reading[DECLUSTERED] = reading.get(DECLUSTERED, 0) + len(day)
     peaks = blocks.assign(daily=blocks["daily"].copy(data=daily))
-    level = labelled(Level(sign_of(blocks) * runs.level), blocks)
+    values = xr.DataArray(sign_of(blocks) * levels, dims=("block", "site", "day"))
+    level = labelled(Level(values if levels.shape[2] > 1 else values[..., 0].values), blocks)
     assert isinstance(level, Level)
     return peaks.assign_attrs(reading=json.dumps(reading)), level

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..data.thresholds import Largest, Quantile, apply_rule
-from ..errors import ConvergenceError, warn
+from ..data.exceedances import apply_rule
+from ..data.thresholds import Largest, Quantile
+from ..errors import ConvergenceError, InputError, warn
 from ..estimation.estimate import Estimate
-from ..likelihoods.gev import from_frechet, log_frechet, rates_of
+from ..likelihoods.gev import from_frechet, rates_of
 
 # Newton's method waits for the slowest problem of a batch, so larger batches gain nothing.
 _CELLS_PER_TASK = 30_000
@@ -73,6 +74,11 @@ class Replicator:
 
     def _depth(self) -> int:
         """Enough arrivals that the last lies below any threshold the rule can give."""
+        if self.estimate.margin_model.design.days > 1:
+            raise InputError(
+                "Records cannot be simulated and refitted where covariates change within a block. "
+                "Use checks.exceedance_counts, or group_maxima with refit=False."
+            )
         estimate, rule = self.estimate, self.estimate.threshold
         if isinstance(rule, Largest):
             needed = float(rule.r)
@@ -97,7 +103,9 @@ class Replicator:
             return later
         data = self.estimate.margin_model.data
         wanted = _FIELDS_PER_EXCEEDANCE * data.count.sum() / (data.exposure > 0).sum()
-        parts = 1 if depth == 1 else int(min(np.ceil(wanted), _MOST_FIELDS))
+        # Without max-stability, the maximum of several fields would follow another law.
+        whole = depth == 1 or not self.estimate.family.max_stable
+        parts = 1 if whole else int(min(np.ceil(wanted), _MOST_FIELDS))
         fields = self.fields(blocks * n * parts, rng).reshape(blocks, n, parts, sites)
         first = parts / fields.swapaxes(-1, -2)
         if depth == 1:
@@ -116,11 +124,15 @@ class Replicator:
         share = np.where(exposure > 0, exposure, np.nan)[..., None]
         gev: Any = (a[:, columns, None] for a in model.gev(estimate.beta))
         top = from_frechet(share / arrivals, *gev)
-        level, days = model.data.level[:, columns], self.days[:, columns]
-        data = apply_rule(top, estimate.specification.threshold, level, exposure, days)
+        if np.any(model.data.step):
+            level, step = model.data.level[:, columns, None], model.data.step[:, columns, None]
+            with np.errstate(invalid="ignore", divide="ignore"):
+                top = np.where(step > 0, level + step * (np.floor((top - level) / step) + 0.5), top)
+        rule = estimate.specification.threshold
+        data = apply_rule(top, rule, model.data, columns, self.days[:, columns])
         again = estimate.on_records(data, top[..., 0], columns)
         found = again.refit()
-        x = log_frechet(top[..., 0], *again.margins.gev(found.values[: again.split]))
+        x = again.margins.log_frechet(found.values[: again.split], top[..., 0])
         return np.where(found.converged, x, np.nan)
 
 

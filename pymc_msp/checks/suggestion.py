@@ -50,6 +50,7 @@ def suggest_threshold(
     mu: str = "(1 | site)",
     sigma: str = "(1 | site)",
     sigma_link: str = "log",
+    scaling: str | None = None,
     alpha: float = 0.05,
     progressbar: bool = True,
 ) -> Suggestion:
@@ -62,7 +63,7 @@ def suggest_threshold(
 
     Parameters
     ----------
-    blocks, quantiles, mu, sigma, sigma_link, progressbar
+    blocks, quantiles, mu, sigma, sigma_link, scaling, progressbar
         As for `stability`.
     alpha : float
         The level of the tests at each candidate. A larger one gives a higher, safer threshold.
@@ -81,7 +82,7 @@ def suggest_threshold(
     True
     """
     blocks, alpha = daily_blocks(blocks), fraction("alpha", alpha)
-    formulas = Formulas(mu, sigma, "1", sigma_link)
+    formulas = Formulas(mu, sigma, "1", sigma_link, scaling)
     scan, influence = scan_thresholds(
         blocks, candidate_quantiles(blocks, quantiles, 2), formulas, progressbar
     )

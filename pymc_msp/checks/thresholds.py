@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..data.exceedances import select_exceedances
 from ..data.tails import sign_of
-from ..data.thresholds import Quantile, select_exceedances
+from ..data.thresholds import Quantile
 from ..errors import InputError, MspWarning, listing, warn
 from ..estimation.estimate import Estimate
 from ..fits.fit import state_of
@@ -45,7 +46,7 @@ def _by_quantile(blocks: xr.Dataset, quantiles: np.ndarray) -> xr.Dataset:
     for q in quantiles:
         data = select_exceedances(blocks, Quantile(q))
         cell = np.repeat(np.arange(data.count.size), data.count.ravel())
-        excess = np.bincount(cell, data.values - data.level.ravel()[cell], data.count.size)
+        excess = np.bincount(cell, data.excesses(), data.count.size)
         mean, se = ratio_over_blocks(excess.reshape(data.shape), data.count)
         rows.append((sign_of(blocks) * np.fmax.reduce(data.level), data.count.sum(0), mean, se))
     names, columns = ("threshold", "exceedances", "mean_excess", "se"), zip(*rows, strict=True)
@@ -146,6 +147,7 @@ def stability(
     sigma: str = "(1 | site)",
     xi: str = "(1 | site)",
     sigma_link: str = "log",
+    scaling: str | None = None,
     progressbar: bool = True,
 ) -> xr.Dataset:
     """Step 1 refitted at rising thresholds. Where the model holds, its coefficients stay level.
@@ -156,7 +158,7 @@ def stability(
         From `make_blocks`.
     quantiles : list of float, optional
         The default is round ones from 0.9, while a typical site keeps 50 exceedances.
-    mu, sigma, xi, sigma_link
+    mu, sigma, xi, sigma_link, scaling
         As for `fit_margins`.
     progressbar : bool
 
@@ -174,5 +176,5 @@ def stability(
     >>> scan["network"].sel(parameter="xi_Intercept").shape
     (3,)
     """
-    blocks, formulas = daily_blocks(blocks), Formulas(mu, sigma, xi, sigma_link)
+    blocks, formulas = daily_blocks(blocks), Formulas(mu, sigma, xi, sigma_link, scaling)
     return scan_thresholds(blocks, candidate_quantiles(blocks, quantiles), formulas, progressbar)[0]

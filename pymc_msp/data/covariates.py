@@ -10,9 +10,10 @@ import xarray as xr
 
 from ..errors import InputError, listing
 from .screening import refuse_missing_codes, site_ids
-from .seasons import Season, timeline
+from .seasons import Season, parse_season, timeline
 
 _RECORDS = ("day", "maxima", "daily", "observed_days", "calendar_days")
+_CALENDAR = ("day", "year_angle")
 RESERVED = ("block", "site", *_RECORDS)
 
 
@@ -34,7 +35,21 @@ class Layout:
 
 def formula_variables(blocks: xr.Dataset) -> list[str]:
     """The names in the blocks that a formula may use."""
-    return [str(name) for name in blocks.variables if name not in _RECORDS]
+    names = [str(name) for name in blocks.variables if name not in _RECORDS]
+    dated = "daily" in blocks and "ranked" not in blocks.attrs
+    return names + [name for name in _CALENDAR if dated and name not in names]
+
+
+def formula_variable(blocks: xr.Dataset, name: str) -> xr.Variable:
+    """A covariate or station column; `day`, from 0 in each block; or `year_angle`, in radians."""
+    if name in blocks.variables and name != "day":
+        return blocks.variables[name].to_base_variable()
+    days = np.arange(blocks.sizes["day"], dtype=float)
+    if name == "day":
+        return xr.Variable("day", days)
+    year = 360 if blocks.attrs.get("calendar") == "360_day" else 365.25
+    start = (parse_season(blocks.attrs.get("season") or None).first - 1) / 12
+    return xr.Variable("day", 2 * np.pi * (start + (days + 0.5) / year))
 
 
 def block_covariates(
@@ -68,7 +83,8 @@ def _labelled(name: str, value: Any, layout: Layout) -> xr.DataArray:
         dims = [_dimension(value.index)] + ["site"] * (value.ndim - 1)
         if dims == ["site", "site"]:
             dims[1] = "block"
-        value = xr.DataArray(value.to_numpy(), dict(zip(dims, value.axes, strict=True)), dims)
+        unnamed = [axis.rename(None) for axis in value.axes]
+        value = xr.DataArray(value.to_numpy(), dict(zip(dims, unnamed, strict=True)), dims)
     elif not isinstance(value, xr.DataArray):
         value = _by_shape(name, value, layout)
     if "year" in value.dims and "block" not in value.dims:

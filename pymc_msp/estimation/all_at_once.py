@@ -17,8 +17,10 @@ from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from . import calibration, optimise, sandwich
 from .adjustment import Adjustment
+from .cautions import margin_cautions
 from .estimate import PAIRWISE, Refit
-from .step_one import MarginalEstimate, with_margin_notes
+from .mixtures import best_dependence
+from .step_one import MarginalEstimate
 from .step_two import pairwise_notes, require_terms
 
 
@@ -37,7 +39,7 @@ class JointEstimate(MarginalEstimate):
     def dependence(self) -> DependenceModel:
         return self.spatial_model
 
-    def refit(self, counts: Floats | None = None) -> Refit:
+    def refit(self, counts: Floats | None = None, exact: bool = False) -> Refit:
         counts = np.ones(len(self.maxima)) if counts is None else counts
         used = counts > 0
         presence = (self.dependence.presence * np.sqrt(counts)[:, None])[used]
@@ -46,7 +48,7 @@ class JointEstimate(MarginalEstimate):
             replace(self.dependence, presence=presence),
             self.maxima[used],
         )
-        model, found, _ = optimise.solve_joint(joint, self.theta, replicate=True)
+        model, found, _ = optimise.solve_joint(joint, self.theta, replicate=True, exact=exact)
         values = model.natural(found.x[self.split :])
         natural = [values[name] for name in self.dependence.kinds]
         return Refit(np.append(found.x[: self.split], natural), found.converged)
@@ -95,7 +97,7 @@ def estimate_joint(
     beta = np.where(np.repeat(converged, len(beta) // len(converged)), beta, gumbel)
     x = log_frechet(maxima, *margins.gev(beta))
     eta = optimise.dependence_start(model, x)
-    alone = optimise.solve_dependence(model, x, eta)
+    alone = best_dependence(model, x)
     if alone.optimum.converged.all() and not alone.held:
         eta = alone.optimum.x
 
@@ -122,4 +124,4 @@ def estimate_joint(
         notes=notes,
         held=solution.held,
     )
-    return with_margin_notes(estimate)
+    return margin_cautions(estimate)

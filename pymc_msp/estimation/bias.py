@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import listing
-from ..likelihoods.gev import log_frechet
 from . import optimise
 from .estimate import Estimate
 
@@ -18,8 +17,13 @@ from .estimate import Estimate
 _FEWEST_SITES = 50
 _ADVICE = (
     "Intervals for the dependence and for joint risk cannot be trusted; single sites are not "
-    "affected. Share terms between sites, as with xi='1', or fit smaller regions."
+    "affected. fit.with_correction('jackknife') removes this bias."
 )
+_CAUSE = "Errors in the sites' own margins bias"
+
+
+def is_bias_note(note: str) -> bool:
+    return note.startswith(_CAUSE)
 
 
 def dependence_bias(estimate: Estimate, hessian: np.ndarray) -> np.ndarray:
@@ -31,8 +35,8 @@ def dependence_bias(estimate: Estimate, hessian: np.ndarray) -> np.ndarray:
     margins, whole = estimate.margin_model, estimate.log_frechet()
     split, odd = np.full_like(whole, np.nan), np.arange(len(whole)) % 2 == 1
     for half in (odd, ~odd):
-        beta, _, converged = optimise.solve_margins(margins, estimate.beta, 1.0 * half)
-        x = log_frechet(estimate.maxima, *margins.gev(beta))
+        beta, _, converged = optimise.solve_margins(margins, estimate.beta, half.astype(float))
+        x = margins.log_frechet(beta, estimate.maxima)
         split[half] = np.where(converged, x[half], np.nan)
     every = estimate.dependence_model
     model = replace(every, presence=every.presence * np.isfinite(split))
@@ -52,7 +56,7 @@ def bias_notes(estimate: Estimate, hessian: np.ndarray) -> tuple[str, ...]:
     bias, model = dependence_bias(estimate, hessian), estimate.dependence_model
     if np.isnan(bias).any():
         return (
-            "Errors in the sites' own margins bias the dependence of a large network, and these "
+            f"{_CAUSE} the dependence of a large network, and these "
             f"records are too short to say by how much. {_ADVICE}",
         )
     unbiased = model.natural(estimate.eta - bias)
@@ -62,5 +66,5 @@ def bias_notes(estimate: Estimate, hessian: np.ndarray) -> tuple[str, ...]:
         for name, size in zip(model.kinds, bias / errors, strict=True)
         if abs(size) > 1
     ]
-    text = f"Errors in the sites' own margins bias {listing(biased)}. {_ADVICE}"
+    text = f"{_CAUSE} {listing(biased)}. {_ADVICE}"
     return (text,) if biased else ()

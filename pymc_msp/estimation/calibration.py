@@ -5,14 +5,14 @@ from collections.abc import Collection
 import numpy as np
 
 from ..errors import ConvergenceError, InputError, listing, warn
-from ..likelihoods.gev import JET_HESSIAN
+from ..likelihoods.gev import JET_GRADIENT, JET_HESSIAN
 from ..matrices import inverse
 from ..models.margins import MarginModel
 from ..spatial.distances import Plane, has_coordinates
 from . import optimise, sandwich, structure
 from .adjustment import ADJUSTMENTS, Adjustment, curvature_map
 from .estimate import Estimate
-from .information import Information
+from .information import information_of
 
 # The adjustment is a dense matrix, which the sampler multiplies by at every step.
 _MOST_PARAMETERS = 4000
@@ -125,20 +125,21 @@ def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjus
     """
     model, mode = estimate.margin_model, estimate.beta
     design = model.design
-    observed = information = Information.of_jets(design, model.jets(mode)).dense()
+    observed = information = information_of(model, mode, model.jets(mode)).dense()
     covariance = _structured(estimate, observed, estimate.influence)
     pilot, precision, score = mode, np.zeros(len(mode)), np.zeros(len(mode))
     if pooled:
         pilot, precision = _pilot(estimate, covariance, pooled)
         jets, expected = model.jets(pilot), model.jets(pilot, expected=True)
-        arrow = Information.of_jets(design, expected)
-        score = design.flatten(design.site_sums(jets)[1])
+        arrow = information_of(model, pilot, expected)
+        score = design.flatten(model.sums(pilot, jets)[1])
         # The scores one Newton step on, where they sum to zero.
         step = design.predictors(arrow.solve(score)[0])
-        expected[..., 1:4] = jets[..., 1:4] + np.einsum(
-            "bsij,jbs->bsi", expected[..., JET_HESSIAN], step
+        slopes, curvatures = JET_GRADIENT[: len(step)], JET_HESSIAN[: len(step), : len(step)]
+        expected[..., slopes] = jets[..., slopes] + np.einsum(
+            "bsij,jbs->bsi", expected[..., curvatures], step
         )
-        scores = sandwich.margin_scores(design, expected, sandwich.CORRECTIONS[estimate.correction])
+        scores = sandwich.margin_scores(model, pilot, expected, estimate.power)
         information = arrow.dense()
         floor = structure.mean_tail_dependence(estimate.log_frechet()) * (design.targets > 0)
         covariance = _structured(estimate, information, arrow.solve(scores)[0], floor)
@@ -188,7 +189,8 @@ def dependence_given_margins(
     """
     covariance, origin = margins.covariance, estimate.beta + (0 if margins.pooled else margins.skew)
     design, split = estimate.margin_model.design, estimate.split
-    x, dx = estimate.margin_model.log_frechet(estimate.beta, estimate.maxima)
+    x = estimate.log_frechet()
+    dx = estimate.margin_model.log_frechet_slopes(estimate.beta, estimate.maxima)
     across = estimate.dependence_model.curvature(x, estimate.eta)[1]
     summaries = [
         design.through_x(across, dx),

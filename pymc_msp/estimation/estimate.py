@@ -3,26 +3,29 @@
 The four estimators are in `step_one`, `step_two` and `all_at_once`.
 """
 
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Final, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, Final, Literal, NamedTuple, Self
 
 import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
-from ..arrays import Flags, Floats, Tensor
-from ..data.thresholds import Threshold
+from ..arrays import Flags, Floats, Tensor, Value
+from ..data.thresholds import Threshold, in_words
 from ..errors import ConvergenceError, InputError, listing
 from ..families import Family
-from ..likelihoods.gev import log_frechet
+from ..likelihoods.fused import double
 from ..models.dependence import DependenceModel, central_differences
+from ..models.design import Position
 from ..models.joint import JointModel
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from . import sandwich
 from .adjustment import Adjustment
+from .jackknife import jackknifed
 
 if TYPE_CHECKING:
     from .step_one import MarginalEstimate, MarginsEstimate
@@ -63,10 +66,15 @@ class Estimate(ABC):
     notes: tuple[str, ...] = ()
     held: dict[str, float] = field(default_factory=dict)  # estimated, but at a bound
     correction: str = "none"
+    # What the jackknife takes off η. `theta` stays the maximum, and `reported` is what users see.
+    bias: Value = 0.0
 
     @abstractmethod
-    def refit(self, counts: Floats | None = None) -> Refit:
-        """Every step again from this estimate, with each block taken `counts` times."""
+    def refit(self, counts: Floats | None = None, exact: bool = False) -> Refit:
+        """Every step again from this estimate, with each block taken `counts` times.
+
+        The result is good to a hundredth of a standard error, or far better if `exact`.
+        """
 
     @abstractmethod
     def influence_under(self, power: float) -> Floats:
@@ -128,7 +136,7 @@ class Estimate(ABC):
         """Where η begins among the own parameters."""
         return self.split - self.start
 
-    def own_positions(self) -> dict[str, Any]:
+    def own_positions(self) -> dict[str, Position]:
         """`positions` among the own parameters."""
         return {
             n: at - self.start for n, at in self.positions().items() if np.min(at) >= self.start
@@ -139,7 +147,7 @@ class Estimate(ABC):
         parts = [self.margin_model.pack(named)] if self.own_split else []
         model = self.dependence
         if model and model.kinds:
-            free = {name: pt.as_tensor(named[name]).astype("float64") for name in model.kinds}
+            free = {name: double(named[name]) for name in model.kinds}
             parts.append(model.unconstrained(free, pt))
         return pt.concatenate(parts)
 
@@ -151,7 +159,29 @@ class Estimate(ABC):
             )
         self.require_converged(errors=True)
         influence = self.influence_under(sandwich.CORRECTIONS[correction])
-        return replace(self, influence=influence, correction=correction)
+        linear = replace(self, influence=influence, correction=correction, bias=0.0)
+        return jackknifed(linear) if correction == "jackknife" else linear
+
+    @property
+    def power(self) -> float:
+        """The correction as a power of the blocks' leverage; see `sandwich`."""
+        return sandwich.CORRECTIONS[self.correction]
+
+    @property
+    def reported(self) -> Floats:
+        """`theta` without the bias that a correction found."""
+        return np.append(self.beta, self.eta - self.bias)
+
+    def fingerprints(self) -> dict[str, str]:
+        """Short codes for the data and the model of each step, which draws carry."""
+        parts, asked, model = {}, self.specification, self.dependence
+        if asked:
+            parts["fitted_margins"] = f"{asked.formulas.equations()}; {in_words(asked.threshold)}"
+        if model:
+            family = model.family.with_settings(dict.fromkeys(self.held))
+            parts["fitted_dependence"] = f"{family!r}; {len(model.pairs)}; {model.plane.unit}"
+        data = zlib.crc32(np.nan_to_num(self.maxima).astype("<f4", order="C").tobytes())
+        return {name: f"{zlib.crc32(text.encode(), data):08x}" for name, text in parts.items()}
 
     def terms(self) -> list[np.ndarray]:
         """The arrays that say which terms the log-likelihood sums."""
@@ -214,7 +244,7 @@ class Estimate(ABC):
         """
         if self.margins is None:
             return np.log(self.maxima)
-        x = log_frechet(self.maxima, *self.margins.gev(self.beta))
+        x = self.margins.log_frechet(self.beta, self.maxima)
         return x if keep_outside else np.where(np.isfinite(x), x, np.nan)
 
     def for_workers(self) -> Self:
@@ -224,9 +254,9 @@ class Estimate(ABC):
     @property
     def family(self) -> Family:
         """The dependence family with its estimates filled in."""
-        return self.dependence_model.family_at(self.eta)
+        return self.dependence_model.family_at(self.eta - self.bias)
 
-    def positions(self) -> dict[str, Any]:
+    def positions(self) -> dict[str, Position]:
         """Where each parameter stands in `theta`: an index, or one for each site."""
         positions = self.margins.design.positions() if self.margins else {}
         names = self.dependence.kinds if self.dependence else ()
@@ -256,7 +286,9 @@ class Estimate(ABC):
         """The influence on the natural scale, by the delta method."""
         out = self.influence.copy()
         if len(self.eta):
-            slopes = central_differences(lambda e: self.natural(np.append(self.beta, e)), self.eta)
+            slopes = central_differences(
+                lambda e: self.natural(np.append(self.beta, e)), self.eta - self.bias
+            )
             out[:, self.split :] = out[:, self.split :] @ np.array(slopes)[:, self.split :]
         return out
 

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from ..matrices import transposed
 from ..models.design import Design
+from ..models.margins import MarginModel
 
 # The smallest eigenvalue, at unit diagonal, that still counts as curvature.
 _FLAT_BELOW = 1e-11
@@ -48,11 +49,6 @@ class Information:
         return cls(local[:, :k, :k], local[:, :k, k:], local[:, k:, k:].sum(0))
 
     @classmethod
-    def of_jets(cls, design: Design, jets: np.ndarray) -> "Information":
-        """From each cell's jet in the predictors."""
-        return cls.of_sites(design, design.site_sums(jets)[2])
-
-    @classmethod
     def of_dense(cls, hessian: np.ndarray) -> "Information":
         return cls(np.zeros((1, 0, 0)), np.zeros((1, 0, len(hessian))), -hessian)
 
@@ -72,9 +68,19 @@ class Information:
         solved = (solved - lean @ shared).reshape(sites * k, len(rows))
         return np.vstack([solved, shared]).T.reshape(vectors.shape), definite & shared_definite
 
+    def profiled(self) -> np.ndarray:
+        """The information on the shared parameters, with the sites' own estimated too."""
+        lean = _ascending_inverse(self.own)[0] @ self.border
+        return self.shared - (transposed(self.border) @ lean).sum(0)
+
     def dense(self) -> np.ndarray:
         if not self.own.size:
             return self.shared
         sites, k, r = self.border.shape
         border = self.border.reshape(sites * k, r)
         return np.block([[linalg.block_diag(*self.own), border], [border.T, self.shared]])
+
+
+def information_of(model: MarginModel, beta: np.ndarray, jets: np.ndarray) -> Information:
+    """Step 1's information from each cell's jet, with any penalty."""
+    return Information.of_sites(model.design, model.sums(beta, jets)[2])

@@ -7,8 +7,6 @@ import numpy as np
 
 from .information import Information
 
-_ITERATIONS, _HALVINGS = 150, 30
-
 
 class Point(NamedTuple):
     """An objective at one place. `value` has one entry for each independent problem."""
@@ -29,6 +27,8 @@ class Precision(NamedTuple):
     gain: float
     length: float = 1e-3
     leap: bool = False
+    iterations: int = 150
+    halvings: int = 30
 
 
 class Optimum(NamedTuple):
@@ -56,7 +56,7 @@ def maximise(
     converged, stuck = np.zeros(problems, bool), ~np.isfinite(point.value)
     if not len(x):
         return Optimum(x, point, ~stuck)
-    for _ in range(_ITERATIONS):
+    for _ in range(precision.iterations):
         step, definite = point.information.solve(point.gradient)
         gain, length = (step * point.gradient).reshape(problems, -1).sum(1), stride(step)
         converged = definite.reshape(problems, -1).all(1) & np.isfinite(point.value)
@@ -69,14 +69,14 @@ def maximise(
         share = np.where(converged | stuck, 0.0, 1 / np.maximum(length, 1))
         step = np.nan_to_num(step).reshape(problems, -1)
         rounding = 1e-13 * np.abs(point.value)
-        for halving in range(_HALVINGS + 1):
+        for halving in range(precision.halvings + 1):
             moved = x + (step * share[:, None]).ravel()
             trial = evaluate(moved)
             with np.errstate(invalid="ignore"):
                 worse = (share > 0) & ~(trial.value >= point.value + 1e-4 * share * gain - rounding)
             if not worse.any():
                 break
-            stuck |= worse & (halving == _HALVINGS - 1)
+            stuck |= worse & (halving == precision.halvings - 1)
             share = np.where(stuck, 0.0, np.where(worse, share / 2, share))
         x, point = moved, trial
     return Optimum(x, point, converged)

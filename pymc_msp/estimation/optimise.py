@@ -1,13 +1,14 @@
 """The maxima of the three objectives, from starting values of their own."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..families import geometry
+from ..arrays import Floats, Value
 from ..families.parameters import Extent
-from ..likelihoods.gev import JET_HESSIAN, JET_SIZE
+from ..likelihoods.gev import JET_HESSIAN, VALUE
 from ..models.dependence import DependenceModel
 from ..models.design import Design
 from ..models.joint import JointModel
@@ -17,8 +18,10 @@ from .newton import Optimum, Point, Precision, maximise
 
 # Pairwise sums are larger than step 1's, and so are their rounding errors and their gains.
 _MARGINS, _PAIRWISE = Precision(1e-10), Precision(1e-7)
-# A bootstrap replicate is wanted to about a hundredth of a standard error.
-_MARGINS_ROUGH, _PAIRWISE_ROUGH = Precision(1e-3, 0.02, True), Precision(0.1, 0.01, True)
+# A bootstrap replicate is wanted to about a hundredth of a standard error. It starts close to its
+# maximum, so a long search means that it has none.
+_MARGINS_ROUGH = Precision(1e-3, 0.02, leap=True, iterations=25, halvings=8)
+_PAIRWISE_ROUGH = Precision(0.1, 0.01, leap=True, iterations=40, halvings=10)
 _PAIRS_FOR_START = 400
 
 
@@ -29,10 +32,9 @@ def _gumbel_start(model: MarginModel) -> tuple[np.ndarray, np.ndarray]:
     seen = data.exposure > 0
     cells = np.maximum(seen.sum(0), 1)
     mean_level = level.sum(0) / cells
-    over = data.values - np.repeat(level, count.ravel())
-    excess = np.bincount(data.value_sites(), over, len(cells))
-    if data.largest == 1:
-        sigma = 0.78 * np.sqrt((seen * (level - mean_level) ** 2).sum(0) / cells)
+    excess = np.bincount(data.value_sites(), data.excesses(), len(cells))
+    if data.largest == 1 or not excess.any():
+        sigma = 0.78 * np.sqrt(np.where(seen, (level - mean_level) ** 2, 0).sum(0) / cells)
     else:
         sigma = excess / np.maximum(count.sum(0) - (seen.sum(0) if data.largest else 0), 1)
     sigma = np.where(sigma > 0, sigma, sigma.max() or data.values.std() or 1.0)
@@ -46,28 +48,29 @@ def margin_start(model: MarginModel) -> np.ndarray:
     """The best of some least-squares fits of the formulas to each site's Gumbel parameters."""
     design = model.design
     mu, sigma = _gumbel_start(model)
-    squares = np.zeros((*model.data.shape, JET_SIZE))
+    squares = np.zeros((*model.data.shape, JET_HESSIAN.max() + 1))
     squares[..., np.diag(JET_HESSIAN)] = -1
-    gram = Information.of_jets(design, squares)
+    gram = Information.of_sites(design, design.site_sums(squares)[2])
 
     def projected(sigma: np.ndarray) -> np.ndarray:
         linked = np.log(sigma) if design.formulas.sigma_link == "log" else sigma
-        wanted = np.column_stack([mu, linked, 0 * mu])[:, design.targets]
+        wanted = np.column_stack([mu, linked, 0 * mu, 0 * mu])[:, design.targets]
         return gram.solve(design.flatten(design.columns.sum(0) * wanted))[0]
 
     if design.sitewise:
         own = projected(sigma)
-        if np.isfinite(model.jets(own)[..., 0]).all():
+        if np.isfinite(model.jets(own)[..., VALUE]).all():
             return own
     # A wide, even σ keeps sites that a regional μ fits badly from swamping the first steps.
     wide = np.full_like(sigma, sigma.mean() + mu.std())
     starts = [projected(sigma), projected(wide)]
-    return max(starts, key=lambda beta: model.jets(beta)[..., 0].sum())
+    return max(starts, key=lambda beta: model.jets(beta)[..., VALUE].sum())
 
 
-def _margin_stride(design: Design, sigma: np.ndarray, problems: int) -> Any:
-    """Steps in units of 3σ for μ, a factor e for σ and 0.25 for ξ, each at its largest cell."""
-    units = np.stack([3 * sigma, sigma, np.full_like(sigma, 0.25)])
+def _margin_stride(design: Design, sigma: np.ndarray, problems: int) -> Callable[[Floats], Floats]:
+    """Steps in units of 3σ for μ, a factor e for σ and 0.25 for the rest, at the largest cell."""
+    rest = [np.full_like(sigma, 0.25)] * (design.link.predictors - 2)
+    units = np.stack([3 * sigma, sigma, *rest])
     if design.formulas.sigma_link == "log":
         units[1] = 1
 
@@ -82,8 +85,9 @@ def solve_margins(
     model: MarginModel,
     start: np.ndarray,
     counts: np.ndarray | None = None,
-    tilt: Any = 0.0,
-    stiffness: Any = 0.0,
+    tilt: Value = 0.0,
+    stiffness: Value = 0.0,
+    exact: bool = False,
 ) -> Optimum:
     """Maximise step 1, with each block taken `counts` times.
 
@@ -98,7 +102,7 @@ def solve_margins(
 
     def evaluate(beta: np.ndarray) -> Point:
         jets = model.jets(beta)
-        value, gradient, hessian = design.site_sums(jets, 1.0 if counts is None else counts)
+        value, gradient, hessian = model.sums(beta, jets, counts)
         moved = beta - start
         penalty = moved * (tilt + stiffness * moved / 2)
         return Point(
@@ -110,7 +114,8 @@ def solve_margins(
 
     stride = _margin_stride(design, np.abs(model.gev(start)[1]), problems)
     with np.errstate(invalid="ignore", over="ignore"):
-        return maximise(evaluate, start, stride, _MARGINS if counts is None else _MARGINS_ROUGH)
+        rough = _MARGINS_ROUGH._replace(gain=1e-6) if exact else _MARGINS_ROUGH
+        return maximise(evaluate, start, stride, _MARGINS if counts is None else rough)
 
 
 def dependence_start(model: DependenceModel, x: np.ndarray) -> np.ndarray:
@@ -128,7 +133,11 @@ def dependence_start(model: DependenceModel, x: np.ndarray) -> np.ndarray:
             total = sample.value(x, model.unconstrained(free)).sum()
         return total if np.isfinite(total) else -np.inf
 
-    for name in [*grids, *list(grids)[:1] * (len(grids) > 1)]:
+    order = list(grids)
+    if len(order) > 1:
+        # The range is searched again, since the others move it most.
+        order.append(order[0])
+    for name in order:
         best = max((best | {name: candidate} for candidate in grids[name]), key=value)
     return model.unconstrained(best)
 
@@ -142,20 +151,32 @@ class Solution(NamedTuple):
 
 
 def _at_bounds(model: DependenceModel, start: np.ndarray, eta: np.ndarray) -> dict[str, float]:
+    """The parameters that have come to a bound, and at their start those that then do nothing."""
     before, now = model.natural(start), model.natural(eta)
-    return {
-        name: kind.attainable
+    held = {
+        name: bound
         for name, kind in model.kinds.items()
-        if kind.attainable is not None
-        and abs(now[name] - kind.attainable) < 2e-3 * abs(before[name] - kind.attainable)
+        for bound in kind.attainable
+        if abs(now[name] - bound) < 2e-3 * abs(before[name] - bound)
     }
+    return held | {name: float(before[name]) for name in model.family.idle(held)}
 
 
 def _solve_pairwise(
-    model: DependenceModel, evaluate: Any, start: np.ndarray, stride: Any, replicate: bool
+    model: DependenceModel,
+    evaluate: Callable[[DependenceModel, Floats], Point],
+    start: np.ndarray,
+    stride: Callable[[Floats], Floats],
+    replicate: bool,
+    exact: bool = False,
 ) -> Solution:
     """Maximise `evaluate(model, θ)`, where θ ends with η."""
     split, precision = len(start) - len(model.kinds), _PAIRWISE_ROUGH if replicate else _PAIRWISE
+    if replicate and exact:
+        precision = precision._replace(gain=1e-2, length=3e-3)
+    elif len(model.family.parts) > 1 and not replicate:
+        # A mixture has other starts to try.
+        precision = precision._replace(iterations=50, halvings=10)
 
     def give_up(theta: np.ndarray) -> bool:
         far = np.abs(theta - start)[split:].max(initial=0) > 14
@@ -168,17 +189,23 @@ def _solve_pairwise(
         found = maximise(lambda t: evaluate(model, t), start, length, precision, give_up)
     values = {name: float(v) for name, v in model.natural(found.x[split:]).items()}
     held = {} if found.converged.all() else _at_bounds(model, start[split:], found.x[split:])
-    tidied = values if replicate else geometry.canonical(values, set(model.kinds))
+    tidied = values if replicate else model.family.canonical(values, set(model.kinds))
     if held or (found.converged.all() and not np.allclose([*tidied.values()], [*values.values()])):
         rest = model.fixing(held)
         eta = rest.unconstrained({name: tidied[name] for name in rest.kinds})
-        again = _solve_pairwise(rest, evaluate, np.append(found.x[:split], eta), stride, replicate)
+        again = _solve_pairwise(
+            rest, evaluate, np.append(found.x[:split], eta), stride, replicate, exact
+        )
         return again._replace(held=held | again.held)
     return Solution(model, found, {})
 
 
 def solve_dependence(
-    model: DependenceModel, x: np.ndarray, start: np.ndarray, replicate: bool = False
+    model: DependenceModel,
+    x: np.ndarray,
+    start: np.ndarray,
+    replicate: bool = False,
+    exact: bool = False,
 ) -> Solution:
     """Maximise step 2. `point.detail` is the block scores, block Hessians and ∂²/∂η∂x.
 
@@ -193,10 +220,12 @@ def solve_dependence(
         information = Information.of_dense(hessians.sum(0))
         return Point(value, slopes.scores.sum(0), information, (slopes.scores, hessians, across))
 
-    return _solve_pairwise(model, evaluate, start, lambda step: np.zeros(1), replicate)
+    return _solve_pairwise(model, evaluate, start, lambda step: np.zeros(1), replicate, exact)
 
 
-def solve_joint(model: JointModel, start: np.ndarray, replicate: bool = False) -> Solution:
+def solve_joint(
+    model: JointModel, start: np.ndarray, replicate: bool = False, exact: bool = False
+) -> Solution:
     """Maximise M1. `point.detail` is the block scores."""
     design = model.design
 
@@ -205,4 +234,4 @@ def solve_joint(model: JointModel, start: np.ndarray, replicate: bool = False) -
         return Point(value.sum(keepdims=True), scores.sum(0), Information.of_dense(hessian), scores)
 
     stride = _margin_stride(design, np.abs(design.gev(start)[1]), 1)
-    return _solve_pairwise(model.dependence, evaluate, start, stride, replicate)
+    return _solve_pairwise(model.dependence, evaluate, start, stride, replicate, exact)

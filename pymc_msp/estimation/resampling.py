@@ -1,38 +1,43 @@
 """Draws without MCMC: from the estimator's normal limit, and by resampling whole blocks."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from ..arrays import Floats, Seed
 from ..compat import Draws, pack_draws
 from ..errors import ConvergenceError, warn
-from ..guards import whole
+from ..guards import check_size, whole
 from ..parallel import run_tasks
 from .estimate import Estimate, Refit
+from .support import warn_of_ruled_out
 
 _REPLICATES_PER_TASK = 25
 
 
 def as_posterior(estimate: Estimate, posterior: xr.Dataset) -> xr.Dataset:
-    """Add the parameters held at a bound, and drop station columns, on which ArviZ 1 fails."""
+    """Add held parameters and the fit's mark; drop station columns, on which ArviZ 1 fails."""
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
-    return posterior.reset_coords(drop=True).assign(
-        {name: (("chain", "draw"), np.full(shape, v)) for name, v in estimate.held.items()}
-    )
+    held = {name: (("chain", "draw"), np.full(shape, v)) for name, v in estimate.held.items()}
+    return posterior.reset_coords(drop=True).assign(held).assign_attrs(estimate.fingerprints())
 
 
-def _as_draws(estimate: Estimate, natural: np.ndarray, **attrs: Any) -> Draws:
+def _as_draws(estimate: Estimate, natural: Floats, **attrs: str | int) -> Draws:
     posterior = as_posterior(estimate, estimate.dataset(natural[None], ("chain", "draw")))
-    return pack_draws({"posterior": posterior.assign_attrs(attrs)})
+    groups = {"posterior": posterior.assign_attrs(attrs)}
+    if estimate.margins:
+        advice = "Share the shape with xi='1', or use profile_interval."
+        outside = warn_of_ruled_out(estimate, natural[None, :, : estimate.split], advice)
+        coords = {dim: posterior[dim] for dim in ("chain", "draw")}
+        groups["sample_stats"] = xr.Dataset({"outside_support": (list(coords), outside)}, coords)
+    return pack_draws(groups)
 
 
 def normal_draws(estimate: Estimate, n: int, random_seed: Seed) -> Draws:
     estimate.require_converged(errors=True)
     shape = whole("n", n), len(estimate.influence)
+    check_size(n, len(estimate.theta) + shape[1], advice="Ask for fewer draws.")
     noise = np.random.default_rng(random_seed).standard_normal(shape)
-    theta = estimate.theta + noise @ estimate.influence
+    theta = estimate.reported + noise @ estimate.influence
     return _as_draws(estimate, estimate.natural(theta), method="normal")
 
 
@@ -45,6 +50,7 @@ def bootstrap(
 ) -> Draws:
     estimate.require_converged(errors=True)
     n, blocks = whole("n", n), len(estimate.influence)
+    check_size(n, len(estimate.theta) + blocks, advice="Ask for fewer replicates.")
     counts = np.random.default_rng(random_seed).multinomial(blocks, np.full(blocks, 1 / blocks), n)
     light = estimate.for_workers()
     tasks = [(light, counts[i:][:_REPLICATES_PER_TASK]) for i in range(0, n, _REPLICATES_PER_TASK)]
@@ -67,4 +73,12 @@ def bootstrap(
             "refitted margin, and was left out of step 2."
         )
     counted = {"replicates": n, "failed": failed, "with_maxima_left_out": trimmed}
-    return _as_draws(estimate, np.array(kept), method="bootstrap", **counted)
+    natural = np.array(kept)
+    if np.any(estimate.bias):
+        model = estimate.dependence_model
+        with np.errstate(divide="ignore"):
+            eta = model.unconstrained(
+                dict(zip(model.kinds, natural.T[estimate.split :], strict=True))
+            )
+        natural = estimate.natural(np.hstack([natural[:, : estimate.split], eta - estimate.bias]))
+    return _as_draws(estimate, natural, method="bootstrap", **counted)

@@ -12,10 +12,11 @@ import numpy as np
 from ..matrices import matrix_function, transposed
 from ..models.design import Design
 from ..models.joint import JointModel
-from .information import Information
+from ..models.margins import MarginModel
+from .information import Information, information_of
 
-#: Mancl and DeRouen (2001); Kauermann and Carroll (2001).
-CORRECTIONS = {"none": 0.0, "mancl-derouen": 1.0, "kauermann-carroll": 0.5}
+#: Mancl and DeRouen (2001); Kauermann and Carroll (2001). The first is the jackknife, linearised.
+CORRECTIONS = {"none": 0.0, "mancl-derouen": 1.0, "kauermann-carroll": 0.5, "jackknife": 1.0}
 # An observed leverage can reach 1, where the correction is infinite (Fay and Graubard 2001).
 _MOST_LEVERAGE = 0.75
 
@@ -33,15 +34,22 @@ def _unlevered(
     return (root @ (boost @ (whiten @ scores[..., None])))[..., 0]
 
 
-def margin_scores(design: Design, jets: np.ndarray, power: float = 0.0) -> np.ndarray:
+def margin_scores(
+    model: MarginModel, beta: np.ndarray, jets: np.ndarray, power: float = 0.0
+) -> np.ndarray:
     """Step 1's block scores, corrected for leverage.
 
     Site terms are corrected site by site, and regional terms after profiling those out.
     """
+    design, seen = model.design, model.design.by_block(model.data.exposure)[..., None]
     gradient = design.cell_gradients(jets)
+    # Each cell bears its share of the penalty, so that the scores sum to zero.
+    penalty = 0.0 if model.penalty is None else seen / seen.sum() * model.penalty
+    gradient -= penalty * beta[design.index]
     if not power:
         return design.flatten(gradient)
     k, shares = design.per_site, -design.cell_hessians(jets)
+    np.einsum("bskk->bsk", shares)[...] += penalty
     total = shares.sum(0)
     lean = np.linalg.solve(total[:, :k, :k], total[:, :k, k:])
     identity = np.broadcast_to(np.eye(lean.shape[2]), (len(lean), *lean.shape[2:] * 2))
@@ -51,6 +59,28 @@ def margin_scores(design: Design, jets: np.ndarray, power: float = 0.0) -> np.nd
     shared = np.einsum("bsk,skr->br", gradient, profile)
     shared = _unlevered(profiled.sum(0), profiled, shared, power)
     return np.hstack([own.reshape(len(own), -1), shared + np.einsum("bsk,skr->br", own, lean)])
+
+
+def margin_influence(
+    model: MarginModel, beta: np.ndarray, jets: np.ndarray, power: float = 0.0
+) -> np.ndarray:
+    """Step 1's influence.
+
+    A penalty P trades variance for bias. So the regional scores are widened from the information
+    H to H + P, as in a Bayesian reading of the smooth, whose bands cover on average along the
+    curve (Nychka 1988).
+    """
+    design, information = model.design, information_of(model, beta, jets)
+    influence = information.solve(margin_scores(model, beta, jets, power))[0]
+    if model.penalty is None or not np.isfinite(influence).all():
+        return influence
+    own, root = design.sites * design.per_site, np.linalg.cholesky(information.profiled())
+    whiten = np.linalg.inv(root)
+    share = whiten @ np.diag(model.penalty[design.per_site :]) @ whiten.T
+    widen = matrix_function(share, lambda v: np.maximum(1 - v, 1e-12) ** -0.5 - 1)
+    extra = np.zeros_like(influence)
+    extra[:, own:] = influence[:, own:] @ root @ widen @ root.T
+    return influence + information.solve(extra)[0]
 
 
 def carried_scores(

@@ -2,20 +2,20 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Self, TypeVar
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from ..arrays import Floats, Integers, Tensor
-from ..data.thresholds import Exceedances
+from ..data.exceedances import Exceedances
 from ..errors import listing
+from ..likelihoods.gev import VALUE
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from . import calibration, optimise, sandwich
 from .adjustment import Adjustment
-from .estimate import FEW_BLOCKS, MARGINS, Estimate, Refit
-from .information import Information
+from .estimate import MARGINS, Estimate, Refit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,18 +57,22 @@ class MarginsEstimate(MarginalEstimate):
     title = "GEV margins by the point-process likelihood (step 1)"
     observed = "margins"
 
+    #: With threshold="auto": a row for each rule that was tried, and why this one was taken.
+    candidates: tuple[dict[str, str | float], ...] = ()
+    reason: str = ""
+
     @property
     def sitewise(self) -> bool:
         return self.margins.design.sitewise
 
-    def refit(self, counts: Floats | None = None) -> Refit:
-        found = optimise.solve_margins(self.margins, self.beta, counts)
+    def refit(self, counts: Floats | None = None, exact: bool = False) -> Refit:
+        found = optimise.solve_margins(self.margins, self.beta, counts, exact=exact)
         return Refit(found.x, found.converged)
 
     def influence_under(self, power: float) -> Floats:
-        design, jets = self.margins.design, self.margins.jets(self.beta)
-        scores = sandwich.margin_scores(design, jets, power)
-        return Information.of_jets(design, jets).solve(scores)[0]
+        return sandwich.margin_influence(
+            self.margins, self.beta, self.margins.jets(self.beta), power
+        )
 
     def loglik(self, theta: Tensor) -> Tensor:
         return self.margins.expression(theta)
@@ -77,7 +81,7 @@ class MarginsEstimate(MarginalEstimate):
         return self.loglik(self.margins.pack(named))
 
     def block_logliks(self, theta: Floats) -> Floats:
-        return self.margins.jets(theta)[..., 0].sum(1)
+        return self.margins.design.by_block(self.margins.jets(theta)[..., VALUE].sum(1))
 
     def adjustment(self, pooled: Collection[str] = ()) -> Adjustment:
         return calibration.margin_adjustment(self, pooled)
@@ -90,40 +94,15 @@ class MarginsEstimate(MarginalEstimate):
         return self.asked.formulas.equations()
 
 
-AnyMarginal = TypeVar("AnyMarginal", bound=MarginalEstimate)
-
-
-def with_margin_notes(estimate: AnyMarginal) -> AnyMarginal:
-    """Add the cautions on ξ and on short records, and withdraw errors that mean nothing."""
-    model, sites = estimate.margin_model, estimate.blocks["site"].values
-    design, seen = model.design, model.data.exposure > 0
-    notes, influence = list(estimate.notes), estimate.influence.copy()
-    irregular = ((model.gev(estimate.beta)[2] < -0.5) & seen).any(0)
-    if irregular.any():
-        notes.append(
-            f"The shape ξ is below −0.5 at {listing(sites[irregular])}. The likelihood is not "
-            "regular there, so standard errors and intervals are not valid."
-        )
-    records = seen.sum(0) if design.per_site else np.full(len(sites), len(seen))
-    if records.min() < FEW_BLOCKS:
-        notes.append(
-            f"{listing(sites[records < FEW_BLOCKS])}: fewer than {FEW_BLOCKS} blocks. Blocks are "
-            "the replicates, so errors from so few are too small, or cannot be had at all."
-        )
-    # Scores sum to zero, so with no spare blocks they understate the variance without limit.
-    influence[:, design.index[records <= max(design.per_site, 1), : design.per_site]] = np.nan
-    if len(seen) == 1:
-        influence[:] = np.nan
-    return replace(estimate, notes=tuple(notes), influence=influence)
-
-
 def estimate_margins(
-    blocks: xr.Dataset, asked: MarginSpecification, model: MarginModel
+    blocks: xr.Dataset, asked: MarginSpecification, model: MarginModel, start: Floats | None = None
 ) -> MarginsEstimate:
     """Step 1. A site that found no maximum has NaN coefficients."""
-    beta, point, converged = optimise.solve_margins(model, optimise.margin_start(model))
-    scores = sandwich.margin_scores(model.design, point.detail)
-    influence, loglik = point.information.solve(scores)[0], float(point.value.sum())
+    beta, point, converged = optimise.solve_margins(
+        model, optimise.margin_start(model) if start is None else start
+    )
+    scores = sandwich.margin_scores(model, beta, point.detail)
+    influence, loglik = point.information.solve(scores)[0], float(point.detail[..., VALUE].sum())
     notes: tuple[str, ...] = ()
     if not converged.all():
         failed = np.broadcast_to(~converged, model.design.sites)
@@ -141,7 +120,9 @@ def estimate_margins(
         lost = model.design.index[failed]
         beta[lost], influence[:, lost], loglik = np.nan, np.nan, np.nan
     clic = sandwich.clic(loglik, scores, influence)
-    estimate = MarginsEstimate(
+    if model.penalty is not None and converged.all():
+        influence = sandwich.margin_influence(model, beta, point.detail)
+    return MarginsEstimate(
         blocks=blocks,
         asked=asked,
         marginal_model=model,
@@ -151,4 +132,3 @@ def estimate_margins(
         clic=clic,
         notes=notes,
     )
-    return with_margin_notes(estimate)

@@ -12,14 +12,15 @@ import xarray as xr
 from ..arrays import Floats, Tensor
 from ..errors import InputError, listing
 from ..likelihoods.fused import FusedLoglik
-from ..likelihoods.gev import log_frechet
 from ..models.dependence import DependenceModel
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from . import calibration, optimise, sandwich
 from .adjustment import Adjustment
-from .bias import bias_notes
+from .bias import bias_notes, is_bias_note
+from .cautions import pair_cautions, unidentified_notes
 from .estimate import FEW_BLOCKS, KNOWN_MARGINS, TWO_STEP, Estimate, Method, Refit
+from .mixtures import best_dependence
 from .step_one import MarginsEstimate
 
 
@@ -41,20 +42,22 @@ class DependenceEstimate(Estimate):
     def start(self) -> int:
         return self.split
 
-    def refit(self, counts: Floats | None = None) -> Refit:
-        return self._refit_to(np.log(self.maxima), counts)
+    def refit(self, counts: Floats | None = None, exact: bool = False) -> Refit:
+        return self._refit_to(np.log(self.maxima), counts, exact)
 
-    def _refit_to(self, x: Floats, counts: Floats | None) -> Refit:
+    def _refit_to(self, x: Floats, counts: Floats | None, exact: bool) -> Refit:
         counts = np.ones(len(x)) if counts is None else counts
         used = counts > 0
         presence = (self.dependence.presence * np.sqrt(counts)[:, None])[used]
         inside = np.isfinite(x[used])
         model = replace(self.dependence, presence=presence * inside)
         start = self.eta
-        if len(start) == 1:
+        if len(start) == 1 or exact:
             # The influence is the linear guess at the answer, and saves a Newton step.
             start = start + (counts - 1) @ self.influence[:, self.split :]
-        model, found, _ = optimise.solve_dependence(model, x[used], start, replicate=True)
+        model, found, _ = optimise.solve_dependence(
+            model, x[used], start, replicate=True, exact=exact
+        )
         values = model.natural(found.x)
         natural = np.array([values[name] for name in self.dependence.kinds], float)
         return Refit(natural, found.converged, trimmed=bool(presence[~inside].any()))
@@ -118,17 +121,30 @@ class TwoStepEstimate(DependenceEstimate):
     def for_workers(self) -> Self:
         return replace(super().for_workers(), first=self.first.for_workers())
 
-    def refit(self, counts: Floats | None = None) -> Refit:
-        first = self.first.refit(counts)
-        if not first.converged.all():
+    def refit(self, counts: Floats | None = None, exact: bool = False) -> Refit:
+        first = self.first.refit(counts, exact)
+        if exact and self.first.sitewise:
+            # The jackknife needs every block, so a site with no maximum takes its linear guess.
+            guess = self.beta if counts is None else self.beta + (counts - 1) @ self.first.influence
+            kept = np.repeat(first.converged, self.margins.design.per_site)
+            first = first._replace(values=np.where(kept, first.values, guess))
+        elif not first.converged.all():
             return Refit(np.full_like(self.theta, np.nan), np.zeros(1, bool))
-        second = self._refit_to(log_frechet(self.maxima, *self.margins.gev(first.values)), counts)
+        second = self._refit_to(self.margins.log_frechet(first.values, self.maxima), counts, exact)
         return second._replace(values=np.append(first.values, second.values))
 
     def corrected(self, correction: str) -> Self:
         self.require_converged(errors=True)
-        follows = replace(self, first=self.first.corrected(correction))
-        return Estimate.corrected(follows, correction)
+        same = self.first.correction == correction
+        follows = self if same else replace(self, first=self.first.corrected(correction))
+        notes = tuple(note for note in self.notes if not is_bias_note(note))
+        result = Estimate.corrected(follows, correction)
+        if np.any(result.bias):
+            return replace(result, notes=notes)
+        if self.correction == "jackknife":
+            hessians, _ = self.dependence.curvature(self._x, self.eta)
+            return replace(result, notes=notes + bias_notes(result, hessians.sum(0)))
+        return result
 
     def influence_under(self, power: float) -> Floats:
         scores = self.dependence.slopes(self._x, self.eta).scores
@@ -145,7 +161,7 @@ class TwoStepEstimate(DependenceEstimate):
 def _stacked_influence(
     first: MarginsEstimate, scores: Floats, hessians: Floats, across: Floats, power: float
 ) -> Floats:
-    dx = first.margins.log_frechet(first.beta, first.maxima)[1]
+    dx = first.margins.log_frechet_slopes(first.beta, first.maxima)
     carried = sandwich.carried_scores(first.margins.design, across, dx, first.influence, power)
     second = sandwich.dependence_influence(scores + carried, hessians, power)
     return np.hstack([first.influence, second])
@@ -153,11 +169,18 @@ def _stacked_influence(
 
 def pairwise_notes(solution: optimise.Solution) -> tuple[str, ...]:
     model, (theta, _, converged), held = solution
+    idle = [n for n, v in held.items() if v not in model.family.kinds()[n].attainable]
     notes = [
         f"{name} came to its bound, {value:g}, and is held there. It has no standard error, and "
         "the other errors take it as known."
         for name, value in held.items()
+        if name not in idle
     ]
+    if idle:
+        notes.append(
+            f"One part of the mixture fits as well as any mixture with a maximum of its own, so "
+            f"{listing(idle)} have no effect and are not estimates."
+        )
     if not converged.all():
         last = model.natural(theta[len(theta) - len(model.kinds) :])
         stopped = listing(f"{name}={last[name]:.3g}" for name in model.kinds)
@@ -183,9 +206,10 @@ def _solve(
 ) -> tuple[DependenceEstimate, tuple[Floats, Floats, Floats]]:
     """Step 2 as if `x` were known; and its block scores, block Hessians and ∂²/∂η∂x."""
     require_terms(model)
-    solution = optimise.solve_dependence(model, x, optimise.dependence_start(model, x))
+    solution = best_dependence(model, x)
     eta, point, converged = solution.optimum
-    if converged.all():
+    unidentified = unidentified_notes(model)
+    if converged.all() and not unidentified:
         peak, (scores, hessians, _) = float(point.value[0]), point.detail
         influence = sandwich.dependence_influence(scores, hessians)
         clic = sandwich.clic(peak, scores, influence)
@@ -199,7 +223,7 @@ def _solve(
         influence=influence,
         peak=peak,
         clic=clic,
-        notes=pairwise_notes(solution),
+        notes=unidentified or pairwise_notes(solution),
         held=solution.held,
     )
     return estimate, point.detail
@@ -233,10 +257,12 @@ def _after_margins(
     )
     if not alone.converged:
         return estimate
-    power = sandwich.CORRECTIONS[first.correction]
-    influence = _stacked_influence(first, scores, hessians, across, power)
-    estimate = replace(estimate, influence=influence)
-    return replace(estimate, notes=estimate.notes + bias_notes(estimate, hessians.sum(0)))
+    influence = _stacked_influence(first, scores, hessians, across, first.power)
+    estimate = pair_cautions(replace(estimate, influence=influence), hessians.sum(0))
+    estimate = replace(estimate, notes=estimate.notes + bias_notes(estimate, hessians.sum(0)))
+    if first.correction == "jackknife" and np.isfinite(estimate.influence).all():
+        return replace(estimate, correction="none").corrected("jackknife")
+    return estimate
 
 
 def estimate_dependence(
@@ -245,7 +271,9 @@ def estimate_dependence(
     """Step 2, after step 1 or with known margins."""
     if first is not None:
         return _after_margins(blocks, model, first)
-    estimate, _ = _solve(blocks, model, np.log(blocks["maxima"].values))
+    estimate, (_, hessians, _) = _solve(blocks, model, np.log(blocks["maxima"].values))
+    if estimate.converged:
+        estimate = pair_cautions(estimate, hessians.sum(0))
     if blocks.sizes["block"] >= FEW_BLOCKS:
         return estimate
     short = f"With fewer than {FEW_BLOCKS} blocks the standard errors are too small."

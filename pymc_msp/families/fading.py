@@ -50,7 +50,7 @@ class Inverted(Family):
     def __post_init__(self) -> None:
         if not isinstance(self.family, Family) or isinstance(self.family, Inverted | MaxMixture):
             raise InputError(
-                f"Inverted takes one max-stable family, such as BrownResnick(); got {self.family!r}."
+                f"Inverted takes a max-stable family, like BrownResnick(); got {self.family!r}."
             )
         _refuse_own_geometry(self)
 

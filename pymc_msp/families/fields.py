@@ -90,8 +90,8 @@ class MixtureField:
         """Propose which part sets each site, and keep the fields in which the other stays below."""
         if len(sites) > MOST_GIVEN_IN_A_MIXTURE:
             raise InputError(
-                f"A mixture can be given at most {MOST_GIVEN_IN_A_MIXTURE} sites; got {len(sites)}. "
-                "Keep those nearest to the places of interest."
+                f"A mixture can be given at most {MOST_GIVEN_IN_A_MIXTURE} sites; got "
+                f"{len(sites)}. Keep those nearest to the places of interest."
             )
         splits = (np.arange(2 ** len(sites))[:, None] >> np.arange(len(sites))) & 1
         shares = [

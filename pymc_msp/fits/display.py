@@ -7,21 +7,24 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..data.tails import of_minima
-from ..data.thresholds import Level
+from ..data.thresholds import Level, in_words, underlying
+from ..errors import InputError
 from ..estimation.estimate import Estimate
+from ..estimation.step_one import MarginsEstimate
+from ..families.parameters import Covariance
 from ..guards import fraction
 
 
 def summary_table(estimate: Estimate, level: float) -> pd.DataFrame:
     z = ndtri((1 + fraction("level", float(level))) / 2)
-    theta, labels = estimate.theta, estimate.labels()
+    theta, labels = estimate.reported, estimate.labels()
     reach = z * np.linalg.norm(estimate.influence, axis=0)
     se = estimate.errors()
     value, lower, upper = (estimate.natural(theta + k * reach) for k in (0, -1, 1))
     value[np.isnan(reach)] = estimate.natural(theta)[np.isnan(reach)]
-    if "cov12" in labels:
+    kinds = estimate.dependence.kinds if estimate.dependence else {}
+    for at in (labels[name] for name, kind in kinds.items() if isinstance(kind, Covariance)):
         # Its unconstrained scale is a correlation, whose interval is not one for cov12.
-        at = labels["cov12"]
         lower[at], upper[at] = value[at] + z * se[at] * np.array([-1, 1])
     columns = {"estimate": value, "se": se, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns).iloc[list(labels.values())]
@@ -29,6 +32,29 @@ def summary_table(estimate: Estimate, level: float) -> pd.DataFrame:
     for name, bound in estimate.held.items():
         table.loc[name] = bound, np.nan, np.nan, np.nan
     return table
+
+
+def choice_table(estimate: Estimate) -> pd.DataFrame:
+    first = estimate.marginal
+    if not (isinstance(first, MarginsEstimate) and first.candidates):
+        raise InputError("This fit did not choose its threshold. Fit with threshold='auto'.")
+    table = pd.DataFrame(list(first.candidates)).set_index("rule")
+    table.attrs["reason"] = first.reason
+    return table
+
+
+def _threshold_facts(estimate: Estimate) -> dict[str, str]:
+    first = estimate.marginal
+    assert isinstance(first, MarginsEstimate)
+    rule, steps = first.asked.threshold, first.asked.resolution
+    shown = in_words(rule).capitalize() if isinstance(underlying(rule), Level) else repr(rule)
+    out = {"Threshold": f"{shown}; {first.margins.data.count.sum():,} exceedances"}
+    if first.reason:
+        out["Choice"] = first.reason
+    if steps is not None and (used := steps.values[steps.values > 0]).size:
+        low, high = (f"{step:.2g}" for step in np.quantile(used, [0.05, 0.95], method="nearest"))
+        out["Rounding"] = f"allowed for, in steps of {low if low == high else f'{low} to {high}'}"
+    return out
 
 
 def facts(estimate: Estimate) -> dict[str, str]:
@@ -49,8 +75,7 @@ def facts(estimate: Estimate) -> dict[str, str]:
     if estimate.margins:
         out["Margins"] = estimate.margins.design.formulas.equations()
         if not estimate.simultaneous:
-            rule = "Given levels" if isinstance(estimate.threshold, Level) else estimate.threshold
-            out["Threshold"] = f"{rule}; {estimate.margins.data.count.sum():,} exceedances"
+            out |= _threshold_facts(estimate)
     if estimate.dependence:
         model = estimate.dependence
         unit = "the units of x and y" if model.plane.unit == "given" else model.plane.unit
@@ -63,12 +88,15 @@ def facts(estimate: Estimate) -> dict[str, str]:
         out[name] = scores if step.converged else "NOT CONVERGED"
     correction = "" if estimate.correction == "none" else f", {estimate.correction} correction"
     out["Errors"] = f"sandwich over blocks{correction}"
+    if estimate.correction == "jackknife":
+        removed = ", with the bias of the dependence removed" if np.any(estimate.bias) else ""
+        out["Errors"] = f"jackknife over blocks{removed}"
     return out
 
 
 def _digest(estimate: Estimate) -> pd.DataFrame:
     """One row for each parameter; a site term shows its median and range over sites."""
-    value = estimate.natural(estimate.theta)
+    value = estimate.natural(estimate.reported)
     se = estimate.errors()
     rows = {
         name: (
@@ -80,7 +108,7 @@ def _digest(estimate: Estimate) -> pd.DataFrame:
         )
         for name, at in estimate.positions().items()
     }
-    rows |= {name: (f"{v:g}", "", "at its bound") for name, v in estimate.held.items()}
+    rows |= {name: (f"{v:g}", "", "held") for name, v in estimate.held.items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", ""])
 
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..arrays import Seed, Tensor
 from ..compat import Draws, cached_back_end
+from ..data.thresholds import Threshold
 from ..errors import InputError
 from ..estimation import resampling
 from ..estimation.estimate import Estimate, Method
@@ -63,6 +64,21 @@ class Fit:
         return self._estimate.notes
 
     @property
+    def threshold(self) -> Threshold | None:
+        """The rule that selected the exceedances: with "auto", the one that was chosen."""
+        return self._estimate.threshold
+
+    @property
+    def threshold_choice(self) -> pd.DataFrame:
+        """The rules that `threshold="auto"` tried, with its reason in `attrs["reason"]`.
+
+        `gap` is the maxima's mean probability under the fit, less one half. `passed_2`, `passed_10`
+        and `passed_50` say how often they pass those levels, over how often they should. `xi` is
+        the mean shape, and `per_block` the number of values fitted for each site and block.
+        """
+        return display.choice_table(self._estimate)
+
+    @property
     def loglik(self) -> float:
         """The maximised log-likelihood; for step 2, on the unit Fréchet scale."""
         return self._estimate.peak
@@ -98,7 +114,7 @@ class Fit:
     def params(self) -> xr.Dataset:
         """The estimates on their natural scales, those of both steps for a two-step fit."""
         estimate = self._estimate
-        return estimate.dataset(estimate.natural(estimate.theta)).assign(estimate.held)
+        return estimate.dataset(estimate.natural(estimate.reported)).assign(estimate.held)
 
     @property
     def se(self) -> xr.Dataset:
@@ -133,9 +149,11 @@ class Fit:
 
         Parameters
         ----------
-        correction : {"mancl-derouen", "kauermann-carroll", "none"}
-            The first measures each block's influence with its own information left out; the
-            second goes about half as far. `sample` follows the correction too.
+        correction : {"jackknife", "mancl-derouen", "kauermann-carroll", "none"}
+            The jackknife refits both steps without each block in turn, and also removes the bias
+            of the dependence parameters. The second is its linear approximation, which needs no
+            refits and moves no estimate; the third goes about half as far. Draws of every kind
+            follow the correction.
         """
         return Fit(self._estimate.corrected(correction))
 

@@ -12,9 +12,9 @@ from ..errors import ConvergenceError, InputError, listing, warn
 from ..estimation import step_two
 from ..estimation.estimate import Estimate
 from ..estimation.step_one import MarginsEstimate
-from ..families import Family, GeometricGaussian, Schlather
-from ..families.base import CorrelationFamily
+from ..families import BrownResnick, Family, GeometricGaussian, Inverted, MaxMixture, Schlather
 from ..families.correlations import CORRELATIONS
+from ..families.gaussian_based import CorrelationFamily
 from ..families.geometry import GEOMETRIES
 from ..models.dependence import DependenceModel
 from ..models.inputs import checked_family
@@ -26,6 +26,8 @@ from .fit import Fit
 from .steps import step_two_inputs
 
 _PAPER_FAMILIES = Schlather(), GeometricGaussian(variance=9)
+_OTHERS = BrownResnick(), Inverted(BrownResnick()), Inverted(GeometricGaussian(variance=9))
+_MIXTURES = (MaxMixture(BrownResnick(), Inverted(BrownResnick())),)
 _SCORES = ["clic", "delta", "loglik", "penalty", "parameters"]
 
 
@@ -67,7 +69,18 @@ def _listed(given: Any, name: str) -> list[Any]:
     return values
 
 
+def _correlation(family: Family) -> str:
+    return next((p.correlation for p in family.parts if isinstance(p, CorrelationFamily)), "")
+
+
 def _candidates(families: Any, correlations: Any, geometries: Any) -> dict[str, Family]:
+    if isinstance(families, str):
+        if families != "all":
+            raise InputError(f"families is a list of families, or 'all'; got {families!r}.")
+        shapes = list(GEOMETRIES) if geometries is None else _listed(geometries, "geometries")
+        # A mixture's parts are hard enough to tell apart in the first, simplest geometry.
+        more = _candidates(_OTHERS, None, shapes) | _candidates(_MIXTURES, None, shapes[:1])
+        return _candidates(None, correlations, shapes) | more
     if families is None:
         families = _PAPER_FAMILIES
         correlations = list(CORRELATIONS) if correlations is None else correlations
@@ -77,17 +90,17 @@ def _candidates(families: Any, correlations: Any, geometries: Any) -> dict[str, 
         for f in _listed(families, "families")
     ]
     if correlations is not None:
-        if not any(isinstance(family, CorrelationFamily) for family in found):
+        if not any(map(_correlation, found)):
             raise InputError(f"None of {listing(found)} has a correlation. Omit correlations=.")
         names = _listed(correlations, "correlations")
         found = [
-            replace(family, correlation=name) if isinstance(family, CorrelationFamily) else family
+            family.with_settings({"correlation": name}) if _correlation(family) else family
             for family in found
             for name in names
         ]
     if geometries is not None:
         names = _listed(geometries, "geometries")
-        found = [replace(family, geometry=name) for family in found for name in names]
+        found = [family.with_settings({"geometry": name}) for family in found for name in names]
     # Equal families are one model; ones that only print alike are not.
     found = list(dict.fromkeys(found))
     shown = [repr(family) for family in found]
@@ -118,8 +131,8 @@ def _ranking(
         parameters=lambda table: table["parameters"].astype("Int64"),
         converged=[name in fits for name in order],
         family=[type(candidates[name]).__name__ for name in order],
-        correlation=[getattr(candidates[name], "correlation", "") for name in order],
-        geometry=[candidates[name].geometry for name in order],
+        correlation=[_correlation(candidates[name]) for name in order],
+        geometry=[candidates[name].parts[0].geometry for name in order],
         note=[notes[name] for name in order],
     )
 
@@ -145,9 +158,10 @@ def search_dependence(
     ----------
     margins : Fit or DataArray
         As for `fit_dependence`.
-    families : list, optional
+    families : list or "all", optional
         Families such as `GeometricGaussian(variance=9)`, or their classes. The default is the
         paper's 24 models: that one and Schlather, in four correlations and three geometries.
+        "all" adds Brown–Resnick, inverted models and a max-mixture: use it for joint risk.
     correlations, geometries : list of str, optional
         Try each family with each of these. By default a family that you give keeps its own.
     distance, max_distance, neighbours, weights

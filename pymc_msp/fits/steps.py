@@ -1,26 +1,32 @@
 """The three ways to fit: step 1, step 2, and all at once."""
 
 import json
+import warnings
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from ..data.thresholds import Largest, Threshold, as_threshold, labelled
-from ..errors import InputError, listing, warn
+from ..data.rounding import Resolution, resolution_for
+from ..data.thresholds import Largest, Peaks, Threshold, as_threshold, labelled
+from ..errors import InputError, MspWarning, listing, warn
 from ..estimation.all_at_once import estimate_joint
+from ..estimation.cautions import margin_cautions
 from ..estimation.estimate import Estimate
-from ..estimation.step_one import MarginsEstimate, estimate_margins
+from ..estimation.smoothing import estimate_smoothed
+from ..estimation.step_one import MarginsEstimate
 from ..estimation.step_two import estimate_dependence
 from ..families import Family
 from ..models import screening
 from ..models.dependence import DependenceModel
-from ..models.design import Formulas
+from ..models.design import Design, Formulas
 from ..models.inputs import checked_blocks, checked_family, checked_frechet
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
-from ..spatial.distances import Plane
+from ..spatial.distances import Plane, near_longitude
 from ..spatial.pairs import Weights, select_pairs
+from . import ladder
 from .fit import Fit, state_of
 
 # M1 factorises a dense Hessian: at this size that takes about 1.5 GB.
@@ -43,22 +49,70 @@ def _without(blocks: xr.Dataset, faults: dict[str, str], bad_sites: str) -> xr.D
     return blocks.drop_sel(site=list(faults)).assign_attrs(dropped_sites=json.dumps(dropped))
 
 
-def _screened(
-    blocks: xr.Dataset, asked: MarginSpecification, bad_sites: str
-) -> tuple[xr.Dataset, MarginSpecification, MarginModel]:
+def _prepared(blocks: xr.Dataset, formulas: Formulas, bad_sites: str) -> xr.Dataset:
     if bad_sites not in ("raise", "drop"):
         raise InputError(f"bad_sites must be 'raise' or 'drop'; got {bad_sites!r}.")
-    asked = replace(
-        asked, threshold=labelled(asked.threshold, checked_blocks(blocks, keep_empty=True))
-    )
+    blocks = checked_blocks(blocks, keep_empty=True)
+    if formulas.scaling is not None:
+        screening.refuse_scaling_of_signed_values(blocks)
+    if "lon" in formulas.variables and "lon" in blocks.coords:
+        lon = blocks["lon"]
+        blocks = blocks.assign_coords(lon=lon.copy(data=near_longitude(lon.values, lon.values)))
+    return blocks
+
+
+def _screened(
+    blocks: xr.Dataset, asked: MarginSpecification, bad_sites: str, design: Design | None = None
+) -> tuple[xr.Dataset, MarginModel]:
     while True:
         blocks = checked_blocks(blocks)
-        model = asked.model(blocks)
+        model = asked.model(blocks, design)
         faults = screening.unfit_sites(blocks, model.design, model.data)
         if not faults:
             screening.refuse_collinear_regional_terms(model.design)
-            return blocks, asked, model
+            return blocks, model
+        blocks, design = _without(blocks, faults, bad_sites), None
+
+
+def _step_one(blocks: xr.Dataset, asked: MarginSpecification, bad_sites: str) -> MarginsEstimate:
+    while True:
+        blocks, model = _screened(blocks, asked, bad_sites)
+        estimate = estimate_smoothed(blocks, asked, model)
+        failed = np.isnan(estimate.theta[model.design.index]).any(1)
+        if bad_sites == "raise" or not failed.any() or failed.all():
+            return estimate
+        faults = dict.fromkeys(blocks["site"].values[failed], "its likelihood has no maximum")
         blocks = _without(blocks, faults, bad_sites)
+
+
+def _automatic(
+    blocks: xr.Dataset, formulas: Formulas, resolution: Resolution, bad_sites: str
+) -> MarginsEstimate:
+    blocks = checked_blocks(blocks)
+    steps = resolution_for(blocks, Peaks(0.95), resolution)
+    design = Design.build(blocks, formulas)
+
+    def attempt(rule: Threshold) -> MarginsEstimate:
+        asked = MarginSpecification(formulas, rule, None if isinstance(rule, Largest) else steps)
+        with warnings.catch_warnings():
+            # Sites are dropped for good, and named, only under the rule that is chosen.
+            warnings.simplefilter("ignore", MspWarning)
+            kept, model = _screened(blocks, asked, bad_sites, design)
+        return estimate_smoothed(kept, asked, model)
+
+    chosen = ladder.choose(blocks, attempt, may_drop=bad_sites == "drop")
+    if bad_sites == "raise":
+        return chosen
+    again = _step_one(blocks, replace(chosen.asked, smoothing={}), bad_sites)
+    return replace(again, candidates=chosen.candidates, reason=chosen.reason)
+
+
+def _default_threshold(blocks: xr.Dataset) -> Threshold | float | str:
+    if "ranked" in blocks.attrs:
+        return Largest(blocks.sizes["day"])
+    if "daily" not in blocks:
+        return Largest(1)
+    return "auto" if blocks.attrs.get("duration_days", 1) > 1 else 0.98
 
 
 def _announced(estimate: Estimate, known: tuple[str, ...] = ()) -> Fit:
@@ -73,9 +127,11 @@ def fit_margins(
     mu: str = "(1 | site)",
     sigma: str = "(1 | site)",
     xi: str = "(1 | site)",
-    threshold: Threshold | float = 0.98,
+    threshold: Threshold | float | Literal["auto"] | None = None,
     sigma_link: str = "log",
     *,
+    scaling: str | None = None,
+    resolution: Resolution = "auto",
     bad_sites: str = "raise",
 ) -> Fit:
     """Step 1: GEV margins from daily exceedances, by the point-process likelihood (4.1).
@@ -87,9 +143,18 @@ def fit_margins(
     mu, sigma, xi : str
         Formulas. A plain term, as in "1 + lon", has one coefficient for the region; a term in
         "(1 + soi | site)" has one for each site. `xi="0"` gives Gumbel margins.
-    threshold : float, Quantile, Level or Largest
-        A number is that quantile of each site's days.
+    threshold : "auto", float, Quantile, Level, Peaks or Largest
+        "auto" takes the least declustering at which the fit agrees with the block maxima: use it
+        for real weather. A number is that quantile of each site's days, all of which count as
+        events, as in the paper. The default is 0.98; but "auto" for totals over several days,
+        and all that they hold for blocks from `blocks_from_maxima`.
     sigma_link : {"log", "identity"}
+    scaling : str, optional
+        A formula such as "gmst", or "(gmst | site)". μ and σ are both multiplied by
+        exp(`scaling_gmst` · gmst), so that their ratio is fixed (Philip et al. 2020).
+    resolution : "auto" or float
+        The step to which the values were rounded, in their units; 0 takes them as exact. By
+        default it is found from the records.
     bad_sites : {"raise", "drop"}
         What to do with a site that is constant, has too few exceedances, or has no maximum of
         its likelihood. Dropped sites are named in a warning and in `fit.blocks.attrs`.
@@ -101,15 +166,16 @@ def fit_margins(
     >>> list(margins.params)
     ['mu_Intercept', 'mu_soi', 'log_sigma_Intercept', 'xi_Intercept']
     """
-    asked = MarginSpecification(Formulas(mu, sigma, xi, sigma_link), as_threshold(threshold))
-    while True:
-        blocks, asked, model = _screened(blocks, asked, bad_sites)
-        estimate = estimate_margins(blocks, asked, model)
-        failed = np.isnan(estimate.theta[model.design.index]).any(1)
-        if bad_sites == "raise" or not failed.any() or failed.all():
-            return _announced(estimate)
-        faults = dict.fromkeys(blocks["site"].values[failed], "its likelihood has no maximum")
-        blocks = _without(blocks, faults, bad_sites)
+    formulas = Formulas(mu, sigma, xi, sigma_link, scaling)
+    blocks = _prepared(blocks, formulas, bad_sites)
+    wanted = _default_threshold(blocks) if threshold is None else threshold
+    if isinstance(wanted, str) and wanted == "auto":
+        estimate = _automatic(blocks, formulas, resolution, bad_sites)
+    else:
+        rule = labelled(as_threshold(wanted), blocks)
+        asked = MarginSpecification(formulas, rule, resolution_for(blocks, rule, resolution))
+        estimate = _step_one(blocks, asked, bad_sites)
+    return _announced(margin_cautions(estimate))
 
 
 def step_two_inputs(margins: Fit | xr.DataArray) -> tuple[xr.Dataset, MarginsEstimate | None]:
@@ -142,7 +208,8 @@ def fit_dependence(
     margins : Fit or DataArray
         From `fit_margins`, whose uncertainty then reaches the errors. Or unit Fréchet values
         (block, site) with site coordinates, whose margins are taken as known.
-    family : Smith, Schlather, GeometricGaussian, BrownResnick or ExtremalT
+    family : Family
+        Such as `BrownResnick()`, or an `Inverted` or `MaxMixture` of such families.
     distance : {None, "km", "degrees"}
         None uses `x` and `y` as given, or else projects `lon` and `lat` to kilometres.
         "degrees" is the paper's plain Euclidean distance in longitude and latitude.
@@ -178,6 +245,7 @@ def fit_pairwise(
     xi: str = "(1 | site)",
     *,
     sigma_link: str = "log",
+    scaling: str | None = None,
     distance: str | None = None,
     max_distance: float | None = None,
     neighbours: int | None = None,
@@ -195,8 +263,14 @@ def fit_pairwise(
     >>> msp.fit_pairwise(msp.demo_blocks(), msp.BrownResnick(smoothness=1), xi="1").method
     'pairwise'
     """
-    family, formulas = checked_family(family), Formulas(mu, sigma, xi, sigma_link)
-    blocks, asked, margins = _screened(blocks, MarginSpecification(formulas, Largest(1)), bad_sites)
+    family, formulas = checked_family(family), Formulas(mu, sigma, xi, sigma_link, scaling)
+    asked = MarginSpecification(formulas, Largest(1))
+    blocks, margins = _screened(_prepared(blocks, formulas, bad_sites), asked, bad_sites)
+    if margins.design.days > 1 or any(margins.design.smooths):
+        raise InputError(
+            "fit_pairwise takes no smooths, and no covariates that change within a block. Use "
+            "fit_margins, followed by fit_dependence."
+        )
     if margins.design.size > _MOST_JOINT_PARAMETERS:
         raise InputError(
             f"fit_pairwise takes at most {_MOST_JOINT_PARAMETERS:,} coefficients; got "

@@ -4,9 +4,8 @@ docs/saved-fits.md describes the format. A change to it needs a new `FORMAT_VERS
 in `load`, and a small file of the old version in the tests.
 """
 
+import io
 import json
-import os
-import uuid
 import zlib
 from dataclasses import asdict
 from os import PathLike
@@ -16,26 +15,40 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..data.thresholds import Largest, Level, Quantile, Threshold
+from ..data.screening import MAX_VALUES
+from ..data.thresholds import Largest, Level, Peaks, Quantile, Threshold, underlying
 from ..errors import InputError
 from ..estimation.all_at_once import JointEstimate
 from ..estimation.estimate import Estimate
+from ..estimation.sandwich import CORRECTIONS
 from ..estimation.step_one import MarginsEstimate
 from ..estimation.step_two import DependenceEstimate, TwoStepEstimate
-from ..families import FAMILIES
+from ..guards import check_size
 from ..models.dependence import DependenceModel
 from ..models.design import Formulas
+from ..models.inputs import checked_blocks
 from ..models.specification import MarginSpecification
 from ..spatial.distances import Plane
 from ..spatial.pairs import Pairs
+from ..writing import write_whole
+from . import family_data
 
-FORMAT, FORMAT_VERSION = "pymc-msp fit", 1
+FORMAT, FORMAT_VERSION = "pymc-msp fit", 2
 _RULES: dict[str, Any] = {"Quantile": Quantile, "Largest": Largest}
 _ESTIMATORS: dict[str, type[Estimate]] = {
     kind.method: kind
     for kind in (MarginsEstimate, TwoStepEstimate, DependenceEstimate, JointEstimate)
 }
 _SCALARS = ("clic", "held", "correction")
+_DAMAGE = OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, ArithmeticError
+_CELLS = "block", "site", "day"
+
+
+def _rule(rule: Threshold) -> dict[str, Any]:
+    if isinstance(rule, Peaks):
+        over = _rule(rule.q) if isinstance(rule.q, Quantile | Level) else rule.q
+        return {"rule": "Peaks", "q": over, "run": rule.run}
+    return {"rule": type(rule).__name__, **({} if isinstance(rule, Level) else asdict(rule))}
 
 
 def _plain(value: Any) -> Any:
@@ -48,18 +61,14 @@ def _describe(estimate: Estimate) -> dict[str, Any]:
     spec = {name: getattr(estimate, name) for name in (*_SCALARS, "method", "notes")}
     spec["loglik"] = estimate.peak
     spec["first_step"] = estimate.first_step and _describe(estimate.first_step)
-    if estimate.margins and estimate.threshold:
-        rule = estimate.threshold
-        spec["formulas"] = asdict(estimate.margins.design.formulas)
-        spec["threshold"] = {
-            "rule": type(rule).__name__,
-            **({} if isinstance(rule, Level) else asdict(rule)),
-        }
+    spec["bias"] = estimate.bias
+    if isinstance(estimate, MarginsEstimate):
+        spec |= {"candidates": estimate.candidates, "reason": estimate.reason}
+    if asked := estimate.specification:
+        spec |= {"formulas": asdict(asked.formulas), "threshold": _rule(asked.threshold)}
+        spec["smoothing"] = dict(asked.smoothing)
     if estimate.dependence:
-        family = estimate.dependence.family
-        if FAMILIES.get(type(family).__name__) is not type(family):
-            raise InputError(f"Cannot save {family!r}: it is not one of the package's families.")
-        spec["family"] = {"name": type(family).__name__, **asdict(family)}
+        spec["family"] = family_data.to_specification(estimate.dependence.family)
         spec["plane"] = asdict(estimate.dependence.plane)
     return spec
 
@@ -84,30 +93,44 @@ def _restored(arrays: xr.Dataset, layout: dict[str, Any]) -> xr.Dataset:
         if "variable" in entry:
             values = arrays[entry["variable"]].values
         else:
-            values = np.array(entry["values"], object if entry["object"] else str)
+            values = np.array(entry["values"], object)
+            if not entry["object"]:
+                longest = max((len(str(text)) for text in values.flat), default=0)
+                check_size(values.size, longest, advice="The file is damaged.")
+                values = values.astype(str)
         variables[entry["coord"]][name] = entry["dims"], values, entry["attrs"]
     return xr.Dataset(variables[False], variables[True], layout["attrs"])
 
 
-def _checksum(groups: dict[str, xr.Dataset], specification: str) -> int:
+def _checksum(groups: dict[str, xr.Dataset], specification: str, version: int) -> int:
     total = zlib.crc32(specification.encode())
     for group in ("blocks", "estimate"):
-        for _, variable in sorted(groups[group].variables.items()):
-            if variable.dtype.kind == "f":
-                values = np.nan_to_num(variable.values).astype("<f8", order="C")
-                total = zlib.crc32(values.tobytes(), total)
+        for name, variable in sorted(groups[group].variables.items()):
+            values = variable.values
+            if version > 1:
+                total = zlib.crc32(f"{name}{variable.dims}{variable.shape}".encode(), total)
+                if values.dtype.kind in "mM":
+                    values = values.astype(f"{values.dtype.kind}8[us]").astype(np.int64)
+                values = values.astype(float)
+                total = zlib.crc32(np.packbits(np.isnan(values).ravel()).tobytes(), total)
+            if values.dtype.kind == "f":
+                total = zlib.crc32(np.nan_to_num(values).astype("<f8", order="C").tobytes(), total)
     return total
 
 
 def save(estimate: Estimate, path: str | PathLike[str]) -> None:
-    path = Path(path)
     blocks, layout = _flattened(estimate.blocks)
     arrays: dict[str, Any] = {
         "theta": ("parameter", estimate.theta),
         "influence": (("block", "parameter"), estimate.influence),
     }
-    if isinstance(estimate.threshold, Level):
-        arrays["level"] = ("block", "site"), estimate.threshold.by_cell(estimate.blocks["maxima"])
+    if asked := estimate.specification:
+        maxima = estimate.blocks["maxima"]
+        if isinstance(rule := underlying(asked.threshold), Level):
+            level = rule.by_cell(maxima)
+            arrays["level"] = _CELLS[: level.ndim], level
+        if asked.resolution is not None:
+            arrays["resolution"] = _CELLS[:2], asked.resolution.reindex_like(maxima).values
     if estimate.dependence:
         arrays |= {name: ("pair", v) for name, v in asdict(estimate.dependence.pairs).items()}
         arrays["presence"] = ("block", "site"), estimate.dependence.presence
@@ -119,7 +142,7 @@ def save(estimate: Estimate, path: str | PathLike[str]) -> None:
     attrs = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "checksum": _checksum(groups, text),
+        "checksum": _checksum(groups, text, FORMAT_VERSION),
     }
     # An attribute may not hold over 64 kB, which a large network's labels would.
     root = xr.Dataset({"specification": ((), text)}, attrs=attrs)
@@ -127,90 +150,132 @@ def save(estimate: Estimate, path: str | PathLike[str]) -> None:
         f"/{group}": {n: {"zlib": True, "complevel": 1} for n, v in data.items() if v.size > 1000}
         for group, data in groups.items()
     }
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
-    try:
-        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(
-            partial, engine="h5netcdf", encoding=encoding
-        )
-        with partial.open("r+b") as written:
-            os.fsync(written.fileno())
-        os.replace(partial, path)
-    except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else error
-        raise InputError(
-            f"Cannot write {path}: {reason}. Give a file in a writable folder."
-        ) from None
-    finally:
-        if partial.exists():
-            partial.unlink()
+    # The file is made in memory, since HDF5 can crash the interpreter when a disk fills up.
+    content = io.BytesIO()
+    tree = xr.DataTree.from_dict({"/": root, **groups})
+    tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    write_whole(path, content.getbuffer())
 
 
-def _threshold(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> Threshold:
+def _by_cell(array: xr.DataArray, blocks: xr.Dataset) -> xr.DataArray:
+    return array.assign_coords(block=blocks["block"].values, site=blocks["site"].values)
+
+
+def _threshold(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> Any:
     options = dict(spec)
     rule = options.pop("rule")
-    if rule == "Level":
-        return Level(
-            arrays["level"].assign_coords(block=blocks["block"].values, site=blocks["site"].values)
+    if rule == "Peaks":
+        over = options["q"]
+        return Peaks(
+            _threshold(over, arrays, blocks) if isinstance(over, dict) else over, options["run"]
         )
-    return _RULES[rule](**options)
+    return Level(_by_cell(arrays["level"], blocks)) if rule == "Level" else _RULES[rule](**options)
+
+
+def _specification(
+    spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset
+) -> MarginSpecification:
+    return MarginSpecification(
+        Formulas(**spec["formulas"]),
+        _threshold(spec["threshold"], arrays, blocks),
+        _by_cell(arrays["resolution"], blocks) if "resolution" in arrays else None,
+        {str(name): float(value) for name, value in spec.get("smoothing", {}).items()},
+    )
 
 
 def _dependence(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> DependenceModel:
-    options = dict(spec["family"])
-    family = FAMILIES[options.pop("name")](**options)
-    plane = Plane(spec["plane"]["unit"], tuple(spec["plane"]["centre"]))
-    pairs = Pairs(*(np.array(arrays[name].values) for name in ("first", "second", "weight")))
-    return DependenceModel.build(family, blocks, plane, pairs, arrays["presence"].values)
+    family = family_data.from_specification(spec["family"])
+    lon, lat = map(float, spec["plane"]["centre"])
+    plane = Plane(str(spec["plane"]["unit"]), (lon, lat))
+    first, second = (np.array(arrays[name].values, np.int64) for name in ("first", "second"))
+    pairs, presence = Pairs(first, second, np.array(arrays["weight"], float)), arrays["presence"]
+    # The kernels trust these indices and shapes.
+    inside = ((first >= 0) & (first < second) & (second < blocks.sizes["site"])).all()
+    if not (inside and first.shape == second.shape == (pairs.weight.size,)):
+        raise ValueError("its pairs are not pairs of its sites")
+    if presence.shape != blocks["maxima"].shape:
+        raise ValueError("its arrays differ in shape")
+    return DependenceModel.build(family, blocks, plane, pairs, presence.values)
 
 
 def _rebuilt(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> Estimate:
-    parts: dict[str, Any] = {name: spec[name] for name in _SCALARS}
-    size = 0
-    if spec["first_step"]:
+    kind, size = _ESTIMATORS[spec["method"]], 0
+    parts: dict[str, Any] = {}
+    if kind is TwoStepEstimate:
+        if spec["first_step"]["method"] != MarginsEstimate.method:
+            raise ValueError("its first step is not of the margins")
         parts["first"] = _rebuilt(spec["first_step"], arrays, blocks)
         size = parts["first"].split
-    elif "formulas" in spec:
-        threshold = _threshold(spec["threshold"], arrays, blocks)
-        parts["asked"] = MarginSpecification(Formulas(**spec["formulas"]), threshold)
+    elif kind is not DependenceEstimate:
+        parts["asked"] = _specification(spec, arrays, blocks)
         parts["marginal_model"] = parts["asked"].model(blocks)
         size = parts["marginal_model"].design.size
-    if "family" in spec:
+    if kind is MarginsEstimate:
+        rows = tuple(dict(row) for row in spec.get("candidates", ()))
+        parts |= {"candidates": rows, "reason": str(spec.get("reason", ""))}
+    else:
         parts["spatial_model"] = _dependence(spec, arrays, blocks)
-        size += len(parts["spatial_model"].kinds)
-    return _ESTIMATORS[spec["method"]](
+        free = len(parts["spatial_model"].kinds)
+        parts["bias"] = np.broadcast_to(np.array(spec.get("bias", 0), float), free)
+        size += free
+    theta, influence = arrays["theta"].values[:size], arrays["influence"].values[:, :size]
+    if theta.shape != (size,) or influence.shape != (blocks.sizes["block"], size):
+        raise ValueError("its estimate does not match its model")
+    if spec["correction"] not in CORRECTIONS:
+        raise ValueError("its correction is unknown")
+    return kind(
         blocks=blocks,
-        theta=arrays["theta"].values[:size],
-        influence=arrays["influence"].values[:, :size],
-        peak=spec["loglik"],
-        notes=tuple(spec["notes"]),
+        theta=theta,
+        influence=influence,
+        peak=float(spec["loglik"]),
+        clic=float(spec["clic"]),
+        held={str(name): float(value) for name, value in spec["held"].items()},
+        correction=spec["correction"],
+        notes=tuple(map(str, spec["notes"])),
         **parts,
     )
 
 
+def _opened(path: Path) -> tuple[str, dict[str, xr.Dataset]]:
+    """The specification and the arrays, once their checksum is right."""
+    with xr.open_datatree(
+        path, engine="h5netcdf", phony_dims="sort", create_default_indexes=False
+    ) as tree:
+        attrs = dict(tree.attrs)
+        if attrs.get("format") != FORMAT:
+            raise InputError(f"{path} is a NetCDF file, but not a fit saved by pymc-msp.")
+        if attrs["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {attrs['format_version']}, and this release reads "
+                f"up to {FORMAT_VERSION}. Upgrade pymc-msp."
+            )
+        if sum(v.size for node in tree.subtree for v in node.variables.values()) > 4 * MAX_VALUES:
+            raise ValueError("it holds more values than any fit can")
+        text = str(tree["specification"].values)
+        groups = {name: tree[name].to_dataset().load() for name in ("blocks", "estimate")}
+    if _checksum(groups, text, attrs["format_version"]) != attrs["checksum"]:
+        raise ValueError("its checksum is wrong")
+    return text, groups
+
+
 def load(path: str | PathLike[str]) -> Estimate:
-    if not Path(path).is_file():
-        raise InputError(f"There is no file {path}. Give the path that was passed to fit.save.")
-    damaged = f"{path} is truncated, damaged, or not a saved fit"
+    path = Path(path).expanduser()
     try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
-            attrs = dict(tree.attrs)
-            if attrs.get("format") != FORMAT:
-                raise InputError(f"{path} is a NetCDF file, but not a fit saved by pymc-msp.")
-            if attrs["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {attrs['format_version']}, and this release reads "
-                    f"up to {FORMAT_VERSION}. Upgrade pymc-msp."
-                )
-            text = str(tree["specification"].values)
-            groups = {name: tree[name].to_dataset().load() for name in ("blocks", "estimate")}
-        if _checksum(groups, text) != attrs["checksum"]:
-            raise ValueError("its checksum is wrong")
+        if not path.is_file():
+            raise InputError(f"There is no file {path}. Give the path that was passed to fit.save.")
+        text, groups = _opened(path)
         spec = json.loads(text)
-        estimate = _rebuilt(spec, groups["estimate"], _restored(groups["blocks"], spec["blocks"]))
+        blocks = _restored(groups["blocks"], spec["blocks"])
+        if checked_blocks(blocks, keep_empty=True)["maxima"].dims != blocks["maxima"].dims:
+            raise ValueError("its dims are out of order")
+        estimate = _rebuilt(spec, groups["estimate"], blocks)
         if estimate.labels() != spec["parameters"]:
             raise ValueError("its formulas no longer give its parameters")
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
-        raise InputError(f"{damaged} ({error}). Copy it again, or refit and save.") from None
+    except (*_DAMAGE, MemoryError) as error:
+        raise InputError(
+            f"{path} is truncated, damaged, or not a saved fit ({error}). Copy it again, or refit "
+            "and save."
+        ) from None
     return estimate

@@ -1,9 +1,12 @@
 """Faults of the data or the formulas that no optimiser could mend."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
 from ..data.exceedances import Exceedances
+from ..data.tails import of_minima
 from ..errors import InputError, listing
 from .design import Design
 
@@ -25,7 +28,10 @@ def unfit_sites(blocks: xr.Dataset, design: Design, data: Exceedances) -> dict[s
     """The sites that cannot be fitted, each with its cause."""
     names, maxima = blocks["site"].values, blocks["maxima"].values
     records = blocks["daily"].values if "daily" in blocks else maxima[..., None]
-    low, high = (f.reduce(f.reduce(records, 2), 0) for f in (np.fmin, np.fmax))
+    low, high = (f.reduce(maxima, 0) for f in (np.fmin, np.fmax))
+    # Only where the maxima are all alike can the days be.
+    alike = low == high
+    low[alike] = np.fmin.reduce(records[:, alike], (0, 2))
     counts = data.count.sum(0)
     needed = max(_FEWEST_EXCEEDANCES, design.per_site + 1) if design.per_site else 0
     least = np.full(len(names), np.inf)
@@ -79,6 +85,19 @@ def refuse_collinear_regional_terms(design: Design) -> None:
                 f"{design.names[shared[first]]} is collinear with {others}. Remove one of them."
                 + (hint if len(own) else "")
             )
+
+
+def refuse_scaling_of_signed_values(blocks: xr.Dataset) -> None:
+    """Scaling stretches values about zero, which must therefore mean none."""
+    records = blocks["daily" if "daily" in blocks else "maxima"].values
+    lowest = -np.fmax.reduce(records, None) if of_minima(blocks) else np.fmin.reduce(records, None)
+    units = str(blocks.attrs.get("units", ""))
+    if lowest < 0 or re.search(r"(?i)^(deg(ree)?s?[_ ]?|°)?(c|f|celsius|fahrenheit)$", units):
+        found = f"go down to {lowest:g}" if lowest < 0 else f"are in {units}"
+        raise InputError(
+            f"scaling multiplies values that cannot be negative, such as rain or flow; these "
+            f"{found}. Shift them instead, with the covariate in mu, as in 'gmst + (1 | site)'."
+        )
 
 
 def describe_faults(faults: dict[str, str]) -> str:

@@ -8,8 +8,9 @@ from matplotlib.ticker import NullLocator
 
 from ..checks.inputs import daily_blocks
 from ..checks.suggestion import Suggestion
+from ..data.exceedances import select_exceedances
 from ..data.tails import sign_of
-from ..data.thresholds import Threshold, as_threshold, select_exceedances
+from ..data.thresholds import Threshold, as_threshold
 from ..data.titles import site_titles
 from ..errors import InputError
 from .canvas import (
@@ -172,6 +173,8 @@ def exceedances(
     one, data = chosen(blocks, "site", site), select_exceedances(blocks, as_threshold(threshold))
     if against not in one.variables or one[against].dims != ("block",):
         raise InputError(f"against must be 'block' or a covariate over blocks; got {against!r}.")
+    if data.days > 1:
+        raise InputError("This plot takes a threshold that is constant within each block.")
     s, x, sign = blocks.get_index("site").get_loc(site), one[against].values, sign_of(blocks)
     ax, order = axes_for(ax), np.argsort(x)
     order = order[np.isfinite(data.level[order, s])]

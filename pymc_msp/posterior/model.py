@@ -124,7 +124,7 @@ def posterior_model(
                     centre[given]
                 )
                 values -= pt.dot(conditional @ precision[:, len(rest) :], moved)
-        known, done = dict(estimate.dependence.family._given() if estimate.dependence else {}), 0
+        known, done = dict(estimate.dependence.family.given() if estimate.dependence else {}), 0
         for name in flat:
             size = np.size(positions[name])
             value, done = (

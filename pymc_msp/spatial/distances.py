@@ -37,6 +37,14 @@ def has_coordinates(sites: Sites) -> bool:
     return {"x", "y"} <= set(sites.coords) or {"lon", "lat"} <= set(sites.coords)
 
 
+def near_longitude(lon: np.ndarray, stations: np.ndarray) -> np.ndarray:
+    """`lon` within 180° of the stations' centre, in the convention of the one nearest to it."""
+    known = np.asarray(stations, float)[np.isfinite(stations)]
+    mean = np.angle(np.exp(1j * np.radians(known)).sum(), deg=True)
+    centre = known[np.abs((known - mean + 180) % 360 - 180).argmin()]
+    return lon - 360 * np.round((lon - centre) / 360)
+
+
 @dataclass(frozen=True)
 class Plane:
     """A map from site coordinates to the plane in which distances are taken.

@@ -4,7 +4,7 @@ from scipy import stats
 
 import pymc_msp as msp
 from pymc_msp.checks.replicates import Replicator, account_for_failures
-from pymc_msp.data.thresholds import apply_rule, select_exceedances
+from pymc_msp.data.exceedances import apply_rule, select_exceedances
 
 RULES = [msp.Quantile(0.98), msp.Quantile(0.97, "block"), msp.Level(25.0), msp.Largest(3)]
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pymc_msp as msp
-from pymc_msp.data.thresholds import select_exceedances
+from pymc_msp.data.exceedances import select_exceedances
 
 
 @pytest.fixture(scope="module")

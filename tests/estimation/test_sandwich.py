@@ -40,7 +40,7 @@ def block_scores(estimate, theta):
     if estimate.method == "pairwise":
         return estimate.joint_model.evaluate(theta, hessian=False).scores
     margins, beta = estimate.margins, theta[: estimate.split]
-    x = margins.log_frechet(beta, estimate.maxima)[0]
+    x = margins.log_frechet(beta, estimate.maxima)
     first = margins.design.flatten(margins.design.cell_gradients(margins.jets(beta)))
     return np.hstack([first, estimate.dependence.slopes(x, theta[estimate.split :]).scores])
 

@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
-from pymc_msp.data.thresholds import Exceedances
+from pymc_msp.data.exceedances import Exceedances
 from pymc_msp.likelihoods import gev
 from pymc_msp.likelihoods.point_process import PointProcess
 

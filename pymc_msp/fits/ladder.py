@@ -1,0 +1,75 @@
+"""threshold="auto": the least declustering at which the fitted law agrees with the maxima."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from ..data.thresholds import Largest, Peaks, Quantile, Threshold, in_words
+from ..errors import InputError
+from ..estimation.agreement import Agreement
+from ..estimation.step_one import MarginsEstimate
+
+_RUNGS = Quantile(0.98), Peaks(0.95, 2), Peaks(0.9, 3), Peaks(0.9, 5), Peaks(0.85, 10)
+#: How far the maxima's mean probability may be from one half.
+TOLERANCE = 0.02
+#: How far the mean shape may fall below that of the maxima alone.
+SHAPE_TOLERANCE = 0.04
+
+
+def rungs(blocks: xr.Dataset) -> list[Threshold]:
+    """The rules to try before the maxima. Overlapping totals are one event in any weather."""
+    if "daily" not in blocks or "ranked" in blocks.attrs:
+        return []
+    least = int(np.ceil(blocks.attrs.get("duration_days", 1)))
+    if least <= 1:
+        return list(_RUNGS)
+    peaks = [Peaks(rule.q, max(rule.run, least)) for rule in _RUNGS if isinstance(rule, Peaks)]
+    return list(dict.fromkeys(peaks))
+
+
+def _row(estimate: MarginsEstimate) -> dict[str, str | float]:
+    agreement, model = Agreement(estimate), estimate.margins
+    shapes = np.where(model.data.exposure > 0, model.gev(estimate.beta)[2], np.nan)
+    return {
+        "rule": repr(estimate.threshold),
+        "per_block": float(model.data.count.sum() / np.isfinite(estimate.maxima).sum()),
+        "gap": agreement.gap,
+        **{f"passed_{period}": agreement.passed(period) for period in (2, 10, 50)},
+        "xi": float(np.nanmean(shapes)) if np.isfinite(shapes).any() else np.nan,
+        "converged": estimate.converged,
+    }
+
+
+def choose(
+    blocks: xr.Dataset, attempt: Callable[[Threshold], MarginsEstimate], may_drop: bool
+) -> MarginsEstimate:
+    """Try every rule with `attempt`, and return the chosen fit with the record of the choice."""
+    tried, refusals = [], []
+    for rule in [*rungs(blocks), Largest(1)]:
+        try:
+            tried.append(attempt(rule))
+        except InputError as error:
+            refusals.append(error)
+    if not tried:
+        raise refusals[0]
+    rows = [_row(estimate) for estimate in tried]
+    gaps, shapes = (np.array([row[name] for row in rows], float) for name in ("gap", "xi"))
+    alone = np.array([estimate.threshold == Largest(1) for estimate in tried])
+    usable = np.isfinite(gaps) if may_drop else np.array([e.converged for e in tried])
+    floor = shapes[alone][0] - SHAPE_TOLERANCE if alone.any() else np.nan
+    agrees = (np.abs(gaps) <= TOLERANCE) & ~(shapes < floor)
+    if (good := usable & agrees & ~alone).any():
+        k, why = good.argmax(), "the least declustering that agrees with the block maxima"
+    elif (usable & alone).any():
+        k, why = alone.argmax(), "no rule on the daily values agrees with them"
+        if len(tried) == 1:
+            why = "no rule on daily values can be fitted to these records"
+    else:
+        k = np.lexsort((np.nan_to_num(np.abs(gaps), nan=1.0), ~usable))[0]
+        why = "it comes closest to the block maxima, which cannot be fitted alone"
+    for place, row in enumerate(rows):
+        row |= {"agrees": bool(agrees[place]), "chosen": bool(place == k)}
+    reason = f"threshold='auto' took {in_words(tried[k].asked.threshold)}: {why}."
+    return replace(tried[k], candidates=tuple(rows), reason=reason)
