@@ -37,7 +37,7 @@ def shares_graph(y1: Value, y2: Value, c: Value, df: Value) -> tuple[Value, Valu
     w, v = b * (pt.expm1(gap) + c), b * (pt.expm1(-gap) + c)
 
     def cdf(x: Value) -> Value:
-        tail = pt.betainc(n / 2, 0.5, n / (n + x**2)) / 2
+        tail = pt.betainc(n / 2, np.float64(0.5), n / (n + x**2)) / 2
         return pt.switch(x < 0, tail, 1 - tail)
 
     constant = pt.gammaln((n + 1) / 2) - pt.gammaln(n / 2) - pt.log(n * np.pi) / 2
