@@ -53,5 +53,6 @@ study: $(VENV)/.base
 	$(BIN)/python -m examples.simulation_study
 
 coverage: $(VENV)/.base
+	$(BIN)/python -m validation.runs
 	$(BIN)/python -m validation.coverage
 	$(BIN)/python -m validation.leave_out

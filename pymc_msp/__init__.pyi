@@ -43,4 +43,5 @@ from .risk.levels import joint_return_level as joint_return_level
 from .risk.levels import return_level as return_level
 from .risk.probabilities import exceedance_probability as exceedance_probability
 from .risk.probabilities import return_period as return_period
+from .risk.profile import profile_interval as profile_interval
 from .risk.simulation import simulate as simulate

@@ -57,9 +57,9 @@ class JointEstimate(MarginalEstimate):
         return sandwich.joint_influence(self.joint_model, self.theta, power)
 
     def loglik(self, theta: Tensor) -> Tensor:
-        return FusedLoglik(self._value_and_gradient, self._graph)(theta)[0]
+        return FusedLoglik(self.value_and_gradient, self._graph)(theta)[0]
 
-    def _value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:
+    def value_and_gradient(self, theta: Floats, softened: bool = False) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
             terms = self.joint_model.evaluate(theta, hessian=False)
         return terms.value.sum(), terms.scores.sum(0)
@@ -75,7 +75,7 @@ class JointEstimate(MarginalEstimate):
     def _expression(self, beta: Tensor, free: Mapping[str, Tensor]) -> Tensor:
         return maxima_expression(self.dependence, self.maxima, self.margins.gev_tensors(beta), free)
 
-    def block_logliks(self, theta: Floats) -> Floats:
+    def block_logliks(self, theta: Floats, softened: bool = False) -> Floats:
         with np.errstate(all="ignore"):
             return self.joint_model.evaluate(theta, hessian=False).value
 

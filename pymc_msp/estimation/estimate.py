@@ -89,7 +89,11 @@ class Estimate(ABC):
         """The log-likelihood of the own parameters, by name and on their natural scales."""
 
     @abstractmethod
-    def block_logliks(self, theta: Floats) -> Floats:
+    def value_and_gradient(self, theta: Floats, softened: bool = False) -> tuple[float, Floats]:
+        """`loglik` for arrays. Step 1 can be `softened`, with no cliff at the support's end."""
+
+    @abstractmethod
+    def block_logliks(self, theta: Floats, softened: bool = False) -> Floats:
         """The terms of `loglik`, block by block."""
 
     @abstractmethod

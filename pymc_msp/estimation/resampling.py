@@ -21,7 +21,7 @@ def as_posterior(estimate: Estimate, posterior: xr.Dataset) -> xr.Dataset:
     return posterior.reset_coords(drop=True).assign(held).assign_attrs(estimate.fingerprints())
 
 
-def _as_draws(estimate: Estimate, natural: Floats, **attrs: str | int) -> Draws:
+def as_draws(estimate: Estimate, natural: Floats, **attrs: str | int) -> Draws:
     posterior = as_posterior(estimate, estimate.dataset(natural[None], ("chain", "draw")))
     groups = {"posterior": posterior.assign_attrs(attrs)}
     if estimate.margins:
@@ -38,7 +38,7 @@ def normal_draws(estimate: Estimate, n: int, random_seed: Seed) -> Draws:
     check_size(n, len(estimate.theta) + shape[1], advice="Ask for fewer draws.")
     noise = np.random.default_rng(random_seed).standard_normal(shape)
     theta = estimate.reported + noise @ estimate.influence
-    return _as_draws(estimate, estimate.natural(theta), method="normal")
+    return as_draws(estimate, estimate.natural(theta), method="normal")
 
 
 def refit_all(estimate: Estimate, counts: Floats) -> list[Refit]:
@@ -81,4 +81,4 @@ def bootstrap(
                 dict(zip(model.kinds, natural.T[estimate.split :], strict=True))
             )
         natural = estimate.natural(np.hstack([natural[:, : estimate.split], eta - estimate.bias]))
-    return _as_draws(estimate, natural, method="bootstrap", **counted)
+    return as_draws(estimate, natural, method="bootstrap", **counted)

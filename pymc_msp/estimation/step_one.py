@@ -80,8 +80,13 @@ class MarginsEstimate(MarginalEstimate):
     def natural_loglik(self, named: Mapping[str, Tensor]) -> Tensor:
         return self.loglik(self.margins.pack(named))
 
-    def block_logliks(self, theta: Floats) -> Floats:
-        return self.margins.design.by_block(self.margins.jets(theta)[..., VALUE].sum(1))
+    def value_and_gradient(self, theta: Floats, softened: bool = False) -> tuple[float, Floats]:
+        return self.margins.value_and_gradient(theta, softened)
+
+    def block_logliks(self, theta: Floats, softened: bool = False) -> Floats:
+        return self.margins.design.by_block(
+            self.margins.jets(theta, softened=softened)[..., VALUE].sum(1)
+        )
 
     def adjustment(self, pooled: Collection[str] = ()) -> Adjustment:
         return calibration.margin_adjustment(self, pooled)

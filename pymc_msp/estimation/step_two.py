@@ -72,11 +72,11 @@ class DependenceEstimate(Estimate):
         return self.log_frechet()
 
     def loglik(self, theta: Tensor) -> Tensor:
-        return FusedLoglik(self._value_and_gradient, self._graph)(theta)[0]
+        return FusedLoglik(self.value_and_gradient, self._graph)(theta)[0]
 
-    def _value_and_gradient(self, eta: Floats) -> tuple[float, Floats]:
+    def value_and_gradient(self, theta: Floats, softened: bool = False) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
-            slopes = self.dependence.slopes(self._x, eta)
+            slopes = self.dependence.slopes(self._x, theta)
         return slopes.value.sum(), slopes.scores.sum(0)
 
     def _graph(self, eta: Tensor) -> Tensor:
@@ -85,7 +85,7 @@ class DependenceEstimate(Estimate):
     def natural_loglik(self, named: Mapping[str, Tensor]) -> Tensor:
         return self.dependence.expression(self._x, named)
 
-    def block_logliks(self, theta: Floats) -> Floats:
+    def block_logliks(self, theta: Floats, softened: bool = False) -> Floats:
         with np.errstate(all="ignore"):
             return self.dependence.value(self._x, theta)
 

@@ -14,8 +14,9 @@ from ..estimation.step_one import MarginsEstimate
 _RUNGS = Quantile(0.98), Peaks(0.95, 2), Peaks(0.9, 3), Peaks(0.9, 5), Peaks(0.85, 10)
 #: How far the maxima's mean probability may be from one half.
 TOLERANCE = 0.02
-#: How far the mean shape may fall below that of the maxima alone.
-SHAPE_TOLERANCE = 0.04
+#: How far the mean shape may be from that of the maxima alone. Declustering lowers it, which the
+#: mean probability hardly shows, and which is the unsafe side.
+SHAPE_TOLERANCE = 0.05
 
 
 def rungs(blocks: xr.Dataset) -> list[Threshold]:
@@ -29,11 +30,18 @@ def rungs(blocks: xr.Dataset) -> list[Threshold]:
     return list(dict.fromkeys(peaks))
 
 
+def _short(rule: Threshold) -> str:
+    if isinstance(rule, Peaks):
+        return f"Peaks over {rule.q}, run {rule.run}"
+    return f"All days over {rule.q}" if isinstance(rule, Quantile) else "Block maxima alone"
+
+
 def _row(estimate: MarginsEstimate) -> dict[str, str | float]:
     agreement, model = Agreement(estimate), estimate.margins
     shapes = np.where(model.data.exposure > 0, model.gev(estimate.beta)[2], np.nan)
     return {
         "rule": repr(estimate.threshold),
+        "words": _short(estimate.asked.threshold),
         "per_block": float(model.data.count.sum() / np.isfinite(estimate.maxima).sum()),
         "gap": agreement.gap,
         **{f"passed_{period}": agreement.passed(period) for period in (2, 10, 50)},
@@ -58,8 +66,8 @@ def choose(
     gaps, shapes = (np.array([row[name] for row in rows], float) for name in ("gap", "xi"))
     alone = np.array([estimate.threshold == Largest(1) for estimate in tried])
     usable = np.isfinite(gaps) if may_drop else np.array([e.converged for e in tried])
-    floor = shapes[alone][0] - SHAPE_TOLERANCE if alone.any() else np.nan
-    agrees = (np.abs(gaps) <= TOLERANCE) & ~(shapes < floor)
+    own = shapes[alone][0] if alone.any() else np.nan
+    agrees = (np.abs(gaps) <= TOLERANCE) & ~(np.abs(shapes - own) > SHAPE_TOLERANCE)
     if (good := usable & agrees & ~alone).any():
         k, why = good.argmax(), "the least declustering that agrees with the block maxima"
     elif (usable & alone).any():

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ..data.blocks import block_attrs, enough_blocks, station_columns
@@ -16,13 +15,10 @@ from ..data.tails import tail_sign
 from ..errors import InputError, listing
 from .formats.records import CODED
 from .formats.stations import as_coordinates, read_stations
-from .tables import cells
-from .tables.columns import wide_sites
-from .tables.headers import Wanted
-from .tables.names import choose_variable, find_roles, quantity, role
+from .maxima_tables import from_table
+from .tables.names import quantity
 from .tables.options import Options
-from .tables.table import read_table
-from .tables.units import Conversion, conversion, split_units
+from .tables.units import Conversion, conversion
 
 
 def blocks_from_maxima(
@@ -31,6 +27,7 @@ def blocks_from_maxima(
     covariates: Mapping[str, Any] | None = None,
     *,
     season: str | Sequence[int] | None = None,
+    largest: bool | None = None,
     min_blocks: int = 1,
     tail: str = "upper",
     variable: str | None = None,
@@ -44,11 +41,15 @@ def blocks_from_maxima(
 
     Parameters
     ----------
-    maxima : xarray.DataArray, DataFrame or path
-        An array (block, site); a table with a `year` or `block` column (or index) and one column
-        per site; or a long table of station, year and value.
+    maxima : xarray.DataArray, Series, DataFrame or path
+        An array (block, site); one site's Series by year or date; a table with a `year` or
+        `block` column (or index) and one column per site; or a long table of station, year and
+        value.
     stations : path or DataFrame, optional
         As for `read_daily`.
+    largest : bool, optional
+        Whether a site has several values in a year, its largest, for ``Largest(r)``. Years may be
+        short. By default it has if the columns are named r1, r2, ... and are in order.
     covariates, min_blocks, tail : optional
         As for `make_blocks`. With ``tail="lower"``, give the minima as they were measured.
     season : str or list of int, optional
@@ -59,7 +60,8 @@ def blocks_from_maxima(
     Returns
     -------
     xarray.Dataset
-        As from `make_blocks`, without `daily`, `observed_days` and `calendar_days`.
+        As from `make_blocks`, without `daily`, `observed_days` and `calendar_days`. With several
+        values in a year, `daily` holds them in order.
 
     Examples
     --------
@@ -71,10 +73,13 @@ def blocks_from_maxima(
     options = Options(variable, units, missing, decimal=decimal, encoding=encoding, sheet=sheet)
     sign, months = tail_sign(tail), None if season is None else parse_season(season)
     array = (
-        _from_array(maxima) if isinstance(maxima, xr.DataArray) else _from_table(maxima, options)
+        _from_array(maxima)
+        if isinstance(maxima, xr.DataArray)
+        else from_table(maxima, options, largest)
     )
     blocks, sites = array["block"].values, array["site"].values
-    values = _screened(array, options)
+    ranked = -np.sort(-sign * np.atleast_3d(_screened(array, options)))
+    values = ranked[..., 0]
     valid = ~np.isnan(values)
     keep, dropped = enough_blocks(valid, sites, min_blocks)
     columns: dict[str, Any] = station_columns(array, keep)
@@ -86,9 +91,20 @@ def blocks_from_maxima(
         )
     attrs = block_attrs(array, str(months or ""), "standard", 0.0, tail, dropped)
     layout = Layout(blocks, sites[keep], sites, valid[:, keep], months, 0.1)
+    records: dict[str, Any] = {}
+    if "rank" in array.dims:
+        # A short year is a whole year, of which fewer values were noted.
+        depth = ranked.shape[2]
+        records = {
+            "daily": (("block", "site", "day"), ranked[:, keep], {"units": attrs["units"]}),
+            "observed_days": (("block", "site"), np.where(valid, depth, 0)[:, keep]),
+            "calendar_days": ("block", np.full(len(blocks), depth)),
+        }
+        attrs["ranked"] = depth
     return xr.Dataset(
         {
-            "maxima": (("block", "site"), sign * values[:, keep], {"units": attrs["units"]}),
+            "maxima": (("block", "site"), values[:, keep], {"units": attrs["units"]}),
+            **records,
             **block_covariates(covariates, layout, columns),
         },
         {"block": blocks, "site": sites[keep], **columns},
@@ -99,7 +115,13 @@ def blocks_from_maxima(
 def _from_array(array: xr.DataArray) -> xr.DataArray:
     if "block" not in array.dims and "year" in array.dims:
         array = array.rename(year="block")
-    if set(array.dims) != {"block", "site"} or array.dtype.kind not in "iuf" or not array.size:
+    if array.dims == ("block",):
+        array = array.expand_dims(site=[str(array.name or "site")])
+    if (
+        set(array.dims) - {"rank"} != {"block", "site"}
+        or array.dtype.kind not in "iuf"
+        or not array.size
+    ):
         raise InputError(
             f"The maxima must be numbers over 'block' and 'site', not {array.dtype} over "
             f"{dict(array.sizes)}. Rename the dimensions."
@@ -111,47 +133,8 @@ def _from_array(array: xr.DataArray) -> xr.DataArray:
         "block": blocks.astype(np.int64),
         "site": site_ids(array["site"].values, "the maxima"),
     }
-    return array.assign_coords(labels).transpose("block", "site").sortby("block").copy(deep=False)
-
-
-def _block_column(names: list[str]) -> int | None:
-    roles = find_roles(names)
-    return roles.get("block", roles.get("year"))
-
-
-def _from_table(source: Any, options: Options) -> xr.DataArray:
-    if isinstance(source, pd.DataFrame):
-        names = [str(name) for name in [*source.columns, *source.index.names]]
-        if _block_column(names) is None and source.index.nlevels == 1:
-            dated = isinstance(source.index, pd.DatetimeIndex | pd.PeriodIndex)
-            source = source.set_axis(source.index.year if dated else source.index)
-            source = source.rename_axis("block")
-    table = read_table(source, Wanted("a column named year or block", _block_column), options)
-    column, roles = _block_column(table.names), find_roles(table.names)
-    if column is None:
-        raise InputError(f"{table.what} needs a column named year or block.")
-    blocks, block = np.unique(cells.whole_numbers(table, column), return_inverse=True)
-    if (ids_column := roles.get("site", roles.get("name"))) is not None:
-        site, ids = cells.site_codes(table, ids_column)
-        others = [i for i, name in enumerate(table.names) if name and not role(name)]
-        chosen = choose_variable([table.names[i] for i in others], options.variable, table.what)
-        columns, site = [others[chosen]], site[:, None]
-        name, units = split_units(table.names[columns[0]])
-    else:
-        ids, columns, units = wide_sites(table, {"block": column})
-        site, name = np.arange(len(ids))[None, :], ""
-    values = cells.numbers(table, columns, options).values
-    low, high = np.full((2, len(blocks), len(ids)), np.nan)
-    np.fmin.at(low, (block[:, None], site), values)
-    np.fmax.at(high, (block[:, None], site), values)
-    for b, s in np.argwhere(low < high)[:1]:
-        raise InputError(
-            f"{table.what} has both {low[b, s]:g} and {high[b, s]:g} for site {ids[s]} in block "
-            f"{blocks[b]}. Keep one maximum each; read daily records with read_daily."
-        )
-    attrs = {"units": units or "", "variable": "" if quantity(name) == "value" else name}
-    return xr.DataArray(
-        low, {"block": blocks, "site": ids.astype(str)}, ("block", "site"), attrs=attrs
+    return (
+        array.assign_coords(labels).transpose("block", "site", ...).sortby("block").copy(deep=False)
     )
 
 
@@ -163,7 +146,7 @@ def _screened(array: xr.DataArray, options: Options) -> np.ndarray:
         values[found], coded = np.nan, coded + int(found.sum())
 
     def place(i: int) -> str:
-        block, site = divmod(i, values.shape[1])
+        block, site = np.unravel_index(i, values.shape)[:2]
         return f"site {array['site'].values[site]} in block {array['block'].values[block]}"
 
     refuse_undeclared_codes(values, place, options.trust_numbers)

@@ -4,7 +4,7 @@ from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_t
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
 from .search import search_ranking
-from .thresholds import exceedances, extremal_index, mean_excess, stability
+from .thresholds import exceedances, extremal_index, mean_excess, stability, threshold_choice
 
 __all__ = [
     "coefficient_map",
@@ -22,5 +22,6 @@ __all__ = [
     "site_map",
     "sites_exceeding",
     "stability",
+    "threshold_choice",
     "z_score_map",
 ]

@@ -13,11 +13,14 @@ from ..data.tails import sign_of
 from ..data.thresholds import Threshold, as_threshold
 from ..data.titles import site_titles
 from ..errors import InputError
+from ..fits.fit import Fit
+from ..fits.ladder import TOLERANCE
 from .canvas import (
     BLUE,
     GREY,
     INK,
     LEGEND,
+    OUTER_BAND,
     RED,
     axes_for,
     band,
@@ -186,4 +189,48 @@ def exceedances(
     ax.set(xlabel="Year" if against == "block" else plain(against), title=title)
     ax.set_ylabel(with_units(variable, blocks.attrs.get("units")))
     ax.legend(**LEGEND)
+    return ax
+
+
+def threshold_choice(fit: Fit, *, ax: Axes | None = None) -> Axes:
+    """The rules that `threshold="auto"` tried: how well each agrees with the block maxima.
+
+    Parameters
+    ----------
+    fit : Fit
+        Fitted with `threshold="auto"`.
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> ax = msp.plots.threshold_choice(msp.fit_margins(msp.demo_blocks(), threshold="auto"))
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"This plot takes a fit; got a {type(fit).__name__}.")
+    table, ax = fit.threshold_choice, axes_for(ax, (6.5, 4))
+    row, middle = np.arange(len(table)), 0.5 + table["gap"].to_numpy()
+    ax.axvspan(0.5 - TOLERANCE, 0.5 + TOLERANCE, color=OUTER_BAND, lw=0, label="Close enough")
+    ax.axvline(0.5, color=GREY, lw=0.8)
+    taken, agrees = table["chosen"].to_numpy(), (table["agrees"] & table["converged"]).to_numpy()
+    for shown, marker, colour, label in (
+        (~agrees & ~taken, "X", RED, "Disagrees"),
+        (agrees & ~taken, "o", "white", "Agrees"),
+        (taken, "D", BLUE, "Chosen"),
+    ):
+        if shown.any():
+            ax.plot(middle[shown], row[shown], marker, mfc=colour, mec=INK, mew=0.7, label=label)
+    ax.set_yticks(row, table["words"], fontsize="small")
+    shapes = ax.secondary_yaxis("right")
+    texts = [
+        f"ξ = {xi:.2f}".replace("-", "−") if np.isfinite(xi) else "no fit" for xi in table["xi"]
+    ]
+    shapes.set_yticks(row, texts, fontsize="small")
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    ax.margins(x=0.1)
+    ax.locator_params(axis="x", nbins=5)
+    ax.set_xlabel(
+        "Mean probability of the yearly extremes\n(below 0.5, the fitted levels are too severe)"
+    )
+    ax.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, **LEGEND)
     return ax

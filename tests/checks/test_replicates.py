@@ -7,6 +7,7 @@ from pymc_msp.checks.replicates import Replicator, account_for_failures
 from pymc_msp.data.exceedances import apply_rule, select_exceedances
 
 RULES = [msp.Quantile(0.98), msp.Quantile(0.97, "block"), msp.Level(25.0), msp.Largest(3)]
+PEAKS = msp.Peaks(0.95)
 
 
 @pytest.mark.parametrize("rule", [*RULES, msp.Largest(1)], ids=str)
@@ -14,7 +15,7 @@ def test_a_rule_on_the_largest_days_equals_it_on_all_days(california_blocks, rul
     whole = select_exceedances(california_blocks, rule)
     top = -np.sort(-california_blocks["daily"].values)[..., :60]
     days = california_blocks["observed_days"].values
-    found = apply_rule(top, rule, whole.level, whole.exposure, days)
+    found = apply_rule(top, rule, whole, np.arange(41), days)
     np.testing.assert_allclose(found.level, whole.level)
     np.testing.assert_array_equal(found.count, whole.count)
     np.testing.assert_allclose(np.sort(found.values), np.sort(whole.values))
@@ -31,7 +32,7 @@ def test_dependent_arrivals_are_a_poisson_process_with_the_fitted_maxima(demo_fi
     assert 1 / arrivals[:, :2, 0].min(1).mean() == pytest.approx(theta, rel=0.06)
 
 
-@pytest.mark.parametrize("rule", RULES, ids=str)
+@pytest.mark.parametrize("rule", [*RULES, PEAKS], ids=str)
 @pytest.mark.parametrize("xi", ["(1 | site)", "1"])
 def test_replicates_are_refitted_and_keep_the_gaps(network, rule, xi):
     blocks = network(1, sites=3)
