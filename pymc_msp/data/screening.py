@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError, listing, warn
 
 # Numbers that providers write for "no value".
 MISSING_CODES = (
@@ -18,6 +18,8 @@ _DOUBTFUL_CODES = np.array([99.0, 99.9, 99.99, 888.0, 999.0], dtype=np.float32)
 # NetCDF fill values (1e20, 9.97e36) lie above this, and no measurement does.
 _HUGE = 1e19
 MAX_VALUES = 500_000_000
+# Each site costs some hundred bytes for its id and coordinates, however short its record.
+MAX_SITES = 5_000_000
 SUBDAILY = (
     "The data are sub-daily, not daily: give subdaily=True. For daily totals that keep the gaps, "
     "call resample(time='D').sum(skipna=False) on the result."
@@ -49,15 +51,43 @@ def refuse_missing_codes(values: np.ndarray, place: Callable[[int], str], fix: s
 def refuse_undeclared_codes(
     values: np.ndarray, place: Callable[[int], str], trust_numbers: bool
 ) -> None:
-    """`refuse_missing_codes` for a reader, unless `missing=[]` vouches for its finite numbers."""
-    if not trust_numbers or np.isinf(values).any():
-        fix = "Give missing={code} to read it as missing, or missing=[] if it is real."
-        refuse_missing_codes(values, place, fix)
+    """`refuse_missing_codes` for a reader, and a warning of codes that are not the usual ones.
+
+    `trust_numbers` vouches for every finite number.
+    """
+    if not values.size or (trust_numbers and not np.isinf(values).any()):
+        return
+    fix = "Give missing={code} to read it as missing, or missing=[] if it is real."
+    refuse_missing_codes(values, place, fix)
+    for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
+        if (extreme <= -50 or extreme >= 500) and _stands_apart(extreme, values):
+            warn(
+                f"The value {extreme:g} at {place(int(np.argmax(values == extreme)))} lies far "
+                "from all others, like a code for missing data. "
+                + fix.format(code=f"{extreme:.8g}")
+            )
+
+
+def _others(extreme: float, values: np.ndarray) -> np.ndarray:
+    """The values apart from `extreme` and its kin, as -999 is to -999.9."""
+    return values[np.abs(values - extreme) > 0.002 * abs(extreme)]
+
+
+def _stands_apart(extreme: float, values: np.ndarray) -> bool:
+    # Floods and storms reach several times the next value, so the upper side needs more.
+    beyond = values[values < extreme / 2] if extreme < 0 else values[values > extreme / 10]
+    if _others(extreme, beyond).size or (others := _others(extreme, values)).size < 10:
+        return False
+    low, high = np.quantile(others, [0.01, 0.99])
+    return bool(min(abs(extreme - low), abs(extreme - high)) > 5 * (high - low))
 
 
 def _is_code(extreme: float, values: np.ndarray) -> bool:
-    if abs(extreme) >= _HUGE or np.float32(extreme) in _SINGLE_CODES:
+    if abs(extreme) >= _HUGE:
         return True
+    if np.float32(extreme) in _SINGLE_CODES:
+        # Among pressures near 1,000 hPa, 999.9 is one more.
+        return not np.any(np.abs(_others(extreme, values) - extreme) < 0.03 * abs(extreme))
     if np.float32(extreme) not in _DOUBTFUL_CODES:
         return False
     others = values[values < extreme]
@@ -85,12 +115,12 @@ def require_daily(days: np.ndarray, what: str) -> None:
 
 def require_size(days: int, sites: int, what: str) -> None:
     """Refuse an array that would not fit in memory, before it is made."""
-    if days * sites > MAX_VALUES:
+    if days * sites > MAX_VALUES or sites > MAX_SITES:
         raise InputError(
             f"{what} would hold {days:,} days at {sites:,} sites ({8e-9 * days * sites:.1f} GB); "
-            f"the limit is {MAX_VALUES:,} values. Keep a region with bbox=[west, south, east, "
-            "north], every n-th grid cell with stride=n, or some stations with sites=[...] in "
-            "read_daily; or look for a mistyped year."
+            f"the limit is {MAX_VALUES:,} values and {MAX_SITES:,} sites. Keep a region with "
+            "bbox=[west, south, east, north], every n-th grid cell with stride=n, or some stations "
+            "with sites=[...] in read_daily; or look for a mistyped year."
         )
 
 

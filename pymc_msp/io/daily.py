@@ -1,7 +1,6 @@
 """`read_daily`: from a provider's files to one array of days by sites."""
 
 import json
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,25 +11,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.screening import require_daily
+from ..data.screening import require_size
 from ..errors import InputError, listing, warn
-from .formats import ghcn
-from .formats.layouts import read_records
+from .formats.layouts import read_rows
 from .formats.netcdf import read_dataset, read_netcdf
+from .formats.providers import COMPANIONS
 from .formats.records import Records
 from .formats.stations import as_coordinates, inside, is_station_table, read_stations
-from .merging import merge, standardise, time_step
+from .measures import standardise
+from .merging import align_grids, merge, time_step
 from .tables.columns import daily_header
 from .tables.files import Source, find_files
 from .tables.names import VariableAbsentError
 from .tables.options import Options, as_list
-from .tables.table import clean, read_table, sheet_tables
-
-_COMPANION = re.compile(
-    r"(readme|licen[cs]e|~\$|ghcnd-(inventory|countries|states|version)).*"
-    r"|(sources|elements|metadata|date_timestamp)\.txt|.*\.(md|pdf|png|py|ipynb|ini|db)",
-    re.IGNORECASE,
-)
+from .tables.table import clean, sheet_tables
 
 
 def read_daily(
@@ -54,7 +48,7 @@ def read_daily(
     date_column: str | None = None,
     subdaily: bool = False,
 ) -> xr.DataArray:
-    """Read daily records from GHCN-Daily, Climate Data Online, ECA&D, CSV, Excel or NetCDF.
+    """Read daily records from a national archive's files, CSV, Excel, NetCDF or Zarr.
 
     The format is told from the content. Precipitation is converted to millimetres when its units
     are known. `describe_data` shows what was flagged, merged or left out.
@@ -70,7 +64,8 @@ def read_daily(
         The column, element or NetCDF variable. The default is precipitation, or the only one.
         For a table with one column per site, it says what the values are.
     units : str, optional
-        The units of files that do not state them: ``"mm"``, ``"in"``, ``"0.1 mm"``, ``"degF"``.
+        The units that the values are in, whatever the file says: ``"in"``, ``"0.1 mm"``, ``"m/h"``.
+        If only some of the files state units, it applies to the others.
     missing : number, str or list, optional
         Codes for a missing value, as the file writes them. ``[]`` says that numbers which look
         like codes are measurements.
@@ -122,7 +117,7 @@ def read_daily(
     )  # fmt: skip
     counts: Counter[str] = Counter()
     inputs, stations = _inputs(path, stations, options, counts)
-    parts = _read_all(inputs, options, counts)
+    parts = align_grids(_read_all(inputs, options, counts))
     table = _choose_sites(parts, stations, options)
     parts = [part.select(pd.Index(part.ids).isin(table.index)) for part in parts]
     parts = [part for part in parts if part.values.size]
@@ -167,7 +162,7 @@ def _inputs(path: Any, stations: Any, options: Options, counts: Counter) -> tupl
             inputs.append(item)
             continue
         found = find_files(item)
-        notes = [f for f in found if len(found) > 1 and _COMPANION.fullmatch(f.name)]
+        notes = [f for f in found if len(found) > 1 and COMPANIONS.fullmatch(f.name)]
         counts["notes and other files without records skipped"] += len(notes)
         files |= {f.resolve(): f for f in found if f not in notes}
     tables = []
@@ -202,6 +197,12 @@ def _read_all(inputs: list, options: Options, counts: Counter) -> list[Records]:
             parts.append(replace(_read(item, options), ticks=options.ticks))
         except VariableAbsentError as error:
             lacking.append((item if isinstance(item, Source) else type(item).__name__, error))
+        if options.sites is None and parts and parts[-1].gridded:
+            require_size(
+                sum(p.values.size for p in parts) // len(parts[-1].ids),
+                len(parts[-1].ids),
+                "The grids",
+            )
     if not parts:
         raise lacking[0][1]
     if lacking:
@@ -224,15 +225,11 @@ def _read(item: Any, options: Options) -> Records:
         return read_dataset(item, "the Dataset", "site", options)
     if isinstance(item, pd.Series):
         item = item.to_frame("value" if item.name is None else item.name)
-    table, stem = None, "site"
-    if isinstance(item, Source):
-        if item.kind.startswith("netcdf"):
-            return read_netcdf(item, options)
-        if ghcn.is_dly(item):
-            return ghcn.read_dly(item, options)
-        table, stem = ghcn.by_station_table(item, options), clean(item.stem)
-    records = read_records(table or read_table(item, daily_header(options), options), stem, options)
-    require_daily(np.sort(pd.unique(records.day.ravel() // options.ticks)), records.what)
+    if not isinstance(item, Source):
+        return read_rows(item, options)
+    records = (read_rows if item.kind in ("text", "excel") else read_netcdf)(item, options)
+    names = [] if records.stations is None else records.stations.get("name", [])
+    item.warn_of_guessed({*records.ids, *names} - {item.stem})
     return records
 
 
@@ -241,6 +238,11 @@ def _choose_sites(parts: list[Records], stations: Any, options: Options) -> pd.D
     ids = list(dict.fromkeys(site for part in parts for site in part.ids))
     if any(part.values.ndim == 1 for part in parts):
         ids.sort()  # so that the order of rows and files does not matter
+    if (alike := pd.Index(ids).str.casefold().duplicated(keep=False)).any():
+        warn(
+            f"These site ids differ only in case, and were read as separate sites: "
+            f"{listing(np.array(ids)[alike])}. If they are one site, spell it one way."
+        )
     if options.sites is not None:
         wanted, known = list(dict.fromkeys(map(clean, as_list(options.sites)))), set(ids)
         if (absent := [site for site in wanted if site not in known]) or not wanted:
@@ -257,7 +259,8 @@ def _choose_sites(parts: list[Records], stations: Any, options: Options) -> pd.D
         replaced = [*given, "lon", "lat", "x", "y"]
         table = given.join(table.drop(columns=replaced, errors="ignore"))
     if options.bbox is not None:
-        table = table[inside(options.bbox, table)]
+        across, within = inside(options.bbox, table)
+        table = table[across & within]
         if not len(table):
             raise InputError(f"No site lies in bbox={options.bbox} (west, south, east, north).")
     return table

@@ -16,9 +16,9 @@ from ..errors import InputError, listing
 from .formats.records import CODED
 from .formats.stations import as_coordinates, read_stations
 from .maxima_tables import from_table
+from .measures import resolve_units
 from .tables.names import quantity
 from .tables.options import Options
-from .tables.units import Conversion, conversion
 
 
 def blocks_from_maxima(
@@ -158,14 +158,12 @@ def _screened(array: xr.DataArray, options: Options) -> np.ndarray:
             f"{value:g} at {place(int(negative.argmax()))} is negative precipitation. If it is a "
             f"code, give missing={value:g}."
         )
-    texts = [str(text) for text in (array.attrs.get("units"), options.units) if text]
-    changes = [conversion(text, rain) or Conversion(text) for text in texts] or [Conversion("")]
-    if changes[0] != changes[-1]:
-        raise InputError(f"units={texts[1]!r}, but the maxima state {texts[0]!r}. Leave it out.")
-    if changes[0].changes_values:
-        changes[0].apply(values)
+    change = resolve_units(
+        array.attrs.get("units"), options.units, "precipitation" if rain else name, rain
+    )
+    change.apply(values)
     array.attrs = array.attrs | {
-        "units": changes[0].units,
+        "units": change.units,
         "variable": "precipitation" if rain else name,
         "reading": json.dumps({CODED: coded} if coded else {}),
     }

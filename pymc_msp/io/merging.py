@@ -1,32 +1,20 @@
-"""From the records of several files to one array, in one unit, with no value read twice."""
+"""From the records of several files to one array, with no value read twice."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..data.screening import matches, refuse_undeclared_codes, require_size
+from ..data.screening import require_size
 from ..data.seasons import dates_of
-from ..errors import InputError, listing
-from .formats.records import CODED, TRACES, Records
-from .tables.names import TEMPERATURES, key, quantity
+from ..errors import InputError
+from .formats.records import Records
 from .tables.options import Options
-from .tables.units import Conversion, conversion, split_units
 
-# The greatest rainfall on record for 24 hours is 1,825 mm.
-_MOST_RAIN = 2000.0
-# Reanalyses and packed files hold dry days as tiny negative numbers.
-_ROUNDING = 0.01
 _CHUNK = 1_000_000
-
-
-@dataclass(frozen=True)
-class Measure:
-    """What the merged values are."""
-
-    variable: str
-    units: str
+# Single precision holds a longitude to 1.5e-5 degrees.
+_SAME_CELL = 4e-5
 
 
 def time_step(parts: list[Records], options: Options) -> int:
@@ -53,109 +41,27 @@ def _times(stamps: np.ndarray, calendar: str, options: Options) -> np.ndarray:
     return dates + (clock.astype(object) if dates.dtype == object else clock)
 
 
-def standardise(parts: list[Records], step: int, options: Options) -> Measure:
-    """Clear missing codes, convert units and refuse impossible values, in place."""
-    silent = any(part.units is None for part in parts)
-    found: dict[Measure, Records] = {}
-    for part in parts:
-        variable, rain = _variable(part, options)
-        change = _conversion(part, variable, rain, silent, options)
-        if change.rate:
-            change = Conversion(change.units, change.times * step, change.over * options.ticks)
-        rain = variable == "precipitation" or (rain and change.units in ("mm", ""))
-        if TRACES in part.counts and (change.is_temperature or quantity(variable) in TEMPERATURES):
-            raise InputError(
-                f"{part.what} has traces (T), which no temperature can be. Give missing='T'."
-            )
-        for code in options.missing_numbers:
-            part.discard(CODED, matches(part.values, code))
-        refuse_undeclared_codes(part.values, part.place, options.trust_numbers)
-        if change.changes_values:
-            change.apply(part.values)
-        if rain:
-            _check_rain(part, change, options)
-        found.setdefault(Measure(variable, change.units), part)
-    named = {quantity(m.variable) or key(m.variable): m for m in found if m.variable}
-    if len(named) > 1:
-        which = listing(f"{m.variable} in {found[m].what}" for m in named.values())
-        raise InputError(f"The files hold different variables: {which}. Choose with variable=.")
-    if len(units := {m.units: part for m, part in found.items()}) > 1:
-        which = listing(f"{u or 'none stated'} in {part.what}" for u, part in units.items())
-        raise InputError(
-            f"The files have different units: {which}. Give units= for those that state none; "
-            "convert the others to one unit."
-        )
-    return next(iter(named.values()), next(iter(found)))
+def align_grids(parts: list[Records]) -> list[Records]:
+    """Give a cell one id in every file, whatever the precision or the longitudes' convention."""
+    grids = {
+        i: part.stations[["lon", "lat"]].to_numpy(float) + np.array([720, 90])
+        for i, part in enumerate(parts)
+        if part.gridded and part.stations is not None and {"lon", "lat"} <= set(part.stations)
+    }
+    if len({tuple(parts[i].ids) for i in grids}) < 2:
+        return parts
+    from scipy.spatial import KDTree  # slow to import, and few reads need it
 
-
-def _variable(part: Records, options: Options) -> tuple[str, bool]:
-    """The variable's name, and whether to treat it as precipitation."""
-    name = split_units(part.variable)[0] or part.variable
-    if quantity(name) == "value":
-        name = options.variable or ""
-    if quantity(name) == "precipitation":
-        return "precipitation", True
-    if quantity(name) or options.variable:
-        return name, False
-    # Nothing says what this is. Precipitation is the default, unless the units rule it out.
-    units = part.units or options.units
-    known = conversion(units, not name) if units else None
-    return name, not units or (known is not None and known.units in ("mm", "in"))
-
-
-def _conversion(
-    part: Records, variable: str, rain: bool, others_silent: bool, options: Options
-) -> Conversion:
-    given = None
-    if options.units:
-        given = conversion(options.units, rain)
-        heat = quantity(variable) in TEMPERATURES
-        if (variable == "precipitation" and (given is None or given.units != "mm")) or (
-            heat and (given is None or not given.is_temperature)
-        ):
-            usual = "'degC', 'degF', 'K', '0.1 degC'" if heat else "'mm', 'in', '0.1 mm', 'mm s-1'"
-            raise InputError(f"units={options.units!r} does not suit {variable}. Use {usual}.")
-        given = given or Conversion(options.units)
-    if part.units is None:
-        if given is None and part.units_question:
-            raise InputError(part.units_question)
-        return given or Conversion("")
-    stated = conversion(part.units, rain)
-    if stated is None:
-        return given or Conversion(part.units)
-    if given and not others_silent:
-        same = given.times * stated.over == stated.times * given.over
-        if given.units != stated.units or (given.changes_values and not same):
-            raise InputError(
-                f"units={options.units!r}, but {part.what} states {part.units!r}. The option is "
-                "for files that do not say: leave it out."
-            )
-    return stated
-
-
-def _check_rain(part: Records, change: Conversion, options: Options) -> None:
-    values = part.values
-    if change.units == "mm":
-        tiny = (values < 0) & (values > -_ROUNDING)
-        part.count(f"rounding errors above -{_ROUNDING} mm set to zero", tiny)
-        values[tiny] = 0
-    too_much = change.units == "mm" and not options.trust_numbers
-    for bad, problem, cause in (
-        (values < 0, "negative precipitation", ""),
-        (
-            values > (_MOST_RAIN if too_much else np.inf),
-            "more than has ever fallen in a day",
-            "Check the units. ",
-        ),
-    ):
-        if bad.any():
-            value = values.flat[bad.argmax()]
-            raise InputError(
-                f"{value:g} {change.units}".strip()
-                + f" at {part.place(int(bad.argmax()))} is {problem} ({bad.sum()} such values). "
-                f"{cause}If it is a code, give missing={value * change.over / change.times:.8g}; "
-                "if this is not precipitation, say what it is with variable=."
-            )
+    places, ids, aligned = np.empty((0, 2)), np.empty(0, dtype=object), list(parts)
+    for i, own in grids.items():
+        own, labels = np.nan_to_num(own % 360, nan=270), parts[i].ids.copy()
+        distance, nearest = KDTree(places, boxsize=360).query(own)
+        same = distance < _SAME_CELL
+        labels[same] = ids[nearest[same]]
+        places, ids = np.vstack([places, own[~same]]), np.append(ids, labels[~same])
+        stations = pd.DataFrame(parts[i].stations).set_axis(labels)[~same]
+        aligned[i] = replace(parts[i], ids=labels, stations=stations)
+    return aligned
 
 
 def merge(

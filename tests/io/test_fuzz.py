@@ -72,9 +72,32 @@ SEEDS = {
     "cpc": (msp.read_index, f"ANOMALY\n1950{YEAR}STANDARDIZED\n1950{YEAR}"),
     "seasons": (msp.read_index, "SEAS YR TOTAL ANOM\nDJF 1950 24.7 -1.5\nJFM 1950 25.1 -1.3\n"),
     "index": (msp.read_index, "date,soi\n1950-01,0.5\n1950-02,-1\n"),
+    "annual": (msp.read_index, "# mean\n1950 0.5\n1951 -1\n"),
+    "daily index": (msp.read_index, "1950 1 1 0.5\n1950 1 2-1.5\n"),
+    "teleconnections": (msp.read_index, "yyyy mm NAO ANOM\n1950 1 0.5-99.90\n1950 2 1 2\n"),
+    "gistemp": (
+        msp.read_index,
+        "in 0.01 degrees Celsius\nYear Jan to J-D D-N DJF MAM JJA SON\n"
+        f"1950{' 5' * 13}**** 1 2 3 4 1950",
+    ),
+    "mauna loa": (msp.read_index, "# CO2\n1958 3 1958.2027 315.7 314.4 -1 -9.99 -0.99\n"),
+    "dwd list": (
+        lambda path: msp.read_daily(RECORDS.assign(station="3"), path),
+        "Stations_id\n00003 18910101 20110331   202   50.7827  6.0941 Aachen\n",
+    ),
+    "day of year": (daily, "year,doy,rain\n1999,365,1\n1999,366,\n2000,1,2\n"),
+    "hours": (
+        lambda path: msp.read_daily(path, subdaily=True),
+        "date,time,rain\n2000-01-01,22:00,1\n2000-01-01,23:00,0\n2000-01-02,01:00,2\n",
+    ),
     "maxima": (maxima, "year,a,b\n2000,1.5,2\n2001,3,\n"),
     "long maxima": (maxima, "site,year,rain_mm\na,2000,1.5\nb,2001,3\n"),
 }
+
+ARCHIVES = [
+    "knmi", "knmi gauges", "dwd", "bom", "canada", "canada, new", "midas", "ireland", "usgs",
+    "camels", "camels flow", "climpact",
+]  # fmt: skip
 
 
 def damaged(content, rng):
@@ -95,9 +118,9 @@ def damaged(content, rng):
 
 
 @pytest.mark.parametrize("rounds", [40, pytest.param(1500, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", SEEDS)
-def test_damaged_files(save, name, rounds):
-    read, text = SEEDS[name]
+@pytest.mark.parametrize("name", [*SEEDS, *ARCHIVES])
+def test_damaged_files(save, archives, name, rounds):
+    read, text = SEEDS.get(name) or (msp.read_daily, archives[name])
     rng, refused = random.Random(name), 0
     with warnings.catch_warnings():
         warnings.simplefilter("error")

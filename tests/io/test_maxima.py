@@ -54,7 +54,7 @@ def test_minima_units_and_short_sites():
         (-WIDE, {"variable": "rain"}, "negative precipitation"),
         (WIDE.set_axis([2000, 2000]), {}, "both 31 and 52.5 for site 007 in block 2000"),
         (ARRAY.rename(block="time"), {}, "over 'block' and 'site'"),
-        (ARRAY.assign_attrs(units="mm"), {"units": "in"}, "state 'mm'"),
+        (ARRAY.assign_attrs(units="mm"), {"units": "K", "variable": "rain"}, "does not suit"),
         (WIDE, {"covariates": {"soi": pd.Series(1.0, pd.date_range("2000", "2003"))}}, "season="),
         (WIDE, {"stations": pd.DataFrame({"site": ["b"], "x": 1, "y": 2})}, "site 007"),
     ],

@@ -1,14 +1,13 @@
-"""NOAA's GHCN-Daily: fixed-width .dly files, by-station CSV and the station list.
+"""NOAA's GHCN-Daily: fixed-width .dly files, by-station CSV and Climate Data Online.
 
 The layouts, units and flags are those of the archive's readme.txt and readme-by_station.txt.
 """
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from ...data.seasons import first_days
 from ...errors import InputError
@@ -16,9 +15,10 @@ from ..tables import cells
 from ..tables.dates import day_numbers
 from ..tables.files import Source
 from ..tables.headers import Header, split
-from ..tables.names import VariableAbsentError, choose_variable, find_roles
+from ..tables.names import VariableAbsentError, bare_id, choose_variable, find_roles, key
 from ..tables.options import Options
 from ..tables.table import Table, parse
+from .entry import Column, warn_of_unread_flags
 from .records import CODED, PRESUMED_ZERO, TRACES, Records, leave_out_totals
 
 STATION_ID = re.compile(r"[A-Z]{2}[A-Z0-9][A-Za-z0-9_-]{8}")
@@ -38,7 +38,6 @@ _UNITS = {
 }
 ELEMENT = re.compile(r"[A-Z]{2}[A-Z0-9]{2}")
 _DLY_LINE = re.compile(r"[A-Za-z0-9_-]{11}[0-9]{6}[A-Z0-9]{4}[ 0-9-]{4}[0-9]")
-_STATION_LINE = re.compile(r"\S{11} [ 0-9-]{3}\.[0-9]{4} [ 0-9-]{4}\.[0-9]{4} [ 0-9-]{4}\.[0-9]")
 _COLUMNS = ["id", "date", "element", "data_value", "m_flag", "q_flag", "s_flag", "obs_time"]
 _DLY_DAY = [("value", "S5"), ("m", "S1"), ("q", "S1"), ("s", "S1")]
 _DLY_ROW = np.dtype(
@@ -88,7 +87,7 @@ def assemble(
         raise VariableAbsentError(f"{what} has no values of {name}. Choose another variable=.")
     units, calendar = native_units(name.upper()), options.calendar
     records = Records(
-        what, ids, rows.site, rows.day, rows.values, name, units, calendar, rows.place
+        what, ids, rows.site, rows.day, rows.values, name, units, calendar, rows.place, trusted=True
     )
     records.discard(CODED, records.values == -9999)
     records.flag(rows.flagged, options.keep_flagged)
@@ -213,17 +212,71 @@ def table_element(
     return Element(site, day, values, trace, presumed, flagged, table.placer())
 
 
-def station_list(source: Source, sites: list[str]) -> pd.DataFrame | None:
-    """The lines of ghcnd-stations.txt for `sites`; None for other files."""
-    if not any(_STATION_LINE.match(line.replace("\xa0", " ")) for line in source.head[:5]):
+def prepare_order(table: Table) -> Table:
+    """Mark NOAA's elevations as metres, and name an old order's flags after their elements."""
+    names, roles = list(table.names), find_roles(table.names)
+    if {"site", "elevation"} <= roles.keys() and "elevation_m" not in roles:
+        ids = table.text(roles["site"])[1]
+        if all(STATION_ID.fullmatch(bare_id(site)) for site in ids):
+            names[roles["elevation"]] = "elevation_m"
+    for i, name in enumerate(table.names[:-2]):
+        if [key(n) for n in table.names[i + 1 : i + 3]] == ["measurementflag", "qualityflag"]:
+            names[i + 1 : i + 3] = f"{name} M attributes", f"{name} Q attributes"
+    return replace(table, names=names)
+
+
+def read_column(column: Column, options: Options) -> Records:
+    """One variable of a table with GHCN-Daily's flags, from the archive or Climate Data Online."""
+    table, name = column.table, column.name
+    refuse_totals(name)
+    keys = [key(name) for name in table.names]
+
+    def read(element: str) -> Element | None:
+        if (own := column if element == name else column.sibling(element)) is None:
+            return None
+        stem = keys[own.position]
+        flags = dict(own.roles) if own.position == column.position else {}
+        names = {"attributes": "attributes", "mflag": "mattributes", "qflag": "qattributes"}
+        for kind, ending in names.items():
+            for label in (ending, stem + ending) if "element" in own.roles else (stem + ending,):
+                flags |= {kind: keys.index(label)} if label in keys else {}
+        return table_element(own.table, own.site, own.day, own.position, flags, options)
+
+    records = assemble(table.what, column.ids, name, read, options)
+    if keys[column.position] != "datavalue":
+        warn_of_unread_flags(column)
+        question = _units_question(column, keys)
+        return replace(records, units=column.units, units_question=question, trusted=False)
+    if (fractional := records.values % 1 > 0).any():
+        raise InputError(
+            f"The value at {records.place(int(fractional.argmax()))} has decimals, but "
+            "GHCN-Daily stores whole tenths. If the file was converted, give it a header "
+            "that ends in element,value, and give units=."
+        )
+    return records
+
+
+def check_elements(table: Table) -> Table:
+    """Refuse a by-station file in which some element is not one of the archive's."""
+    column = [key(name) for name in table.names].index("element")
+    if (bad := ~table.where(column, ELEMENT.fullmatch)).any():
+        raise InputError(
+            f"{table.place(bad.argmax(), column)}: {table.strings(column)[bad.argmax()]!r} is not "
+            "a GHCN-Daily element, like PRCP. Correct it, or download the file again."
+        )
+    return table
+
+
+def _units_question(column: Column, keys: list[str]) -> str | None:
+    native = native_units(column.name.upper())
+    packed = f"{key(column.name)}attributes" in keys
+    if not native or not (packed or all(map(STATION_ID.fullmatch, column.ids))):
         return None
-    wanted, rows = set(sites), []
-    for number, line in enumerate(source.lines(), 1):
-        if line[:11] in wanted:
-            line = line.replace("\xa0", " ")
-            if not _STATION_LINE.match(line):
-                raise InputError(f"{source}, line {number} is damaged. Download the file again.")
-            rows.append((line[:11], line[41:71], line[21:30], line[12:20], line[31:37]))
-    columns = ["station", "name", "lon", "lat", "elevation_m"]
-    # The row without an id keeps the table from being empty, so that absent sites get named.
-    return pd.DataFrame([*rows, ("", "", "0", "0", "")], columns=columns)
+    metric = native.removeprefix("0.1 ")
+    standard = {"degC": "degF", "m s-1": "mph", "km": "mile", "minutes": metric}.get(metric, "in")
+    archive = f", or units={native!r} (as in the archive's own files)" if native != metric else ""
+    return (
+        f"{column.table.what} comes from NOAA's Climate Data Online or GHCN-Daily and does not "
+        f"state the units of {column.name}, which depend on how it was ordered. Give "
+        f"units={standard!r} (standard) or units={metric!r} (metric){archive}."
+    )

@@ -1,8 +1,11 @@
-"""CF NetCDF and xarray objects: station series, ragged arrays and grids."""
+"""CF NetCDF, Zarr and xarray objects: station series, ragged arrays and grids."""
 
 import io
 import math
+import re
+import warnings
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
 import cftime
@@ -20,26 +23,32 @@ from .records import CODED, MULTI_DAY, Records
 from .stations import inside
 
 _STANDARD_NAMES = {
-    "longitude": "lon", "latitude": "lat", "projection_x_coordinate": "x",
-    "projection_y_coordinate": "y", "surface_altitude": "elevation", "platform_name": "name",
+    "projection_x_coordinate": "x", "projection_y_coordinate": "y",
+    "surface_altitude": "elevation", "platform_name": "name",
 }  # fmt: skip
-_PRECIPITATION = (
-    "precipitation_flux", "precipitation_amount", "lwe_precipitation_rate", "rainfall_amount",
-    "lwe_thickness_of_precipitation_amount", "thickness_of_rainfall_amount",
-)  # fmt: skip
+_PRECIPITATION = re.compile(
+    r"(lwe_)?(thickness_of_)?(precipitation|rainfall)_(flux|amount|rate)|(total )?precipitation"
+)
+_WATER = re.compile("precip|rain|snow|runoff|evapo|transpir|water_flux|^lwe_|^unknown$|^$")
 # What the NetCDF library leaves in cells that were never written.
-_DEFAULT_FILL = 9.969209968386869e36
+_DEFAULT_FILLS = {"i2": -32767, "i4": -2147483647, "u2": 65535, "u4": 4294967295}
+_FLOAT_FILL = 9.969209968386869e36
+_ENGINES = {"netcdf4": "h5netcdf", "netcdf3": "scipy", "zarr": "zarr"}
 
 
 def read_netcdf(source: Source, options: Options) -> Records:
-    """Read a NetCDF file. Only the chosen cells are loaded."""
-    with source.binary() as stream:
-        compressed = not isinstance(stream, io.BufferedReader)
-        target: Any = io.BytesIO(stream.read()) if compressed else source.path
-    engine = "h5netcdf" if source.kind == "netcdf4" else "scipy"
+    """Read a NetCDF file or a Zarr store. Only the chosen cells are loaded."""
+    target: Any = source.path
+    if source.kind != "zarr":
+        with source.binary() as stream:
+            target = target if isinstance(stream, io.BufferedReader) else io.BytesIO(stream.read())
+    elif not find_spec("zarr"):
+        raise InputError(f"{source} is a Zarr store, for which xarray needs `pip install zarr`.")
     try:
-        with xr.open_dataset(target, engine=engine, decode_times=False, cache=False) as dataset:
-            return read_dataset(dataset, str(source), source.stem, options)
+        with xr.open_dataset(
+            target, engine=_ENGINES[source.kind], decode_cf=False, cache=False
+        ) as raw:
+            return read_dataset(raw, str(source), source.stem, options)
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # HDF5 and SciPy report damage in many types
@@ -49,7 +58,11 @@ def read_netcdf(source: Source, options: Options) -> Records:
 
 def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) -> Records:
     """Read one variable of a Dataset. `stem` names the site if there is only one and no id."""
+    dataset = _decoded(dataset, what, decode_times=False)
     time = _time_name(dataset, what)
+    require_size(dataset[time].size, 1, f"The times of {what}")
+    if dataset[time].ndim == 2:
+        dataset = _as_ragged(dataset, time)
     [along] = dataset[time].dims
     name = _variable_name(dataset, time, what, options)
     day, calendar, several_days = _days(dataset, time, what, options)
@@ -65,15 +78,21 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
     require_daily(np.unique(day // options.ticks), what)
 
     picks: dict = {d: slice(None, None, options.stride if len(dims) == 2 else 1) for d in dims}
-    columns = {r: dataset[v] for r, v in roles.items() if set(dataset[v].dims) <= set(dims)}
+    columns = {
+        r: dataset.variables[v] for r, v in roles.items() if set(dataset[v].dims) <= set(dims)
+    }
+    for r in {"lon", "lat"} & columns.keys():
+        if str(columns[r].attrs.get("units")).startswith("rad"):
+            columns[r] = np.rad2deg(columns[r].astype(float)).round(10)
     if options.bbox is not None and len(dims) == 2:
-        picks = _crop(columns, dims, picks, options, what)
-    sizes = {d: len(np.arange(dataset.sizes[d])[picks[d]]) for d in dims}
-    if len(dims) == 2:
-        require_size(len(day), math.prod(sizes.values()), f"The values of {what}")
+        picks = _crop(columns, picks, options, what)
+    sizes = {d: len(pd.RangeIndex(dataset.sizes[d])[picks[d]]) for d in dims}
+    require_size(
+        len(day) if len(dims) == 2 else 1, math.prod(sizes.values()), f"The values of {what}"
+    )
     stations = pd.DataFrame(
         {
-            r: v.variable.isel(picks, missing_dims="ignore").set_dims(sizes).values.ravel()
+            r: v.isel(picks, missing_dims="ignore").set_dims(sizes).values.ravel()
             for r, v in columns.items()
         },
         index=range(math.prod(sizes.values())),
@@ -96,9 +115,11 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
     label = "precipitation" if _is_precipitation(array) else name
     units = str(array.attrs.get("units", "")).strip() or None
     ids = stations.index.to_numpy(dtype=object)
-    records = Records(what, ids, site, day, values, label, units, calendar)
-    records.discard(CODED, _invalid(array, values))
-    records.discard(MULTI_DAY, several_days)
+    water = bool(_WATER.search(str(array.attrs.get("standard_name", ""))))
+    records = Records(what, ids, site, day, values, label, units, calendar, water=water)
+    records.discard(CODED, _invalid(array, values, what))
+    if several_days.any():
+        records.discard(MULTI_DAY, several_days)
     if flags := [
         v for v in str(array.attrs.get("ancillary_variables", "")).split() if v in dataset
     ]:
@@ -107,17 +128,52 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
     return replace(records, stations=stations, gridded=len(dims) == 2)
 
 
+def _decoded(dataset: xr.Dataset, what: str, decode_times: bool) -> xr.Dataset:
+    try:
+        with warnings.catch_warnings():
+            # These tell of several fill values, and of dates that need cftime. Both are fine.
+            warnings.simplefilter("ignore", xr.SerializationWarning)
+            decoded = xr.decode_cf(dataset, decode_times=decode_times, decode_timedelta=False)
+            return decoded.load() if decode_times else decoded
+    except (ValueError, OverflowError, TypeError) as error:
+        reason = str(error).split(". Try")[0]
+        raise InputError(f"{what} breaks the CF conventions: {reason}. Correct it.") from error
+
+
+def _as_ragged(dataset: xr.Dataset, time: str) -> xr.Dataset:
+    """Series padded to one length, with time(station, obs), as an indexed ragged array."""
+    dims = dataset[time].dims
+    used = dict(zip(dims, np.nonzero(dataset[time].notnull().values), strict=True))
+    station = max(
+        dims, key=lambda d: sum(v.dims[:1] == (d,) == v.dims for v in dataset.variables.values())
+    )
+    picks = {d: xr.Variable("sample", i) for d, i in used.items()}
+    flat = {
+        k: v.compute().isel(picks) for k, v in dataset.variables.items() if set(dims) <= set(v.dims)
+    }
+    flat["instance"] = xr.Variable("sample", used[station], {"instance_dimension": station})
+    return dataset.drop_vars(flat, errors="ignore").assign(flat)
+
+
 def _time_name(dataset: xr.Dataset, what: str) -> str:
     found = [
         str(name)
         for name, v in dataset.variables.items()
-        if v.ndim == 1 and v.size
+        if v.ndim in (1, 2) and v.size and not re.search("bo?u?nds$", str(name))
         if v.dtype.kind == "M" or " since " in str(v.attrs.get("units"))
-        or (v.dtype.kind == "O" and isinstance(v.values[0], cftime.datetime))
+        or (v.dtype.kind == "O" and isinstance(v.values.flat[0], cftime.datetime))
     ]  # fmt: skip
     if not found:
         raise InputError(f"{what} has no time axis: no dates, and no units like 'days since …'.")
-    return max(found, key=lambda name: (name == "time", dataset[name].size, name in dataset.dims))
+    return max(
+        found,
+        key=lambda name: (
+            name == "time",
+            -dataset[name].ndim,
+            dataset[name].size,
+            name in dataset.dims,
+        ),
+    )
 
 
 def _days(
@@ -130,37 +186,41 @@ def _days(
             f"{what} counts {attrs['units']}: its data are monthly or yearly, not daily."
         )
 
-    def decode(numbers: np.ndarray) -> pd.Index:
-        if numbers.dtype.kind in "MO":
-            return pd.Index(numbers)
-        try:
-            calendar = str(attrs.get("calendar", "standard")).lower()
-            if not np.isfinite(numbers).all():
-                raise ValueError("some are missing")
-            return pd.Index(cftime.num2date(numbers, attrs["units"], calendar), dtype=object)
-        except (ValueError, OverflowError, TypeError) as error:
-            raise InputError(f"The times of {what} cannot be read as dates: {error}") from error
-
-    stamps = dataset[time].values
-    line = timeline(decode(stamps), what)
-    days, several = line.days, np.zeros(len(stamps), dtype=bool)
-    bounds = dataset.get(attrs.get("bounds") or dataset[time].encoding.get("bounds", ""))
-    if options.subdaily:
-        starts = decode(stamps if bounds is None else bounds.values[:, 0])
-        clock = [round(60 * date.hour + date.minute + date.second / 60) for date in starts]
-        days = 1440 * timeline(starts, what).days + clock
-    elif bounds is not None and bounds.shape == (len(stamps), 2):
-        first, last = (timeline(decode(ends), what).days for ends in bounds.values.T)
-        several = last - first > 1
+    bounds = attrs.get("bounds") or dataset[time].encoding.get("bounds")
+    bounded = bounds in dataset.variables and dataset[bounds].shape == (dataset[time].size, 2)
+    times = xr.Dataset({"stamps": dataset.variables[time].to_base_variable()})
+    if bounded:
+        times["ends"] = (*dataset[bounds].dims,), dataset[bounds].values, attrs
+    if any(v.isnull().any() for v in times.values()):
+        raise InputError(f"Some times of {what} are missing. Remove those steps.")
+    times = _decoded(times, what, decode_times=True)
+    line = timeline(times["stamps"].values, what)
+    stamps, several = _minutes(times["stamps"], what), np.zeros(len(line.days), dtype=bool)
+    if bounded:
+        first, last = np.sort([_minutes(times["ends"][:, k], what) for k in (0, 1)], axis=0)
+        several = last - first >= 1.5 * 1440
         # A total stamped at the midnight that ends its day belongs to the day before.
-        midnight = np.array([date.hour == 0 for date in decode(stamps)])
-        days = np.where((stamps == bounds.values[:, 1]) & midnight & (last > first), days - 1, days)
+        stamps = first if options.subdaily else stamps - ((stamps == last) & (last > first))
+        short = (last > first) & (last - first < 18 * 60)
+        if short.any() and not options.subdaily and len(set(line.days)) > 0.75 * len(short):
+            warn(
+                f"By the time bounds of {what}, {short.sum()} values cover only part of a day "
+                f"({(last - first)[short].min() / 60:g} h). Daily extremes need whole days."
+            )
+    days = stamps if options.subdaily else stamps // 1440
     modern = line.calendar == "proleptic_gregorian" and line.months.min() >= 12 * 1583
     return days, "standard" if modern else line.calendar, several
 
 
+def _minutes(times: xr.DataArray, what: str) -> np.ndarray:
+    clock = np.round(60 * times.dt.hour + times.dt.minute + times.dt.second / 60).values
+    return 1440 * timeline(times.values, what).days + clock.astype(np.int64)
+
+
 def _is_precipitation(array: xr.DataArray) -> bool:
-    return str(array.attrs.get("standard_name")) in _PRECIPITATION
+    standard = str(array.attrs.get("standard_name", "unknown"))
+    name = standard if standard != "unknown" else str(array.attrs.get("long_name")).lower()
+    return bool(_PRECIPITATION.fullmatch(name))
 
 
 def _variable_name(dataset: xr.Dataset, time: str, what: str, options: Options) -> str:
@@ -180,20 +240,34 @@ def _variable_name(dataset: xr.Dataset, time: str, what: str, options: Options) 
 
 def _roles(dataset: xr.Dataset, chosen: str, along: Any) -> dict[str, str]:
     """The variables that describe sites, under the names that they get as coordinates."""
+    import cf_xarray  # noqa: F401 (it adds .cf to datasets, and is slow to import)
+
     roles: dict[str, str] = {}
     own = [name for name in dataset.variables if along not in dataset[name].dims]
-    for name in sorted(map(str, own), key=lambda name: (role(name) or ("", 0))[1], reverse=True):
+    # Cell corners have the units of coordinates too, and a dimension of their own.
+    corners = {
+        v.attrs.get("bounds") or v.encoding.get("bounds") for v in dataset.variables.values()
+    }
+    described = xr.Dataset(
+        coords={name: dataset.variables[name] for name in own if name not in corners}
+    ).cf
+    angles = {
+        name: k[:3] for k in ("longitude", "latitude") for name in described.coordinates.get(k, [])
+    }
+    for name in sorted(
+        map(str, own), key=lambda name: (name in angles, -(role(name) or ("", 9))[1])
+    ):
         attrs = dataset[name].attrs
-        kind = _STANDARD_NAMES.get(str(attrs.get("standard_name"))) or (role(name) or ("",))[0]
+        kind = angles.get(name) or _STANDARD_NAMES.get(str(attrs.get("standard_name")))
+        kind = kind or (role(name) or ("",))[0]
         if kind == "elevation" and str(attrs.get("units")) in ("m", "meters", "metres"):
             kind = "elevation_m"
         if kind in ("site", "name", "lon", "lat", "x", "y", "elevation", "elevation_m"):
             roles[kind] = name
         elif name in dataset[chosen].coords and dataset[name].ndim and name not in dataset.dims:
             roles[name] = name
-    for name in map(str, own):
-        if dataset[name].attrs.get("cf_role") == "timeseries_id":
-            roles = {r: v for r, v in roles.items() if v != name} | {"site": name}
+    for name in described.cf_roles.get("timeseries_id", []):
+        roles = {r: v for r, v in roles.items() if v != name} | {"site": name}
     return roles
 
 
@@ -201,6 +275,8 @@ def _ragged_sites(dataset: xr.Dataset, along: Any) -> tuple[tuple, np.ndarray] |
     """The station dimension and each observation's station, in CF's two ragged layouts."""
     for v in dataset.variables.values():
         if v.attrs.get("sample_dimension") == along:
+            if not (v.min() >= 0 and v.sum() == dataset.sizes[along]):
+                raise InputError(f"The row sizes do not add up to {along!r}. Correct the file.")
             return v.dims, np.repeat(np.arange(v.size), v.values.astype(int))
         if "instance_dimension" in v.attrs and v.dims == (along,):
             return (v.attrs["instance_dimension"],), v.values.astype(int)
@@ -226,16 +302,22 @@ def _site_dims(
     return dims
 
 
-def _crop(columns: dict, dims: tuple, picks: dict, options: Options, what: str) -> dict:
+def _crop(columns: dict, picks: dict, options: Options, what: str) -> dict:
     """The rows and columns of a grid that reach into the box."""
-    names = [r for r in ("lon", "lat", "x", "y") if r in columns]
-    spread = xr.broadcast(*(columns[r].reset_coords(drop=True) for r in names))
-    box = inside(options.bbox, {r: v.transpose(*dims) for r, v in zip(names, spread, strict=True)})
-    if not box.any():
+    for column in columns.values():
+        require_size(column.size, 1, f"The coordinates of {what}")
+    masks = list(inside(options.bbox, columns))
+    if masks[0].ndim > 1 or masks[1].ndim > 1:
+        masks = [masks[0] & masks[1]]
+    if not all(mask.any() for mask in masks):
         raise InputError(
             f"No cell of {what} lies in bbox={options.bbox} (west, south, east, north)."
         )
-    return {d: np.flatnonzero(box.any(axis=1 - k))[picks[d]] for k, d in enumerate(dims)}
+    return picks | {
+        d: np.flatnonzero(mask.any(set(mask.dims) - {d}))[picks[d]]
+        for mask in masks
+        for d in mask.dims
+    }
 
 
 def _labelled(frame: pd.DataFrame, stem: str, what: str, gridded: bool) -> Any:
@@ -263,15 +345,31 @@ def _labelled(frame: pd.DataFrame, stem: str, what: str, gridded: bool) -> Any:
     return frame.drop(columns="site", errors="ignore").set_axis(pd.Index(index, dtype=object))
 
 
-def _invalid(array: xr.DataArray, values: np.ndarray) -> np.ndarray:
-    """Cells that the file's own attributes rule out, beyond those that xarray has masked."""
-    bad = values == _DEFAULT_FILL
-    for name in ("_FillValue", "missing_value"):
-        bad |= np.isin(values, np.ravel(array.attrs.get(name, [])))
-    # For packed values the valid range may be in packed or in real units, so it is not used.
-    if not {"scale_factor", "add_offset"} & array.encoding.keys():
-        limits = np.ravel(array.attrs.get("valid_range", [-np.inf, np.inf]))
-        low = array.attrs.get("valid_min", limits[0])
-        high = array.attrs.get("valid_max", limits[-1])
-        bad |= (values < float(low)) | (values > float(high))
+def _invalid(array: xr.DataArray, values: np.ndarray, what: str) -> np.ndarray:
+    """Cells that CF rules out (2.5.1 and 8.1), beyond those that xarray has masked."""
+    attrs, encoding = array.attrs, array.encoding
+    stored = np.dtype(encoding.get("dtype", array.dtype))
+    scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
+    bad, fill = values == _FLOAT_FILL, _DEFAULT_FILLS.get(stored.str[1:])
+    limits = [*np.ravel(attrs.get("valid_range", [-np.inf, np.inf]))]
+    limits = [attrs.get("valid_min", limits[0]), attrs.get("valid_max", limits[-1])]
+    if fill is None and not any(name.startswith("valid_") for name in attrs):
+        return bad
+    raw = (values - offset) / scale
+    raw = raw.round() if stored.kind in "iu" else raw
+    if fill is not None and not {"_FillValue", "_Unsigned"} & encoding.keys():
+        bad |= raw == fill
+    for limit, beyond in zip(map(np.asarray, limits), (np.less, np.greater), strict=True):
+        if limit.dtype.kind == "i" and str(encoding.get("_Unsigned")).lower() == "true":
+            limit = limit.astype(f"u{stored.itemsize}")
+        # A limit is in packed units, unless its type shows that it is not.
+        real = limit.dtype.kind == "f" and stored.kind != "f"
+        outside = beyond(values if real else raw, limit.astype(float))
+        if stored.kind != "f" or limit.dtype.kind not in "iu" or limit.itemsize > 4:
+            bad |= outside
+        elif outside.any():
+            warn(
+                f"The valid range of {what} is for packed values, whose packing is lost, and was "
+                "not applied. Read the file itself, or drop the valid_ attributes."
+            )
     return bad

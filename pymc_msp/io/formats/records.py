@@ -26,6 +26,8 @@ class Records:
     per row for a long table, and (1, site), (day, 1) and (day, site) for a wide table or a grid.
     `counts` holds one count per site under each label. `units` is None if the file is silent;
     `units_question` is then the message to stop with, if they may not be left unknown.
+    `trusted` says that the provider's missing codes are known and cleared, and `water` is False
+    if the metadata name a quantity that is none.
     """
 
     what: str
@@ -41,6 +43,8 @@ class Records:
     units_question: str | None = None
     gridded: bool = False
     ticks: int = 1
+    trusted: bool = False
+    water: bool = True
     counts: dict[str, np.ndarray] = field(default_factory=dict)
 
     def count(self, label: str, where: np.ndarray) -> None:
@@ -93,8 +97,9 @@ def leave_out_totals(records: Records, site: np.ndarray, day: np.ndarray, span: 
     span = np.clip(np.nan_to_num(span, nan=1), 1, 366).astype(np.int64)
     if not len(site):
         return
-    records.counts[MULTI_DAY] = np.bincount(site, minlength=len(records.ids))
+    found = np.bincount(site, minlength=len(records.ids))
+    records.counts[MULTI_DAY] = records.counts.get(MULTI_DAY, 0) + found
     back = np.arange(span.sum()) - np.repeat(np.cumsum(span) - span, span)
-    covered = np.repeat(site.astype(np.int64) << 32 | day, span) - back
-    own = records.site.astype(np.int64) << 32 | records.day
+    covered = np.repeat(site.astype(np.int64) << 40 | day, span) - back
+    own = records.site.astype(np.int64) << 40 | records.day
     records.discard(UNDER_MULTI_DAY, np.isin(own, covered))

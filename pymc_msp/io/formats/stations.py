@@ -15,7 +15,7 @@ from ..tables.headers import Wanted, find_header
 from ..tables.names import bare_id, find_roles
 from ..tables.options import Options
 from ..tables.table import Table, read_table
-from .ghcn import station_list
+from .providers import station_list
 
 _DESCRIPTIONS = ("name", "lon", "lat", "x", "y", "elevation_m", "elevation")
 _ABSENT = (-999.9, -999.0, -9999.0, -9999.9, 9999.0)
@@ -52,6 +52,8 @@ def read_stations(source: Any, sites: list[str], options: Options) -> pd.DataFra
     roles = find_roles(table.names)
     column = _id_column(table, roles, sites)
     ids = np.array([bare_id(i) for i in table.strings(column)], dtype=object)
+    if isinstance(source, Source) and not set(sites) <= set(ids):
+        source.warn_of_guessed(ids)
     _refuse_absent(sites, set(ids), what)
     used = pd.Index(ids).isin(sites)
     table = table.rows(used)
@@ -66,6 +68,8 @@ def read_stations(source: Any, sites: list[str], options: Options) -> pd.DataFra
     if len(twice := frame.index[frame.index.duplicated()].unique()):
         raise InputError(f"{what} has rows that differ for site {listing(twice)}. Keep one each.")
     frame = frame.loc[sites]
+    if isinstance(source, Source):
+        source.warn_of_guessed(frame.select_dtypes(exclude="number").to_numpy().ravel())
     pair = ["lon", "lat"] if {"lon", "lat"} <= set(frame) else ["x", "y"]
     if len(blank := frame.index[~np.isfinite(frame[pair]).all(axis=1)]):
         raise InputError(
@@ -81,12 +85,9 @@ def embedded_stations(
     site: np.ndarray,
     ids: np.ndarray,
     day: np.ndarray,
-    noaa: bool,
     options: Options,
 ) -> pd.DataFrame | None:
     """Names and coordinates that a long table repeats on each row, as of each site's last day."""
-    if noaa and "elevation" in roles and "elevation_m" not in roles:
-        roles = {("elevation_m" if r == "elevation" else r): i for r, i in roles.items()}
     if not (present := [r for r in _DESCRIPTIONS if r in roles]):
         return None
     keys = pd.DataFrame({r: table.text(roles[r])[0] for r in present})
@@ -117,25 +118,25 @@ def as_coordinates(frame: pd.DataFrame) -> dict[str, tuple[str, np.ndarray]]:
     }
 
 
-def inside(bbox: Any, columns: Any) -> np.ndarray:
-    """Which sites lie in [west, south, east, north]. The box may cross the date line."""
+def inside(bbox: Any, columns: Any) -> tuple[Any, Any]:
+    """Which sites lie between west and east, perhaps across the date line; and south and north."""
     west, south, east, north = bbox
     if "lon" in columns and "lat" in columns:
-        x, y = np.asarray(columns["lon"]), np.asarray(columns["lat"])
-        across = (east - west >= 360) | ((x - west) % 360 <= (east - west) % 360)
+        x, y = columns["lon"], columns["lat"]
+        across = (east - west >= 360) | ((x - west + 1e-9) % 360 <= (east - west) % 360 + 2e-9)
     elif "x" in columns and "y" in columns:
-        x, y = np.asarray(columns["x"]), np.asarray(columns["y"])
+        x, y = columns["x"], columns["y"]
         across = (west <= x) & (x <= east)
     else:
         raise InputError("bbox= needs the sites' coordinates. Give a table with stations=.")
-    return np.asarray(across & (south <= y) & (y <= north))
+    return across, (south <= y) & (y <= north)
 
 
 def is_station_table(source: Source) -> bool:
     """Whether a text file lists stations, and not their records."""
     header = find_header(source.head, _HEADER)
-    dated = header and find_roles(header.names).keys() & {"date", "day"}
-    return not dated if header else station_list(source, []) is not None
+    listed = header is not None and not find_roles(header.names).keys() & {"date", "day"}
+    return listed or station_list(source, []) is not None
 
 
 def _id_column(table: Table, roles: dict[str, int], sites: list[str]) -> int:

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...data.seasons import month_number
+from ...data.seasons import first_days, month_number
 from ...errors import InputError, listing
 from . import cells
 from .dates import day_numbers, looks_like_date, minutes
 from .headers import Wanted
 from .names import find_roles, key
 from .options import Options
-from .table import Table
+from .table import Table, clean
 from .units import conversion, split_units
 
 _NOT_SITES = (
@@ -85,6 +85,18 @@ def _dates(
 ) -> np.ndarray:
     if "date" in roles:
         return cells.days(table, roles["date"], options, site)
+    if {"year", "doy"} <= roles.keys() and not {"month", "day"} <= roles.keys():
+        year, day = (cells.whole_numbers(table, roles[r]) for r in ("year", "doy"))
+        first, after = (
+            day_numbers(np.array(np.broadcast_arrays(y, 1, 1)), options.calendar, table.place)
+            for y in (year, year + 1)
+        )
+        if (bad := (day < 1) | (day > after - first)).any():
+            raise InputError(
+                f"{table.place(bad.argmax())}: {year[bad][0]} has no day {day[bad][0]}. Count the "
+                "days of the year from 1; for a climate model's days, give calendar=."
+            )
+        return (first + day - 1) * options.ticks
     if not {"year", "month", "day"} <= roles.keys():
         found = "no column of dates"
         if "year" in roles or "block" in roles:
@@ -102,6 +114,25 @@ def _dates(
     return day_numbers(parts, options.calendar, table.place, options.ticks)
 
 
+def without_padding(table: Table, roles: dict[str, int], options: Options) -> Table:
+    """Drop the rows without values that pad a month to 31 days, or a year to 366."""
+    by_month = {"year", "month", "day"} <= roles.keys()
+    if "date" in roles or not (by_month or {"year", "doy"} <= roles.keys()):
+        return table
+    year = cells.whole_numbers(table, roles["year"]).clip(1, 9999)
+    day = cells.whole_numbers(table, roles["day" if by_month else "doy"])
+    start = 12 * year + (months(table, roles["month"]) - 1 if by_month else 0)
+    starts, row = np.unique(start, return_inverse=True)
+    ends = first_days(starts + (1 if by_month else 12), options.calendar)
+    padding = day > (ends - first_days(starts, options.calendar))[row]
+    empty = cells.BLANKS | options.missing_words | {"m", *map(clean, options.missing_numbers)}
+    for i in set(range(len(table.names))) - set(roles.values()) if padding.any() else ():
+        padding &= table.where(
+            i, lambda text: re.sub(r"(\.\d*?[1-9])0+$|\.0+$", r"\1", text.lower()) in empty
+        )
+    return table.rows(~padding)
+
+
 def months(table: Table, column: int) -> np.ndarray:
     """A column of months, as numbers or names."""
     codes, labels = table.text(column)
@@ -116,7 +147,7 @@ def wide_sites(table: Table, roles: dict[str, int]) -> tuple[np.ndarray, list[in
     """The ids and columns of a table with one column per site, and their common units."""
     when = {roles.get("block"), roles.get("date"), roles.get("clock")}
     if not when - {None} or {"year", "month", "day"} <= roles.keys():
-        when |= {roles.get(r) for r in ("year", "month", "day")}
+        when |= {roles.get(r) for r in ("year", "month", "day", "doy", "hour")}
     # Abbreviations are left alone: MO or ID may be a site.
     columns = [
         i

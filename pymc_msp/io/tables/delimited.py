@@ -43,8 +43,9 @@ def read_cells(what: str, opener: Opener, at: Header, plain: list[int]) -> pd.Da
     If a plain column turns out to hold anything else (a trace, a decimal comma), all is read
     again as text.
     """
-    columns = range(len(at.names))
-    numeric = set(plain)
+    # Before 3.1, pandas cuts the first row of a chunk to fit. A spare column keeps the excess.
+    columns = range(len(at.names) + 1)
+    numeric = {*plain, columns[-1]} if plain else set()
     with opener() as stream, warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)
         for _ in range(at.first_row):
@@ -65,7 +66,7 @@ def read_cells(what: str, opener: Opener, at: Header, plain: list[int]) -> pd.Da
                 low_memory=False,
                 chunksize=max(1, CHUNK_CELLS // len(columns)),
             ) as chunks:
-                return _joined(chunks, numeric, at)
+                return _joined(what, chunks, numeric, at)
         except (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError) as error:
             if line := re.search(r"fields in line (\d+)", str(error)):
                 raise too_wide(f"{what}, line {int(line[1]) + at.first_row}") from error
@@ -73,7 +74,7 @@ def read_cells(what: str, opener: Opener, at: Header, plain: list[int]) -> pd.Da
                 place = f"{what}, line {int(row[1]) + at.first_row + 1}"
                 raise InputError(f"{place}: a quotation mark is never closed.") from error
             raise InputError(f"{what} is not a regular table: {str(error).strip()}") from error
-        except UnicodeError:
+        except (UnicodeError, InputError):
             raise
         except ValueError as error:
             if not plain:
@@ -89,10 +90,14 @@ def too_wide(place: str) -> InputError:
     )
 
 
-def _joined(chunks: Iterable[pd.DataFrame], numeric: set[int], at: Header) -> pd.DataFrame:
+def _joined(
+    what: str, chunks: Iterable[pd.DataFrame], numeric: set[int], at: Header
+) -> pd.DataFrame:
     pieces: list[list[np.ndarray]] = [[np.empty(0, dtype=np.int32)] for _ in at.names]
     texts = [np.empty(0, dtype=object) for _ in at.names]
     for chunk in chunks:
+        if (extra := chunk.pop(len(at.names)).notna()).any():
+            raise too_wide(f"{what}, line {extra.idxmax() + at.first_row + 1}")
         for i, (_, column) in enumerate(chunk.items()):
             cells = column.to_numpy()
             if i not in numeric:

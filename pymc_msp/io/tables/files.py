@@ -9,7 +9,7 @@ import lzma
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,9 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from ...errors import InputError
+import chardet
+
+from ...errors import InputError, listing, warn
 
 HEAD_LINES = 200
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -29,16 +31,9 @@ _UNREADABLE = {
     b"PAR1": "a Parquet file. Open it with pandas.read_parquet, and pass the DataFrame",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Run `git lfs pull`",
 }
+# No detector tells code pages apart by a few names, so others than the Western need encoding=.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _WEB_PAGE = re.compile(rb"\s*<(!doctype|html|\?xml)", re.IGNORECASE)
-
-
-def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return bytes(error.object[error.start : error.end]).decode("cp1252", "replace"), error.end
-
-
-# Falling back byte by byte needs no second pass when the first accent is deep in a large file.
-codecs.register_error("pymc_msp.cp1252", _as_windows_text)
 
 
 @dataclass(frozen=True)
@@ -72,19 +67,42 @@ class Source:
     @contextmanager
     def text(self) -> Iterator[IO[str]]:
         """The decoded text, with every kind of line end as a newline."""
-        encoding = self.encoding or _encoding(self._start)
-        errors = "pymc_msp.cp1252" if not self.encoding and encoding == "utf-8-sig" else "strict"
-        if codecs.lookup(encoding).name == "utf-8":
-            encoding = "utf-8-sig"
+        encoding = "utf-8-sig" if self._codec == "utf-8" else self._codec
         try:
-            with self.binary() as stream, io.TextIOWrapper(stream, encoding, errors) as text:
+            with self.binary() as stream, io.TextIOWrapper(stream, encoding) as text:
                 yield text
         except UnicodeError as error:
-            raise InputError(f"{self} is not {encoding} text. Give its encoding=.") from error
+            raise InputError(
+                f"{self} is not {self._codec} text. Give its encoding=, unless it is binary or "
+                "damaged."
+            ) from error
+
+    def warn_of_guessed(self, names: Iterable[object]) -> None:
+        """Show the names whose spelling rests on a guess at the code page."""
+        foreign = sorted({name for name in names if isinstance(name, str) and not name.isascii()})
+        if foreign and not self.encoding and self.kind == "text" and self._codec == "cp1252":
+            warn(
+                f"{self} is not Unicode, and was read as Western text: {listing(foreign, 3)}. If "
+                "that is garbled, give its encoding=, like 'cp1251'; encoding='cp1252' confirms it."
+            )
+
+    @cached_property
+    def _codec(self) -> str:
+        if self.encoding:
+            return codecs.lookup(self.encoding).name
+        with self.binary() as stream:
+            # The first accent may lie deep in a large file.
+            blocks = iter(lambda: stream.read(1 << 16), b"")
+            sample = next((b for b in blocks if not b.isascii() or b"\0" in b), b"")
+            sample += stream.read(256)
+        found = sample and chardet.detect(sample, include_encodings=_ENCODINGS)["encoding"]
+        return codecs.lookup(found or "utf-8").name
 
     @cached_property
     def kind(self) -> str:
-        """One of "text", "excel", "netcdf3" and "netcdf4"."""
+        """One of "text", "excel", "netcdf3", "netcdf4" and "zarr"."""
+        if _is_store(self.path):
+            return "zarr"
         if not self._start:
             raise InputError(f"{self} is empty. Download or export it again.")
         for magic, problem in _UNREADABLE.items():
@@ -120,15 +138,8 @@ class Source:
             return stream.read(256)
 
 
-def _encoding(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if 0.35 * len(start) < high_bytes.count(0) == start.count(0):
-            return encoding
-    return "utf-8-sig"
+def _is_store(path: str | Path) -> bool:
+    return any(os.path.isfile(os.path.join(path, name)) for name in ("zarr.json", ".zgroup"))
 
 
 def find_files(path: Any) -> list[Path]:
@@ -138,12 +149,12 @@ def find_files(path: Any) -> list[Path]:
     if re.match(r"(https?|ftp|s3)://", str(path)):
         raise InputError(f"{path} is a web address. Download the file first, and give its path.")
     name = os.path.expanduser(path)
-    if os.path.isfile(name):
+    if os.path.isfile(name) or _is_store(name):
         return [Path(name)]
     folder = os.path.isdir(name)
     pattern = os.path.join(glob.escape(name), "*") if folder else name
-    files = [Path(p) for p in sorted(glob.glob(pattern, recursive=True)) if os.path.isfile(p)]
-    if files:
+    found = sorted(glob.glob(pattern, recursive=True))
+    if files := [Path(p) for p in found if os.path.isfile(p) or _is_store(p)]:
         return files
     if folder:
         raise InputError(f"The folder {path} has no files. For subfolders, use a glob with **/.")

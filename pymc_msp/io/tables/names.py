@@ -11,12 +11,14 @@ from .units import split_units
 # Within a role, an earlier name wins: "station" is the site even if there is an "id" too.
 _ROLES = {
     "site": "station site stationid siteid staid stationcode sitecode stationnumber stationno "
-    "stn stnid stationsid gauge gaugeid gage ghcnid locationid location estacion stazione id code",
+    "siteno stn stnid stationsid gauge gaugeid gage ghcnid locationid location estacion stazione "
+    "id code",
     "date": "date datum fecha yyyymmdd datetime obsdate observationdate messdatum timestamp "
     "dates validtime time yyyymm yearmonth",
     "year": "year yr yyyy jahr annee ano",
     "month": "month mon mo mm mth mnth monat mois mes",
     "day": "day dy dd tag jour dia",
+    "doy": "doy dayofyear yday jday julianday",
     "hour": "hour hr hh",
     "minute": "minute",
     "block": "block",
@@ -32,7 +34,7 @@ _ROLES = {
     "qflag": "qflag",
     "mflag": "mflag measurementflag",
     "flag": "flag flags quality qualityflag qualitycode qc qcflag",
-    "other": "sflag sourceflag obstime souid attributes doy dayofyear weekday index notes note "
+    "other": "sflag sourceflag obstime souid attributes weekday index notes note "
     "comment comments remarks",
 }
 _ROLE_OF = {
@@ -40,12 +42,13 @@ _ROLE_OF = {
 }
 _QUANTITIES = {
     "precipitation": "precipitation precip prcp prec precp pr rr rain rainfall ppt pcp tp rsk "
-    "niederschlag pluie precipitacion precipitacao precipitations pre",
+    "rainf niederschlag pluie precipitacion precipitacao precipitations pre",
     "tmax": "tmax tasmax tx",
     "tmin": "tmin tasmin tn",
     "temperature": "temperature temp tavg tmean tas tg t2m tobs",
     "snow": "snow snowfall",
     "snow depth": "snwd sd",
+    "discharge": "discharge streamflow flow",
     "wind": "wind awnd sfcwind",
     "value": "value values obs observation maximum maxima max",
 }

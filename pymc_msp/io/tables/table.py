@@ -1,6 +1,7 @@
 """Delimited text, Excel sheets and DataFrames as one kind of table."""
 
 import io
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, listing
+from .dates import looks_like_date, year_and_month
 from .delimited import Opener, plain_columns, read_cells, too_wide
 from .excel import sheets_as_csv
 from .files import HEAD_LINES, Source, one_file
@@ -113,7 +115,7 @@ def parse(what: str, opener: Opener, at: Header, options: Options, as_text: bool
     """Read the rows below a header. `as_text` keeps the leading zeros of every column."""
     frame = read_cells(what, opener, at, [] if as_text else plain_columns(at, options))
     names = [clean(name) for name in at.names]
-    table = _tidy(Table(what, names, frame, at.units_row, at.preamble))
+    table = _without_footer(_tidy(Table(what, names, frame, at.units_row, at.preamble)))
     for column in range(at.width, len(names)):
         if (extra := table.where(column, bool)).any():
             raise too_wide(table.place(extra.argmax()))
@@ -138,6 +140,17 @@ def _tidy(table: Table) -> Table:
     if table.frame.empty:
         raise InputError(f"{table.what} has no rows of data. Check the download or export.")
     return table
+
+
+def _without_footer(table: Table) -> Table:
+    """Drop the last rows if they hold words in their first cell and nothing else."""
+    end = len(table.frame)
+    while end > 1 and re.search(r"[^\W\d]{3}", note := str(table.frame.iat[end - 1, 0])):
+        dated = looks_like_date(note) or year_and_month(note)
+        if dated or table.frame.iloc[end - 1, 1:].notna().any():
+            break
+        end -= 1
+    return table if end == len(table.frame) else replace(table, frame=table.frame.iloc[:end])
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:

@@ -1,75 +1,101 @@
-"""Units as files spell them, and their conversion. Precipitation ends in millimetres a day."""
+"""Units, read by UDUNITS. Precipitation ends in millimetres a day."""
 
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
+from cf_units import Unit, suppress_errors
 
-# In thousandths of a millimetre: whole numbers keep the conversion of tenths exact.
-_DEPTHS = {
-    "mm": 1000, "millimetre": 1000, "millimeter": 1000, "kgm-2": 1000, "kg/m2": 1000,
-    "l/m2": 1000, "cm": 10_000, "m": 1_000_000, "metre": 1_000_000, "meter": 1_000_000,
-    "in": 25_400, "inch": 25_400, "inche": 25_400,
-}  # fmt: skip
-_PER_DAY = {"s": 86_400, "sec": 86_400, "second": 86_400, "h": 24, "hr": 24, "hour": 24}
-_RATE = re.compile(r"(.+?)(?:(?:/|per)(s|sec|second|h|hr|hour|d|day)|(s|h|hr|d|day)-1|day)")
-_FRACTION = re.compile(r"(0[.,]1|1/10|tenths?)|(0[.,]01|1/100|hundredths?)")
-_TEMPERATURES = {
-    "c": "degC", "celsius": "degC", "f": "degF", "fahrenheit": "degF", "k": "K", "kelvin": "K",
-}  # fmt: skip
-_SPEEDS = {"m/s": "m s-1", "ms-1": "m s-1", "km/h": "km h-1", "mph": "mph", "knots": "knots"}
+# What people write, and UDUNITS would refuse or misread: to it, C is a coulomb and mph a milliphot.
+_RESPELLINGS = {
+    r"(?: of)? (?:water(?: equivalent)?|h2o)\b": "",
+    r"^(?:°|o|deg(?:rees?)?)? ?(?:c|celsius|centigrade)$": "degC",
+    r"^(?:°|o|deg(?:rees?)?)? ?(?:f|fahrenheit)$": "degF",
+    r"^(?:°|deg(?:rees?)?)? ?(?:k|kelvin)$": "K",
+    r"^mph$": "mile/h",
+    r"^km?ph$": "km/h",
+    r"^(?:cfs|cubic feet per second)$": "ft3/s",
+    r"^hpa$|^mb$": "hPa",
+    r"^deg$": "degree",
+    r"[*^]+(?=-?\d)": "",
+    r"(?<=kg)(?=m)|(?<=[m2])(?=(?:s|hr?|d|day)-1)": " ",
+    r"/ ?m2[ .*]?(?=[a-z]+$)|(?<!per) (?=day$)": lambda m: "/m2/" if "/" in m[0] else "/",
+    r"/ ?(\d+) ?([a-z]+)$": r"/(\1 \2)",
+}
+_SCALE = re.compile(r"(?:(1/10+|1e-\d|0?[.,]\d+|1(?= ))|(tenths?)|hundredths?) ?(?:of (?:an? )?)?")
+_NAMES = (
+    "mm", "cm", "m", "in", "ft", "degC", "degF", "K", "m s-1", "cm s-1", "km h-1", "mph", "knots",
+    "m3 s-1", "ft3 s-1",
+)  # fmt: skip
+# A centimetre a second, in millimetres a day. Nobody gives rain in so large a unit unannounced.
+_SPEED = 864_000
 
 
 @dataclass(frozen=True)
 class Conversion:
-    """Values times `times` over `over` are in `units`."""
+    """Values times `factor` are in `units`. For a `rate`, that is the amount in a day."""
 
     units: str
-    times: int = 1
-    over: int = 1
-    rate: bool = field(default=False, compare=False)
+    factor: Fraction = Fraction(1)
+    rate: bool = False
 
     def apply(self, values: np.ndarray) -> None:
-        """Convert in place."""
-        common = np.gcd(self.times, self.over)
-        values *= self.times // common
-        values /= self.over // common
-
-    @property
-    def changes_values(self) -> bool:
-        return self.times != self.over
+        """Convert in place. Dividing keeps tenths exact."""
+        if self.factor != 1:
+            values *= float(self.factor.numerator)
+            values /= float(self.factor.denominator)
 
     @property
     def is_temperature(self) -> bool:
-        return self.units in _TEMPERATURES.values()
+        return self.units in ("degC", "degF", "K")
 
 
-def conversion(text: str, precipitation: bool) -> Conversion | None:
-    """How to convert from the units `text`; None if they are not known here.
+@lru_cache(maxsize=4096)
+def parse(text: str) -> tuple[Fraction, Unit | None]:
+    """The number that a unit begins with, and the rest; None if that is not understood."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("&#176;", "°").strip()
+    plain, scale = " ".join(text.lower().replace("_", " ").split()), Fraction(1)
+    if (number := _SCALE.match(plain)) and (plain[number.end() :] or not number[1]):
+        scale = Fraction((number[1] or ("0.1" if number[2] else "0.01")).replace(",", "."))
+        plain, text = plain[number.end() :], text[number.end() :]
+    for pattern, replacement in _RESPELLINGS.items():
+        plain = re.sub(pattern, replacement, plain)  # type: ignore[call-overload]
+    for spelling in (plain, text):
+        if scale and re.fullmatch(r"[\w /*^.()%°+·-]{1,60}", spelling):
+            try:
+                with suppress_errors():
+                    unit = Unit(spelling)
+            except ValueError:
+                continue
+            if unit.is_udunits() and not unit.is_time_reference():
+                return scale, unit
+    return scale, None
 
-    Lengths and speeds of other variables (snow depth, wind) keep their own units.
+
+@lru_cache(maxsize=4096)
+def conversion(text: str, precipitation: bool, water: bool = True) -> Conversion | None:
+    """How to convert from `text`; None unless it is a depth, a speed, a flow or a temperature.
+
+    Only precipitation, and slow rates of what may be `water`, become millimetres.
     """
-    key = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("&#176;", "°")
-    key = re.sub(r"[\s_*^]|\bof an?\b|(?<![a-z])of(?![a-z])|(?<=[a-z0-9])\.(?=[a-z])", "", key)
-    over = 1
-    if fraction := _FRACTION.match(key):
-        over, key = 10 if fraction[1] else 100, key[fraction.end() :]
-        if not key:
-            return Conversion("mm", 1, over) if precipitation else None
-    if temperature := _TEMPERATURES.get(re.sub(r"^(°|degrees?|deg)", "", key)):
-        return Conversion(temperature, 1, over)
-    if key in _SPEEDS and not (precipitation and key in ("m/s", "ms-1")):
-        return Conversion(_SPEEDS[key], 1, over)
-    rate = _RATE.fullmatch(key)
-    depth = _DEPTHS.get((rate[1] if rate else key).removesuffix("s"))
-    if depth is None:
-        return None
-    if precipitation or rate:
-        per_day = _PER_DAY.get(rate[2] or rate[3], 1) if rate else 1
-        return Conversion("mm", depth * per_day, 1000 * over, bool(rate))
-    name = {1000: "mm", 10_000: "cm", 1_000_000: "m", 25_400: "in"}[depth]
-    return Conversion(name, 1, over)
+    scale, unit = parse(text)
+    if unit is None:
+        bare = precipitation and re.fullmatch(r"(tenth|hundredth)s?", text.lower())
+        return Conversion("mm", scale) if bare else None
+    for target in ("mm", "kg m-2", "mm d-1", "kg m-2 d-1"):
+        # UDUNITS also calls a unit convertible to its reciprocal.
+        if (unit / target).is_dimensionless():
+            size, rate = Fraction(f"{unit.convert(1.0, target):.12g}"), target.endswith("d-1")
+            # Outside these sizes, "am" or "MI" after a name is no attometre or mile.
+            if not 1e-3 <= size <= (1e8 if rate else 1000):
+                return None
+            if precipitation or (water and (size < _SPEED if rate else target != "mm")):
+                return Conversion("mm", scale * size, rate)
+    name = next((name for name in _NAMES if parse(name)[1] == unit), None)
+    return Conversion(name, scale) if name else None
 
 
 def split_units(name: str) -> tuple[str, str | None]:

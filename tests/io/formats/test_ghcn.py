@@ -81,8 +81,8 @@ def test_units_apply_only_to_the_files_that_state_none(save, dly_line):
     order = save("STATION,DATE,PRCP\nUSC00000002,2000-01-01,2\n")
     assert msp.read_daily([archive, order], units="in").values[0].tolist() == [12.3, 50.8]
     assert msp.read_daily(archive, units="mm").values[0, 0] == 12.3
-    with pytest.raises(msp.InputError, match=r"states '0\.1 mm'"):
-        msp.read_daily(archive, units="in")
+    with pytest.warns(msp.MspWarning, match=r"said to be in '0\.1 mm'"):
+        assert msp.read_daily(archive, units="1 mm").values[0, 0] == 123
 
 
 def test_a_folder_with_the_station_list_and_a_station_without_rain(save, dly_line):
