@@ -13,7 +13,6 @@ from pymc_msp.io.tables import delimited
 pytestmark = pytest.mark.filterwarnings("error::pymc_msp.MspWarning")
 
 
-
 def long(values, column="rain_mm", site="A"):
     days = pd.date_range("2000", periods=len(values))
     return pd.DataFrame({"station": site, "date": days, column: values})
