@@ -38,6 +38,8 @@ def _outliers(blocks: xr.Dataset) -> list[str]:
     limit = (
         np.clip(7 * np.median(reach), _FAR_OUT_AT_LEAST, _FAR_OUT) if len(reach) > 4 else _FAR_OUT
     )
+    # The deciles of a short record are themselves uncertain.
+    limit = limit * np.maximum(1, (40 / np.maximum(count, 1)) ** 0.6)
     found = np.argwhere(maxima - high > limit * spread)
     if not len(found):
         return []

@@ -33,7 +33,7 @@ def test_levels_match_by_label_and_exceedance_is_strict(blocks):
 def test_largest_keeps_r_values_and_stops_at_the_last(blocks):
     data = select_exceedances(blocks, msp.Largest(3))
     wanted = np.sort(np.nan_to_num(blocks["daily"].values))[..., :-4:-1]
-    assert data.values.reshape(6, 3, 3).tolist() == wanted.tolist()
+    assert np.sort(data.values.reshape(6, 3, 3))[..., ::-1].tolist() == wanted.tolist()
     assert data.level.tolist() == wanted[..., -1].tolist()
 
 

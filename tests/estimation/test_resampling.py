@@ -1,12 +1,15 @@
 import arviz as az
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
 import pymc_msp as msp
 from pymc_msp.fits.lookup import posterior_of
+from pymc_msp.models.margins import MarginModel
+from validation.weather import weather
 
 DRAWS = ("chain", "draw")
 
@@ -64,3 +67,53 @@ def test_workers_do_not_change_the_result(demo_fit):
     ):
         xr.testing.assert_identical(run(), alone)
         assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 0
+
+
+def test_joblibs_multiprocessing_gives_the_same_replicates(demo_fit):
+    wanted = demo_fit.margins.bootstrap(30, 1).posterior["mu_soi"].values
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        found = demo_fit.margins.bootstrap(30, 1).posterior["mu_soi"].values
+    np.testing.assert_array_equal(found, wanted)
+
+
+def test_a_replicate_with_no_maximum_gives_up_early(monkeypatch):
+    values = 35 + np.random.default_rng(0).uniform(0, 3, 30)
+    with pytest.warns(msp.MspWarning):
+        fit = msp.fit_margins(msp.blocks_from_maxima(pd.Series(np.append(values, 39.0))))
+        fit.normal_draws(100, 0)
+    calls, jets = [], MarginModel.jets
+    monkeypatch.setattr(MarginModel, "jets", lambda *given: calls.append(1) or jets(*given))
+    # Many copies of the highest value that is left send ξ below −1.
+    counts = np.append(np.where(values == values.max(), 20.0, 1.0), 0.0)
+    assert not fit._estimate.refit(counts).converged.any()
+    assert len(calls) < 250
+
+
+def test_draws_that_rule_out_a_maximum_are_named_and_marked():
+    blocks = weather("heat", 0, sites=4, blocks=25).blocks
+    fit = msp.fit_margins(blocks, "(1 + gmst | site)", threshold=msp.Peaks(0.95))
+    with pytest.warns(msp.MspWarning, match="end point below an observed maximum"):
+        draws = fit.normal_draws(500, 1)
+    p = draws.posterior
+    end = (
+        p["mu_Intercept"]
+        + p["mu_gmst"] * blocks["gmst"]
+        - np.exp(p["log_sigma_Intercept"]) / p["xi_Intercept"]
+    )
+    wanted = ((end < blocks["maxima"]) & (p["xi_Intercept"] < 0)).any(["site", "block"])
+    assert 0 < wanted.mean() < 1
+    np.testing.assert_array_equal(draws.sample_stats["outside_support"], wanted)
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda fit: fit.normal_draws(10**10),
+        lambda fit: fit.bootstrap(10**10),
+        lambda fit: fit.family.simulate(np.eye(2), 10**11),
+        lambda fit: msp.simulate_t_process(msp.Schlather(range=1), np.eye(2), 10**5, 10**5),
+    ],
+)
+def test_absurd_sizes_are_refused(demo_fit, work):
+    with pytest.raises(msp.InputError, match="the limit is"):
+        work(demo_fit)

@@ -41,7 +41,7 @@ def test_climate_space_is_the_papers_matrix():
     assert family.extremal_coefficient(lags) == pytest.approx(isotropic)
 
     values = {"range": 2.0, "angle": 2.5, "ratio": 1.7, "elevation_weight": q}
-    tidy = geometry.canonical(values, set(values))
+    tidy = geometry.canonical(values, set(values), msp.Schlather(geometry="climate").kinds())
     assert tidy["ratio"] < 1
     assert abs(tidy["angle"]) <= np.pi / 2
     before, after = (msp.Schlather(geometry="climate", **v) for v in (values, tidy))

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_msp as msp
-from pymc_msp.likelihoods import pairwise, point_process
+from pymc_msp.likelihoods import max_stable, point_process
 from pymc_msp.likelihoods.gev import from_frechet
 
 FAMILY = msp.GeometricGaussian("exponential", variance=9)
@@ -140,7 +140,7 @@ def test_a_short_record_warns_and_one_block_has_no_errors(demo_blocks):
 
 
 def test_another_size_compiles_nothing(demo_fit):
-    kernels = point_process._cell_jets, pairwise._accumulate
+    kernels = point_process._cell_jets, max_stable._accumulate
     assert two_step(demo_fit.blocks.isel(site=slice(7), block=slice(33)), neighbours=3).converged
     assert [len(kernel.signatures) for kernel in kernels] == [1, 1]
 

@@ -1,4 +1,6 @@
 import json
+import resource
+import shutil
 from pathlib import Path
 
 import h5py
@@ -24,6 +26,10 @@ def blocks(demo_blocks):
     return blocks.assign_coords({"zone": ("site", list("aabb")), "note / remark": ("site", note)})
 
 
+def rounded(blocks):
+    return blocks.assign({name: (blocks[name] / 3).round() * 3 for name in ("daily", "maxima")})
+
+
 MAKERS = {
     "margins": lambda b: msp.fit_margins(
         b, "zone + center(soi)", threshold=msp.Level([20, 21, 22, 23])
@@ -33,6 +39,13 @@ MAKERS = {
         msp.ExtremalT("cauchy", df=2),
         weights=lambda d: 100 / d,
     ).with_correction(),
+    "auto": lambda b: msp.fit_dependence(
+        msp.fit_margins(rounded(b), xi="1", scaling="soi", threshold="auto"),
+        msp.Inverted(msp.BrownResnick(smoothness=1)),
+    ).with_correction("jackknife"),
+    "smooth": lambda b: msp.fit_margins(
+        b, "s(soi) + day + (1 | site)", xi="1", threshold=msp.Peaks(msp.Level(22.0), 3)
+    ),
     "known": lambda b: msp.fit_dependence(msp.fit_margins(b).frechet, msp.Smith()),
     "pairwise": lambda b: msp.fit_pairwise(b, msp.Schlather(), xi="0", sigma_link="identity"),
 }
@@ -62,11 +75,12 @@ def test_every_released_format_opens(version):
     for column in ("estimate", "se"):
         assert table[column].to_dict() == pytest.approx(wanted[column])
     # The stored data and specification still give the stored optimum.
-    again = msp.fit_dependence(fit.margins, msp.GeometricGaussian(variance=9))
+    family = msp.GeometricGaussian(variance=9)
+    again = msp.fit_dependence(fit.margins, family if version == 1 else msp.Inverted(family))
     assert [again.loglik, fit.loglik] == pytest.approx([wanted["loglik"]] * 2)
-    assert fit.with_correction("none").summary()["se"].to_dict() == pytest.approx(
-        wanted["se"], rel=1e-5
-    )
+    assert fit.with_correction("none" if version == 1 else "jackknife").summary()[
+        "se"
+    ].to_dict() == pytest.approx(wanted["se"], rel=1e-5)
 
 
 def test_damaged_and_foreign_files_get_a_clear_error(tmp_path):
@@ -91,13 +105,51 @@ def test_damaged_and_foreign_files_get_a_clear_error(tmp_path):
         msp.load(tmp_path / "absent.nc")
 
 
-def test_a_failed_save_leaves_the_old_file(demo_fit, tmp_path, monkeypatch):
-    def disk_full(descriptor):
-        raise OSError(28, "full")
+@pytest.mark.parametrize(
+    ("name", "edit"),
+    [
+        ("blocks/observed_days", lambda v: v // 2),
+        ("blocks/block", lambda v: v + 30),
+        ("estimate/second", lambda v: v[::-1]),
+        ("blocks/daily", lambda v: np.where(v == 0, np.nan, v)),
+    ],
+)
+def test_any_altered_array_is_refused(demo_fit, tmp_path, name, edit):
+    demo_fit.save(tmp_path / "fit.nc")
+    with h5py.File(tmp_path / "fit.nc", "r+") as file:
+        file[name][...] = edit(file[name][...])
+    with pytest.raises(msp.InputError, match="checksum"):
+        msp.load(tmp_path / "fit.nc")
 
+
+def test_format_1_cannot_send_a_kernel_out_of_bounds(tmp_path):
+    path = Path(shutil.copy(SAVED / "format-1.nc", tmp_path))
+    with h5py.File(path, "r+") as file:
+        file["estimate/second"][0] = 10**9
+    with pytest.raises(msp.InputError, match="not pairs of its sites"):
+        msp.load(path)
+
+
+def test_a_full_disk_leaves_the_old_file(demo_fit, tmp_path):
     (tmp_path / "fit.nc").write_text("old")
-    monkeypatch.setattr(storage.os, "fsync", disk_full)
-    for path in (tmp_path / "fit.nc", tmp_path / "absent" / "fit.nc"):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, before[1]))
+    try:
+        with pytest.raises(msp.InputError, match="Cannot write"):
+            demo_fit.save(tmp_path / "fit.nc")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    for path in (tmp_path / "absent" / "fit.nc", tmp_path / ("n" * 300), tmp_path):
         with pytest.raises(msp.InputError, match="Cannot write"):
             demo_fit.save(path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_saving_follows_a_link_and_keeps_permissions(demo_fit, tmp_path):
+    target, link = tmp_path / ("n" * 240), tmp_path / "link.nc"
+    target.touch(0o600)
+    link.symlink_to(target)
+    demo_fit.save(link)
+    assert link.is_symlink()
+    assert target.stat().st_mode & 0o777 == 0o600
+    assert msp.load(target).loglik == demo_fit.loglik

@@ -62,3 +62,32 @@ def test_minima_units_and_short_sites():
 def test_faults_are_named(source, options, message):
     with pytest.raises(msp.InputError, match=message):
         msp.blocks_from_maxima(source, **options)
+
+
+def test_a_series_is_one_site():
+    for series in (WIDE["007"], WIDE["007"].set_axis(pd.to_datetime(["2001-03-01", "2000-07-09"]))):
+        blocks = msp.blocks_from_maxima(series)
+        assert blocks["maxima"].to_pandas().to_dict() == {"007": {2000: 52.5, 2001: 31.0}}
+
+
+def test_largest_values_read_from_wide_and_long_tables(save):
+    wide = save("Year;R1;R2;R3\n2000;9;7;4\n2001;8;5;\n")
+    long = pd.DataFrame(
+        {"site": "a", "year": [2000, 2001, 2000, 2001, 2000], "max": [4, 5, 9, 8, 7]}
+    )
+    for blocks in (msp.blocks_from_maxima(wide), msp.blocks_from_maxima(long, largest=True)):
+        np.testing.assert_array_equal(blocks["daily"][:, 0], [[9, 7, 4], [8, 5, np.nan]])
+    assert msp.blocks_from_maxima(wide, tail="lower")["maxima"].values.ravel().tolist() == [-4, -5]
+    gauges = pd.DataFrame({"R1": [1, 5], "R2": [3, 2]}, [2000, 2001])
+    assert msp.blocks_from_maxima(gauges).sizes["site"] == 2
+    with pytest.raises(msp.InputError, match="no daily records"):
+        msp.fit_margins(msp.blocks_from_maxima(wide), threshold=0.9)
+
+
+@pytest.mark.parametrize(("site", "year"), [("site_no", "water_year"), ("Gauge ID", "WY")])
+def test_ids_and_years_do_not_become_gauges(site, year):
+    table = pd.DataFrame({site: 3331500, year: range(1960, 1970), "peak_va": np.arange(10.0) ** 2})
+    blocks = msp.blocks_from_maxima(table)
+    assert (blocks["site"].values.tolist(), blocks["block"].values[0]) == (["3331500"], 1960)
+    with pytest.raises(msp.InputError, match="'annata' counts up like years"):
+        msp.blocks_from_maxima(table.set_axis(["n", "annata", "q"], axis=1))

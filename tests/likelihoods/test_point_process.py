@@ -66,7 +66,7 @@ def test_kernel_op_and_graph_match_high_precision_differences(compiled, xi):
         orders = [0 * unit[0], *unit, *(i + j for i in unit for j in unit)]
         wanted = [float(mp.diff(function, theta, order.tolist())) for order in orders]
     jet = process.jets(*theta)[0, 0]
-    for got in ([jet[:4], jet[gev.JET_HESSIAN]], op(theta), graph(theta)):
+    for got in ([jet[:4], jet[gev.JET_HESSIAN[:3, :3]]], op(theta), graph(theta)):
         assert np.concatenate([np.ravel(part) for part in got]) == pytest.approx(wanted, rel=1e-9)
 
 

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+import pymc_msp as msp
+from validation import runs
+from validation.weather import KINDS, weather
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
+
+
+@pytest.mark.parametrize("network", runs.SEASONS)
+def test_real_maxima_pass_the_levels_as_often_as_they_should(shared, network):
+    for season, blocks in runs.real_blocks(shared / "data", network).items():
+        found = runs.against_the_record(blocks, "1")
+        assert abs(found["2"] - 1) <= 0.1, season
+        assert abs(found["10"] - 1) <= 0.25, season
+        assert found["50"] <= 1.3, season
+        assert abs(found["ξ"] - found["maxima's ξ"]) <= 0.05, season
+        assert found["default warns"] or network != "trentino_tmax"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_default_warns_of_runs_and_auto_finds_the_true_levels(kind):
+    errors = []
+    for seed in range(4):
+        case = weather(kind, seed)
+        default, fit = (msp.fit_margins(case.blocks, xi="1", threshold=t) for t in (0.98, "auto"))
+        assert ('threshold="auto"' in " ".join(default.notes)) == (kind != "showers")
+        assert not runs.disagrees(fit)
+        errors.append(((msp.return_level(fit, 2) - case.level(2)) / case.sigma).mean())
+    assert abs(np.mean(errors)) < 0.2
+
+
+def test_the_fit_says_what_it_chose_and_equals_that_rule():
+    blocks = weather("storms", 0).blocks
+    fit = msp.fit_margins(blocks, xi="1", threshold="auto")
+    table = fit.threshold_choice
+    assert table.index[table["chosen"]].tolist() == [repr(fit.threshold)]
+    assert table["agrees"].argmax() == table["chosen"].argmax() > 0
+    assert table.attrs["reason"] in repr(fit)
+    assert msp.fit_margins(blocks, xi="1", threshold=fit.threshold).params.equals(fit.params)
+    ax = msp.plots.threshold_choice(fit)
+    (mark,) = (line for line in ax.lines if line.get_label() == "Chosen")
+    assert mark.get_xdata()[0] == 0.5 + table["gap"][table["chosen"]].item()
+
+
+def test_auto_falls_back_on_the_maxima_and_drops_sites_once():
+    blocks = weather("showers", 0, sites=4).blocks
+    # Every season is one long event, which no run length can cut in two.
+    blocks["daily"] = blocks["daily"] * 0 + blocks["maxima"]
+    assert msp.fit_margins(blocks, xi="1", threshold="auto").threshold == msp.Largest(1)
+    assert msp.fit_margins(blocks[["maxima"]], xi="1", threshold="auto").threshold == msp.Largest(1)
+    blocks = weather("storms", 0, sites=4).blocks
+    blocks["daily"][:, 0], blocks["maxima"][:, 0] = 0, 0
+    with pytest.raises(msp.InputError, match="s0: all values are zero"):
+        msp.fit_margins(blocks, threshold="auto")
+    with pytest.warns(msp.MspWarning, match="Left out") as said:
+        assert (
+            msp.fit_margins(blocks, xi="1", threshold="auto", bad_sites="drop").blocks.sizes["site"]
+            == 3
+        )
+    assert len(said) == 1
+
+
+def test_faults_are_named(demo_fit):
+    with pytest.raises(msp.InputError, match="did not choose"):
+        _ = demo_fit.threshold_choice
+    with pytest.raises(msp.InputError, match="Only fit_margins takes 'auto'"):
+        msp.checks.extremal_index(demo_fit.blocks, "auto")
