@@ -19,7 +19,7 @@ Resolution = float | Literal["auto"] | None
 
 # Steps as shares of the mean excess: over a network, and at one site.
 _MATTERS, _MATTERS_ALONE = 0.05, 0.2
-_FEWEST_TIES = 3
+_FEWEST_TIES, _FEWEST_STEPS = 3, 6
 
 
 def _cell_steps(daily: Floats) -> Floats:
@@ -35,7 +35,9 @@ def _cell_steps(daily: Floats) -> Floats:
     single = (gaps > third / 1.6) & (gaps < third * 1.6)
     with np.errstate(invalid="ignore"):
         step = np.where(single, gaps, 0).sum(2) / single.sum(2)
-    return np.where(ties >= _FEWEST_TIES, step, np.nan)
+    # Running totals have ties too, but their gaps do not repeat.
+    repeated = single.sum(2) >= np.minimum(_FEWEST_STEPS, np.isfinite(gaps).sum(2) / 2)
+    return np.where((ties >= _FEWEST_TIES) & repeated, step, np.nan)
 
 
 def find_steps(blocks: xr.Dataset) -> Floats:
@@ -45,10 +47,11 @@ def find_steps(blocks: xr.Dataset) -> Floats:
         return np.zeros(valid.shape)
     steps = np.ma.masked_invalid([_cell_steps(block[None])[0] for block in daily])
     usual = np.ma.median(steps, axis=0).filled(0.0)
-    usual = np.where(steps.count(0) >= valid.sum(0) / 4, usual, 0.0)
+    rounded = valid & (steps.count(0) >= valid.sum(0) / 4)
     # Few wet days leave gaps in the lattice, which then look like a step of twice the size.
     sparse = (np.abs(daily) > 0).sum(2) < np.isfinite(daily).sum(2) * 0.75
-    return np.where(steps.mask | (sparse & (steps.data < 4 * usual)), usual, steps.data) * valid
+    doubtful = np.ma.getmaskarray(steps) | (sparse & (steps.data < 4 * usual))
+    return np.where(rounded, np.where(doubtful, usual, steps.data), 0.0)
 
 
 def resolution_for(

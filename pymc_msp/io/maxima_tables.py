@@ -79,10 +79,11 @@ def from_table(
     source: pd.DataFrame | pd.Series | str | PathLike[str], options: Options, largest: bool | None
 ) -> xr.DataArray:
     """(block, site), and `rank` too if a site has several values in a block."""
+    if isinstance(source, pd.Series) and source.index.nlevels == 1:
+        one = from_table(source.to_frame("value"), options, largest)
+        return one.assign_coords(site=["site" if source.name is None else str(source.name)])
     if isinstance(source, pd.Series):
-        source = source.to_frame(
-            "value" if source.index.nlevels > 1 else str(source.name or "site")
-        )
+        source = source.to_frame("value")
     if isinstance(source, pd.DataFrame):
         source = _with_years(source)
     table = read_table(source, Wanted("a column named year or block", _block_column), options)

@@ -82,7 +82,9 @@ def test_one_distance_identifies_one_parameter(xy):
 
 @pytest.mark.parametrize(("shared", "errors"), [(3, False), (10, True)])
 def test_records_that_barely_overlap_are_told(shared, errors):
-    values, xy = records(sites=2)
+    values, xy = records(sites=12)
+    near = np.argsort(np.hypot(*(xy - xy[0]).T))[:2]
+    values, xy = values[..., near], xy[near]
     values[25:, :, 0], values[: 25 - shared, :, 1] = np.nan, np.nan
     fit, said = notes(values, xy, msp.Smith())
     assert f"overlap in only {shared} blocks" in said

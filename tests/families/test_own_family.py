@@ -28,7 +28,7 @@ def test_the_manuals_example_runs_from_outside_the_package(tmp_path):
     run = subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert "Logarithmic(range=" in run.stdout
-    with pytest.raises(msp.InputError, match="'lab.logarithmic'.*Import the module"):
+    with pytest.raises(msp.InputError, match=r"'lab.logarithmic'.*Import the module"):
         REGISTERED.pop("lab.logarithmic", None)
         msp.load(tmp_path / "mine.nc")
 

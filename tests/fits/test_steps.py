@@ -161,7 +161,7 @@ def test_step_two_refuses_what_it_cannot_use(demo_fit):
     with pytest.raises(msp.InputError, match="no lon or lat"):
         msp.fit_dependence(demo_fit.margins, FAMILY, distance="degrees")
     with pytest.raises(msp.InputError, match=r"Largest\(1\)"):
-        msp.fit_margins(blocks[["maxima"]])
+        msp.fit_margins(blocks[["maxima"]], threshold=0.98)
 
 
 def test_summary_cov_and_html_agree_with_params(demo_fit):
