@@ -1,11 +1,13 @@
 """`read_daily`: from a provider's files to one array of days by sites."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -134,21 +136,10 @@ def read_daily(
     if cells.any() and (masked := cells & np.isnan(values).all(axis=0)).any():
         counts["masked grid cells dropped"] = int(masked.sum())
         values, table = values[:, ~masked], table[~masked]
-    return xr.DataArray(
-        values,
-        {
-            "time": times,
-            "site": table.index.to_numpy(dtype=str),
-            **as_coordinates(table),
-        },
-        ("time", "site"),
-        name=measure.variable or None,
-        attrs={
-            "units": measure.units,
-            "variable": measure.variable,
-            "reading": json.dumps({label: n for label, n in counts.items() if n}),
-        },
-    )
+    coords = {"time": times, "site": table.index.to_numpy(dtype=str), **as_coordinates(table)}
+    reading = json.dumps({label: n for label, n in counts.items() if n})
+    attrs = {"units": measure.units, "variable": measure.variable, "reading": reading}
+    return xr.DataArray(values, coords, ("time", "site"), measure.variable or None, attrs)
 
 
 def _inputs(path: Any, stations: Any, options: Options, counts: Counter) -> tuple[list, Any]:
@@ -198,11 +189,8 @@ def _read_all(inputs: list, options: Options, counts: Counter) -> list[Records]:
         except VariableAbsentError as error:
             lacking.append((item if isinstance(item, Source) else type(item).__name__, error))
         if options.sites is None and parts and parts[-1].gridded:
-            require_size(
-                sum(p.values.size for p in parts) // len(parts[-1].ids),
-                len(parts[-1].ids),
-                "The grids",
-            )
+            cells = len(parts[-1].ids)
+            require_size(sum(part.values.size for part in parts) // cells, cells, "The grids")
     if not parts:
         raise lacking[0][1]
     if lacking:
@@ -238,10 +226,11 @@ def _choose_sites(parts: list[Records], stations: Any, options: Options) -> pd.D
     ids = list(dict.fromkeys(site for part in parts for site in part.ids))
     if any(part.values.ndim == 1 for part in parts):
         ids.sort()  # so that the order of rows and files does not matter
-    if (alike := pd.Index(ids).str.casefold().duplicated(keep=False)).any():
+    plain = pd.Index([re.sub(r"\s|\.$", "", normalize("NFKC", site).casefold()) for site in ids])
+    if (alike := plain.duplicated(keep=False)).any():
         warn(
-            f"These site ids differ only in case, and were read as separate sites: "
-            f"{listing(np.array(ids)[alike])}. If they are one site, spell it one way."
+            "These site ids differ only in case, spaces or a full stop, and were read as separate "
+            f"sites: {listing(np.array(ids)[alike])}. If they are one site, spell it one way."
         )
     if options.sites is not None:
         wanted, known = list(dict.fromkeys(map(clean, as_list(options.sites)))), set(ids)

@@ -11,7 +11,7 @@ from ..data.screening import MISSING_CODES, matches
 from ..data.seasons import dates_of, month_number
 from ..errors import InputError, listing
 from ..guards import whole
-from .formats.index_providers import USUAL_COLUMNS, IndexTable, provider_index
+from .formats.index_providers import USUAL_COLUMNS, IndexTable, middle_months, provider_index
 from .tables import cells
 from .tables.columns import column_roles, months
 from .tables.dates import day_numbers, parse_dates, year_and_month
@@ -21,7 +21,6 @@ from .tables.names import choose_variable, find_roles, key, role
 from .tables.options import Options
 from .tables.table import Table, read_table
 
-_MIDDLE_MONTH = {("DJFMAMJJASONDJ")[i : i + 3]: i + 1 for i in range(12)}
 _SMALL_CODES = (-9.9, -9.99, -9.999, -10.0)
 
 
@@ -73,7 +72,7 @@ def read_index(
     found = provider_index(source, variable) if isinstance(source, Source) else None
     wanted = Wanted("a date, a year and a month, or a year", _when, by_dates=True)
     read = found or IndexTable(read_table(source, wanted, options), variable)
-    name, days, values, annual = _from_columns(read.table, read.variable, options)
+    name, days, values, annual = _from_columns(middle_months(read.table), read.variable, options)
     values = _without_codes(values / read.divisor, list(read.codes), options, read.table.what)
     series = _series(days, values, annual, read.table.what)
     if smooth is not None:
@@ -103,11 +102,10 @@ def _from_columns(
         days = day_numbers(parts, "standard", lambda i: table.place(i // 12))
         return "", days, values.ravel(), False
 
-    season = next((i for i in columns if keys[i] in ("seas", "season")), None)
     column, annual = roles.get("date", roles.get("month", roles.get("year"))), False
-    if "year" in roles and ("month" in roles or season is not None):
+    if "year" in roles and "month" in roles:
         year = cells.whole_numbers(table, roles["year"])
-        month = months(table, roles["month"]) if "month" in roles else _middle_months(table, season)
+        month = months(table, roles["month"])
         day = cells.whole_numbers(table, roles["day"]) if "day" in roles else 1
         days = day_numbers(np.array(np.broadcast_arrays(year, month, day)), "standard", table.place)
     elif column is None:
@@ -121,7 +119,7 @@ def _from_columns(
         full = [f"{m[0]:04}-{m[1]:02}-01" if (m := year_and_month(t)) else t for t in labels]
         parts = parse_dates(np.array(full, dtype=object), options.dayfirst, place)[0]
         days = day_numbers(parts, "standard", place)[codes]
-    columns = [i for i in columns if i not in (season, roles.get("date"))]
+    columns = [i for i in columns if i != roles.get("date")]
     if not columns and "index" in keys:
         columns = [keys.index("index")]
     names = [table.names[i] for i in columns]
@@ -133,14 +131,7 @@ def _from_columns(
 
 
 def _is_year(text: str) -> bool:
-    return bool(re.fullmatch(r"\d{4}", text))
-
-
-def _middle_months(table: Table, column: Any) -> np.ndarray:
-    found = [_MIDDLE_MONTH.get(text.upper(), 0) for text in table.strings(column)]
-    if 0 in found:
-        raise InputError(f"{table.place(found.index(0), column)} is not three months, like DJF.")
-    return np.array(found)
+    return bool(re.fullmatch(r"\d{4}(\.0)?", text))
 
 
 def _without_codes(values: np.ndarray, declared: list, options: Options, what: str) -> np.ndarray:

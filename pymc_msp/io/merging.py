@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data.screening import require_size
 from ..data.seasons import dates_of
-from ..errors import InputError
+from ..errors import InputError, listing
 from .formats.records import Records
 from .tables.options import Options
 
@@ -21,12 +21,19 @@ def time_step(parts: list[Records], options: Options) -> int:
     """The ticks between values: one day, or the minutes of a regular sub-daily record."""
     if not options.subdaily:
         return 1
-    stamps = np.unique(np.concatenate([pd.unique(part.day.ravel()) for part in parts]))
-    steps = np.diff(stamps)
-    step = int(pd.Series(steps).mode()[0]) if len(steps) else 1440
-    if step >= 1440:
-        raise InputError(f"{parts[0].what} has no two times within a day. Leave subdaily= out.")
-    if (odd := steps % step > 0).any():
+    own = [np.sort(pd.unique(part.day.ravel())) for part in parts]
+    usual = {
+        int(pd.Series(np.diff(s)).mode()[0]): p
+        for s, p in zip(own, parts, strict=True)
+        if len(s) > 1
+    }
+    if (step := max(usual, default=1440)) >= 1440:
+        raise InputError(f"{usual.get(step, parts[0]).what} is not sub-daily. Leave subdaily= out.")
+    if len(usual) > 1:
+        which = listing(f"{minutes} minutes in {part.what}" for minutes, part in usual.items())
+        raise InputError(f"The files have different steps: {which}. Read them separately.")
+    stamps = np.unique(np.concatenate(own))
+    if (odd := np.diff(stamps) % step > 0).any():
         time = _times(stamps[1:][odd][:1], parts[0].calendar, options)[0]
         raise InputError(
             f"The records are {step} minutes apart, but {time} falls between their times. Round "

@@ -45,7 +45,12 @@ def test_a_western_file_without_accented_names_needs_no_word(save):
 
 
 @pytest.mark.parametrize(
-    "text", ["site,date,rain\nChico,20000101,1\nCHICO,20000102,1", "date,Åre,åre\n20000101,1,2"]
+    "text",
+    [
+        "site,date,rain\nChico,20000101,1\nCHICO,20000102,1",
+        "date,Åre,åre\n20000101,1,2",
+        "date,Los Osos,LosOsos.\n20000101,1,2",
+    ],
 )
 def test_ids_that_differ_in_case_are_told(save, text):
     with pytest.warns(msp.MspWarning, match="differ only in case"):
@@ -97,7 +102,7 @@ def test_year_and_day_of_year(save, header):
     daily = msp.read_daily(save("\n".join([header, *rows])))
     assert daily.indexes["time"].equals(pd.date_range("1999", "2000-12-31"))
     np.testing.assert_array_equal(daily[:, 0], daily["time"].dt.dayofyear)
-    with pytest.raises(msp.InputError, match="line 2: 1999 has no day 366"):
+    with pytest.raises(msp.InputError, match="line 2: there is no day 366 among the 365"):
         msp.read_daily(save(f"{header}\n1999,366,5\n"))
 
 

@@ -50,6 +50,13 @@ def test_the_advice_for_hours_keeps_gaps(data):
     np.testing.assert_array_equal(daily[:, 0], [sum(range(24)), np.nan, sum(range(48, 72))])
 
 
+def test_files_with_other_steps_are_refused(save, dly_line):
+    with pytest.raises(msp.InputError, match=r"60 minutes in .*, 180 minutes in"):
+        msp.read_daily([RAIN, RAIN[::3]], subdaily=True)
+    with pytest.raises(msp.InputError, match="csv is not sub-daily"):
+        msp.read_daily([RAIN, save(dly_line("PRCP", {1: (1, "   ")}))], subdaily=True)
+
+
 def test_irregular_and_daily_times_are_refused():
     late = RAIN.rename({HOURS[5]: HOURS[5] + pd.Timedelta("7min")})
     with pytest.raises(msp.InputError, match=r"60 minutes apart, but 2000-01-01.05:07"):

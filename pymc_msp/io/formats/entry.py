@@ -42,10 +42,8 @@ class Provider:
     """One provider's tables. Patterns are regular expressions, matched whole and in any case."""
 
     name: str = ""
-    # Found in the header's names, as `key` gives them, joined by commas, with the first row below.
+    # Patterns between spaces. Each must match a column's `key`, or a cell of the first row.
     sign: str = "(?!)"
-    # The header line, if the lines above it might pass for one.
-    header: str = ""
     # For files without a header: a row, with spaces for its separators, and the columns' names.
     bare: tuple[str, str] | None = None
     # Readers of files that need code of their own. They return None for other files.

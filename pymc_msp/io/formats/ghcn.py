@@ -135,7 +135,10 @@ def read_dly(source: Source, options: Options) -> Records:
     def read(element: str) -> Element | None:
         return _dly_element(source, by_element[element], ids) if element in by_element else None
 
-    return assemble(str(source), ids.astype(object), name, read, options)
+    records = assemble(str(source), ids.astype(object), name, read, options)
+    return (
+        replace(records, day=records.day.astype(np.int64) * 1440) if options.subdaily else records
+    )
 
 
 def _dly_element(source: Source, lines: list[tuple[int, str]], ids: np.ndarray) -> Element:

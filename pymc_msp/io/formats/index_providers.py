@@ -1,7 +1,7 @@
 """Index files whose columns are named badly or not at all, by provider."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,13 @@ import pandas as pd
 from ...data.seasons import MONTHS, month_number
 from ...errors import InputError, listing, warn
 from ..tables.files import Source
-from ..tables.names import key
+from ..tables.names import find_roles, key
 from ..tables.table import Table
 
 # CPC's columns are so narrow that -999.9 touches its neighbours.
 _FIELD = re.compile(r"(?<![eE])(?=-)|\s+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|NA|NaN|nan", re.ASCII)
+_MIDDLE_MONTH = {"DJFMAMJJASONDJ"[i : i + 3]: i + 1 for i in range(12)}
 _STARS = re.compile(r"\*{3,5}")
 # The column that is read from a provider's file with several, unless variable= names another.
 USUAL_COLUMNS = ("anom", "anomalydegc", "average", "mean")
@@ -105,6 +106,21 @@ def provider_index(source: Source, variable: str | None) -> IndexTable | None:
     )
 
 
+def middle_months(table: Table) -> Table:
+    """The table with CPC's three-month seasons, if it has them, as their middle months."""
+    keys, roles = [key(name) for name in table.names], find_roles(table.names)
+    column = next((i for i, own in enumerate(keys) if own in ("seas", "season")), None)
+    if column is None or "year" not in roles:
+        return table
+    names, frame = list(table.names), table.frame.copy()
+    names[column] = "" if "month" in roles else "month"
+    found = [_MIDDLE_MONTH.get(text.upper(), 0) for text in table.strings(column)]
+    if 0 in found and names[column]:
+        raise InputError(f"{table.place(found.index(0), column)} is not three months, like DJF.")
+    frame.isetitem(column, np.array(found))
+    return replace(table, names=names, frame=frame)
+
+
 def _rows(source: Source, layout: IndexLayout, names: list[str]) -> Table:
     rows = {}
     for number, raw in enumerate(source.lines(), 1):
@@ -139,7 +155,8 @@ def _year_tables(source: Source) -> list[_YearTable]:
     split = [[f for f in _FIELD.split(line.strip()) if f] for _, line in lines]
     yearly = [bool(re.fullmatch(r"[0-9]{4}", fields[0])) for fields in split]
     if not any(
-        y and len(f) >= 13 and _NUMBER.fullmatch(f[1]) for y, f in zip(yearly, split, strict=True)
+        y and len(f) in (13, 14) and _NUMBER.fullmatch(f[1])
+        for y, f in zip(yearly, split, strict=True)
     ):
         return []
     tables: list[_YearTable] = []

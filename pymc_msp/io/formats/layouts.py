@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -32,8 +33,9 @@ def read_rows(source: Source | pd.DataFrame, options: Options) -> Records:
         return table
     table = table or read_table(source, daily_header(options), options)
     if provider is None:
-        top = ",".join(map(key, table.names)) + "\n" + ",".join(map(str, table.frame.iloc[0, :8]))
-        provider = next((p for p in PROVIDERS if re.search(p.sign, top)), Provider())
+        top = "\n".join([*map(key, table.names), *map(str, table.frame.iloc[0, :8])])
+        signs = (all(re.search(f"(?m)^({s})$", top) for s in p.sign.split()) for p in PROVIDERS)
+        provider = next(compress(PROVIDERS, signs), Provider())
     if provider.codes:
         options = replace(options, missing=[*as_list(options.missing), *provider.codes])
     records = _records(_prepared(table, provider, stem), provider, stem, options)
@@ -43,25 +45,22 @@ def read_rows(source: Source | pd.DataFrame, options: Options) -> Records:
 
 def _open(source: Source, options: Options) -> tuple[Table | Records | None, Provider | None]:
     """What a text file holds, and its provider if no header shows that."""
-    lines = source.head
-    for provider in PROVIDERS if lines else ():
+    for provider in PROVIDERS:
         if provider.opens and (opened := provider.opens(source, options)):
             return opened, None
-        if provider.header and (at := re.search(provider.header, "\n".join(lines), re.M | re.I)):
-            line = at.string.count("\n", 0, at.end())
-            above, lines = lines[:line], [""] * line + lines[line:]
-            if header := find_header(lines, daily_header(options)):
-                header = replace(header, preamble="\n".join(above))
-                return parse(str(source), source.text, header, options), None
-    if header := find_header(lines, daily_header(options)):
+    if header := find_header(source.head, daily_header(options)):
         return parse(str(source), source.text, header, options), None
-    for provider, separator in ((p, s) for p in PROVIDERS for s in SEPARATORS):
-        rows = [split(line, separator) for line in lines] if provider.bare else []
-        first = next((i for i, row in enumerate(rows) if any(row)), None)
-        if provider.bare and first is not None and len(rows[first]) > 1:
-            row, names = provider.bare[0], provider.bare[1].split()
-            if re.fullmatch(row, " ".join(rows[first]).strip()):
-                header = Header(separator, [*names, ""], len(names), first, rows[first:])
+    # Titles may stand above the rows, but nothing that could be a header.
+    first = next((i for i, line in enumerate(source.head) if re.match(r"\W*\d{4}", line)), 0)
+    for separator in SEPARATORS if source.head else ():
+        rows = [split(line, separator) for line in source.head]
+        widths, row = [sum(map(bool, cells)) for cells in rows], " ".join(rows[first]).strip()
+        for provider in (
+            PROVIDERS if widths[first] > 1 and widths[first] not in widths[:first] else ()
+        ):
+            if provider.bare and re.fullmatch(provider.bare[0], row):
+                names = provider.bare[1].split()
+                header = Header(separator, names, len(names), first, rows[first:])
                 return parse(str(source), source.text, header, options), provider
     return None, None
 
@@ -72,7 +71,7 @@ def _prepared(table: Table, provider: Provider, stem: str) -> Table:
     names = [n if (new := lookup(provider.rename, n)) is None else new for n in table.names]
     frame = table.frame
     for name, pattern in provider.station.items():
-        found = re.search(pattern, f"{stem}\n{table.preamble}", re.MULTILINE | re.IGNORECASE)
+        found = re.search(pattern, clean(f"{stem}\n{table.preamble}"), re.MULTILINE | re.IGNORECASE)
         if found and name not in find_roles(names):
             cell = pd.Categorical.from_codes(np.zeros(len(frame), dtype=int), [found[1]])
             frame = pd.concat([frame, pd.Series(cell, frame.index)], axis=1)
@@ -86,7 +85,8 @@ def _records(table: Table, provider: Provider, stem: str, options: Options) -> R
     if options.wide:
         return _wide(table, roles, options)
     # A column is data, whatever its name, if the user chose it or it has flags: DD beside Q_DD.
-    flagged = {name[2:] for name in table.names if name.startswith("Q_")} | {options.variable}
+    flagged = {n for n in table.names if provider.flag.format(n) in table.names and provider.flag}
+    flagged |= {options.variable} if options.variable else set()
     roles = {r: i for r, i in roles.items() if table.names[i] not in flagged}
     columns = [i for i, n in enumerate(table.names) if n and (n in flagged or not role(n))]
     columns = [i for i in columns if i not in roles.values()]
@@ -158,6 +158,8 @@ def _units(table: Table, column: int, roles: dict[str, int]) -> str | None:
 
 def _wide(table: Table, roles: dict[str, int], options: Options) -> Records:
     day = row_days(table, roles, options, None)
+    # In daily records, HR or HH may be a site.
+    roles = {r: i for r, i in roles.items() if options.subdaily or r != "hour"}
     ids, columns, units = wide_sites(table, roles)
     read = cells.numbers(table, columns, options, traces=True, hint=_ID_HINT)
     site, variable = np.arange(len(ids))[None, :], options.variable or ""

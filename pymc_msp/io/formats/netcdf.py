@@ -45,9 +45,8 @@ def read_netcdf(source: Source, options: Options) -> Records:
     elif not find_spec("zarr"):
         raise InputError(f"{source} is a Zarr store, for which xarray needs `pip install zarr`.")
     try:
-        with xr.open_dataset(
-            target, engine=_ENGINES[source.kind], decode_cf=False, cache=False
-        ) as raw:
+        engine = _ENGINES[source.kind]
+        with xr.open_dataset(target, engine=engine, decode_cf=False, cache=False) as raw:
             return read_dataset(raw, str(source), source.stem, options)
     except (InputError, MemoryError, Warning):
         raise
@@ -77,35 +76,14 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
             raise InputError(f"{what} has {len(twice)} times that share a day. {SUBDAILY}")
     require_daily(np.unique(day // options.ticks), what)
 
-    picks: dict = {d: slice(None, None, options.stride if len(dims) == 2 else 1) for d in dims}
-    columns = {
-        r: dataset.variables[v] for r, v in roles.items() if set(dataset[v].dims) <= set(dims)
-    }
-    for r in {"lon", "lat"} & columns.keys():
-        if str(columns[r].attrs.get("units")).startswith("rad"):
-            columns[r] = np.rad2deg(columns[r].astype(float)).round(10)
-    if options.bbox is not None and len(dims) == 2:
-        picks = _crop(columns, picks, options, what)
-    sizes = {d: len(pd.RangeIndex(dataset.sizes[d])[picks[d]]) for d in dims}
-    require_size(
-        len(day) if len(dims) == 2 else 1, math.prod(sizes.values()), f"The values of {what}"
-    )
-    stations = pd.DataFrame(
-        {
-            r: v.isel(picks, missing_dims="ignore").set_dims(sizes).values.ravel()
-            for r, v in columns.items()
-        },
-        index=range(math.prod(sizes.values())),
-    )
+    stations, picks = _stations(dataset, roles, dims, len(day), what, options)
     stations = _labelled(stations, stem, what, gridded=len(dims) == 2)
     if ragged:
         values = np.array(array.values, dtype=float)
     else:
         if len(dims) == 1 and options.sites is not None:
-            picks[dims[0]] = np.flatnonzero(
-                stations.index.isin([str(s) for s in as_list(options.sites)])
-            )
-            stations = stations.iloc[picks[dims[0]]]
+            wanted = stations.index.isin([str(site) for site in as_list(options.sites)])
+            stations, picks = stations[wanted], {dims[0]: np.flatnonzero(wanted)}
         require_size(len(day), len(stations), f"The values of {what}")
         loaded = array.variable.isel(picks).compute().transpose(along, *dims).values
         values = np.array(loaded, dtype=float, order="C").reshape(len(day), len(stations))
@@ -120,12 +98,36 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
     records.discard(CODED, _invalid(array, values, what))
     if several_days.any():
         records.discard(MULTI_DAY, several_days)
-    if flags := [
-        v for v in str(array.attrs.get("ancillary_variables", "")).split() if v in dataset
-    ]:
+    if flags := sorted({*str(array.attrs.get("ancillary_variables")).split()} & {*dataset}):
         warn(f"{what}: {listing(flags)} may flag values of {name}, and was not applied. To use it, "
              "mask the Dataset with xarray's where, and pass the result.")  # fmt: skip
     return replace(records, stations=stations, gridded=len(dims) == 2)
+
+
+def _stations(
+    dataset: xr.Dataset, roles: dict[str, str], dims: tuple, days: int, what: str, options: Options
+) -> tuple[pd.DataFrame, dict]:
+    """What describes each chosen site, and the indexers that choose them."""
+    grid, variables = len(dims) == 2, dataset.variables
+    picks: dict = {d: slice(None, None, options.stride if grid else 1) for d in dims}
+    columns = {r: variables[v] for r, v in roles.items() if set(variables[v].dims) <= set(dims)}
+    for r in {"lon", "lat"} & columns.keys():
+        require_size(columns[r].size, 1, f"The coordinates of {what}")
+        if str(columns[r].attrs.get("units")).startswith("rad"):
+            columns[r] = np.rad2deg(columns[r].astype(float)).round(10)
+    if options.bbox is not None and grid:
+        across, within = inside(options.bbox, columns)
+        # The axes of a regular grid are cut one by one, which needs no mask as large as the grid.
+        for mask in (across, within) if across.ndim == within.ndim == 1 else (across & within,):
+            if not mask.any():
+                raise InputError(
+                    f"No cell of {what} lies in bbox={options.bbox} (west, south, east, north)."
+                )
+            picks |= {d: np.flatnonzero(mask.any({*mask.dims} - {d}))[picks[d]] for d in mask.dims}
+    sizes = {d: len(pd.RangeIndex(dataset.sizes[d])[picks[d]]) for d in dims}
+    require_size(days if grid else 1, count := math.prod(sizes.values()), f"The values of {what}")
+    spread = {r: v.isel(picks, missing_dims="ignore").set_dims(sizes) for r, v in columns.items()}
+    return pd.DataFrame({r: v.values.ravel() for r, v in spread.items()}, range(count)), picks
 
 
 def _decoded(dataset: xr.Dataset, what: str, decode_times: bool) -> xr.Dataset:
@@ -144,36 +146,25 @@ def _as_ragged(dataset: xr.Dataset, time: str) -> xr.Dataset:
     """Series padded to one length, with time(station, obs), as an indexed ragged array."""
     dims = dataset[time].dims
     used = dict(zip(dims, np.nonzero(dataset[time].notnull().values), strict=True))
-    station = max(
-        dims, key=lambda d: sum(v.dims[:1] == (d,) == v.dims for v in dataset.variables.values())
-    )
+    variables = dataset.variables
+    station = max(dims, key=[v.dims[0] for v in variables.values() if v.ndim == 1].count)
     picks = {d: xr.Variable("sample", i) for d, i in used.items()}
-    flat = {
-        k: v.compute().isel(picks) for k, v in dataset.variables.items() if set(dims) <= set(v.dims)
-    }
+    flat = {k: v.compute().isel(picks) for k, v in variables.items() if set(dims) <= set(v.dims)}
     flat["instance"] = xr.Variable("sample", used[station], {"instance_dimension": station})
     return dataset.drop_vars(flat, errors="ignore").assign(flat)
 
 
 def _time_name(dataset: xr.Dataset, what: str) -> str:
-    found = [
-        str(name)
+    ranks = {
+        str(name): (name == "time", -v.ndim, v.size, name in dataset.dims)
         for name, v in dataset.variables.items()
         if v.ndim in (1, 2) and v.size and not re.search("bo?u?nds$", str(name))
         if v.dtype.kind == "M" or " since " in str(v.attrs.get("units"))
         or (v.dtype.kind == "O" and isinstance(v.values.flat[0], cftime.datetime))
-    ]  # fmt: skip
-    if not found:
+    }  # fmt: skip
+    if not ranks:
         raise InputError(f"{what} has no time axis: no dates, and no units like 'days since …'.")
-    return max(
-        found,
-        key=lambda name: (
-            name == "time",
-            -dataset[name].ndim,
-            dataset[name].size,
-            name in dataset.dims,
-        ),
-    )
+    return max(ranks, key=ranks.__getitem__)
 
 
 def _days(
@@ -182,15 +173,12 @@ def _days(
     """Day numbers, the calendar, and which values the time bounds spread over several days."""
     attrs = dataset[time].attrs
     if str(attrs.get("units", "")).lower().startswith(("month", "year")):
-        raise InputError(
-            f"{what} counts {attrs['units']}: its data are monthly or yearly, not daily."
-        )
-
+        raise InputError(f"{what} counts {attrs['units']}: it is monthly or yearly, not daily.")
     bounds = attrs.get("bounds") or dataset[time].encoding.get("bounds")
     bounded = bounds in dataset.variables and dataset[bounds].shape == (dataset[time].size, 2)
     times = xr.Dataset({"stamps": dataset.variables[time].to_base_variable()})
     if bounded:
-        times["ends"] = (*dataset[bounds].dims,), dataset[bounds].values, attrs
+        times["ends"] = dataset[bounds].dims, dataset[bounds].values, attrs
     if any(v.isnull().any() for v in times.values()):
         raise InputError(f"Some times of {what} are missing. Remove those steps.")
     times = _decoded(times, what, decode_times=True)
@@ -243,21 +231,13 @@ def _roles(dataset: xr.Dataset, chosen: str, along: Any) -> dict[str, str]:
     import cf_xarray  # noqa: F401 (it adds .cf to datasets, and is slow to import)
 
     roles: dict[str, str] = {}
-    own = [name for name in dataset.variables if along not in dataset[name].dims]
+    own = {str(name): v for name, v in dataset.variables.items() if along not in v.dims}
     # Cell corners have the units of coordinates too, and a dimension of their own.
-    corners = {
-        v.attrs.get("bounds") or v.encoding.get("bounds") for v in dataset.variables.values()
-    }
-    described = xr.Dataset(
-        coords={name: dataset.variables[name] for name in own if name not in corners}
-    ).cf
-    angles = {
-        name: k[:3] for k in ("longitude", "latitude") for name in described.coordinates.get(k, [])
-    }
-    for name in sorted(
-        map(str, own), key=lambda name: (name in angles, -(role(name) or ("", 9))[1])
-    ):
-        attrs = dataset[name].attrs
+    corners = {(v.encoding | v.attrs).get("bounds") for v in own.values()}
+    cf = xr.Dataset(coords={name: v for name, v in own.items() if name not in corners}).cf
+    angles = {name: k[:3] for k in ("longitude", "latitude") for name in cf.coordinates.get(k, [])}
+    for name in sorted(own, key=lambda name: (name in angles, -(role(name) or ("", 9))[1])):
+        attrs = own[name].attrs
         kind = angles.get(name) or _STANDARD_NAMES.get(str(attrs.get("standard_name")))
         kind = kind or (role(name) or ("",))[0]
         if kind == "elevation" and str(attrs.get("units")) in ("m", "meters", "metres"):
@@ -266,7 +246,7 @@ def _roles(dataset: xr.Dataset, chosen: str, along: Any) -> dict[str, str]:
             roles[kind] = name
         elif name in dataset[chosen].coords and dataset[name].ndim and name not in dataset.dims:
             roles[name] = name
-    for name in described.cf_roles.get("timeseries_id", []):
+    for name in cf.cf_roles.get("timeseries_id", []):
         roles = {r: v for r, v in roles.items() if v != name} | {"site": name}
     return roles
 
@@ -300,24 +280,6 @@ def _site_dims(
     if len(dims) == 1 and dims[0] in dataset.variables and dims[0] not in roles.values():
         roles.setdefault("site", str(dims[0]))
     return dims
-
-
-def _crop(columns: dict, picks: dict, options: Options, what: str) -> dict:
-    """The rows and columns of a grid that reach into the box."""
-    for column in columns.values():
-        require_size(column.size, 1, f"The coordinates of {what}")
-    masks = list(inside(options.bbox, columns))
-    if masks[0].ndim > 1 or masks[1].ndim > 1:
-        masks = [masks[0] & masks[1]]
-    if not all(mask.any() for mask in masks):
-        raise InputError(
-            f"No cell of {what} lies in bbox={options.bbox} (west, south, east, north)."
-        )
-    return picks | {
-        d: np.flatnonzero(mask.any(set(mask.dims) - {d}))[picks[d]]
-        for mask in masks
-        for d in mask.dims
-    }
 
 
 def _labelled(frame: pd.DataFrame, stem: str, what: str, gridded: bool) -> Any:

@@ -46,17 +46,18 @@ def _label_irish_indicators(table: Table) -> Table:
 
 def _join_usgs_sites(table: Table) -> Table:
     """Drop the rows of widths, and the notes and header that each further site brings."""
-    headers = table.rows(table.where(0, "agency_cd".__eq__))
+    agency = [key(name) for name in table.names].index("agencycd")
+    headers = table.rows(table.where(agency, table.names[agency].__eq__))
     for i, name in enumerate(table.names if len(headers.frame) else []):
         # A name begins with the number of the site's own series.
-        if (
-            other := headers.where(i, lambda n, own=name: n.split("_")[1:] != own.split("_")[1:])
-        ).any():  # type: ignore[misc]
+        endings = np.array([text.partition("_")[2] for text in headers.strings(i)])
+        if (other := endings != name.partition("_")[2]).any():
             raise InputError(
                 f"{headers.place(other.argmax())}: this site has other columns than the first. "
                 "Download one parameter at a time, or one file for each site."
             )
-    table = table.rows(~table.where(0, re.compile(r"#.*|agency_cd|\d+s").fullmatch))
+    notes = table.where(0, lambda text: text.startswith("#"))
+    table = table.rows(~notes & ~table.where(agency, re.compile(r"agency_cd|\d+s").fullmatch))
     if table.frame.empty:
         raise InputError(f"{table.what} has no rows of data. Check the site and the period.")
     return table
@@ -77,7 +78,7 @@ def _check_climpact_order(table: Table) -> Table:
 PROVIDERS = (
     Provider(
         "GHCN-Daily",
-        sign=r"\belement,datavalue\b",
+        sign="element datavalue",
         opens=_open_ghcn,
         prepare=ghcn.check_elements,
         default="precipitation",
@@ -85,7 +86,7 @@ PROVIDERS = (
     ),
     Provider(
         "ECA&D",
-        sign=r"\b(staid|souid),(.*,)?(\w+),q\3\b",
+        sign="staid|souid q[a-z][a-z0-9]",
         station={"site": r"STAID: *(\d+)"},
         variables={"precipitation": "RR"},
         legend=r"^[\d -]+ {} *:.* in (.+?)[ ,;]*$",
@@ -99,8 +100,7 @@ PROVIDERS = (
     ),
     Provider(
         "KNMI",
-        sign=r"^stn,yyyymmdd,",
-        header=r"^[#\" ]*STN\W+YYYYMMDD\W",
+        sign="stn yyyymmdd",
         variables={"precipitation": "RH|RD", "wind": "FG"},
         units={
             "RH|RHX|RD|EV24": "0.1 mm",
@@ -116,7 +116,7 @@ PROVIDERS = (
     ),
     Provider(
         "DWD",
-        sign=r"^stationsid,messdatum,",
+        sign="stationsid messdatum",
         rename={r"QN_?\d*|eor": ""},
         variables={
             "precipitation": "RSK?",
@@ -139,7 +139,7 @@ PROVIDERS = (
     ),
     Provider(
         "Bureau of Meteorology",
-        sign=r"\bbureauofmeteorologystationnumber,",
+        sign="bureauofmeteorologystationnumber",
         # Quality N is "not yet checked": values that were found wrong are not published.
         rename={
             "Bureau.*number": "station",
@@ -150,8 +150,7 @@ PROVIDERS = (
     ),
     Provider(
         "Environment Canada",
-        sign=r"\bdatetime,year,month,day,.*\btotalprecipflag\b",
-        header=r"^.*Date/Time\W+Year\W+Month\W",
+        sign="datetime totalprecipflag",
         rename={"Climate.ID": "station", "Data.Quality": ""},
         station={
             "site": r"^\W*Climate Identifier\W+(\w+)",
@@ -175,9 +174,8 @@ PROVIDERS = (
     ),
     Provider(
         "MIDAS",
-        sign=r"\bobdate,.*\bprcpamt\b",
-        header=r"^\W*ob_date\W+id\W",
-        rename={"ob_date": "date"},
+        sign="obdate prcpamt",
+        rename={"ob.date": "date"},
         station={
             "name": r"^\W*observation_station\W+G\W+([\w-]+)",
             "lat": r"^\W*location\W+G\W+?(-?\d+\.?\d*)",
@@ -195,8 +193,7 @@ PROVIDERS = (
     ),
     Provider(
         "Met Éireann",
-        sign=r"^date,ind,(.*,)?rain\b",
-        header=r"^\W*date\W+ind\W",
+        sign="date ind rain",
         prepare=_label_irish_indicators,
         station={
             "site": r"\A(.+)",
@@ -220,20 +217,19 @@ PROVIDERS = (
     ),
     Provider(
         "USGS",
-        sign=r"^agencycd,siteno,datetime,",
-        header=r"^\W*agency_cd\W+site_no\W",
-        rename={"agency_cd": ""},
+        sign="agencycd siteno datetime",
+        rename={"agency.cd": ""},
         prepare=_join_usgs_sites,
         variables={
-            "discharge": r"\d+_00060_00003",
-            "gage height": r"\d+_00065_00003",
-            "precipitation": r"\d+_00045_00006",
+            "discharge": r"\d+.00060.00003",
+            "gage height": r"\d+.00065.00003",
+            "precipitation": r"\d+.00045.00006",
         },
         units={
-            r"\d+_00060.*": "ft3 s-1",
-            r"\d+_00065.*": "ft",
-            r"\d+_00045.*": "in",
-            r"\d+_00010.*": "degC",
+            r"\d+.00060.*": "ft3 s-1",
+            r"\d+.00065.*": "ft",
+            r"\d+.00045.*": "in",
+            r"\d+.00010.*": "degC",
         },
         codes=("Ice", "Eqp", "Ssn", "Dis", "Rat", "Fld", "Bkw", "Mnt", "Pr", "Nd", "***", -999999),
         trusted=True,
@@ -241,7 +237,7 @@ PROVIDERS = (
     ),
     Provider(
         "CAMELS forcing",
-        sign=r"^year,mnth,day,hr,",
+        sign="year mnth day hr",
         station={"site": r"(\d{8,})_lump"},
         variables={"precipitation": "prcp"},
     ),
@@ -259,7 +255,7 @@ PROVIDERS = (
     ),
     Provider(
         "Climpact",
-        bare=(rf"\d{{4}} \d\d? \d\d?( {_DECIMAL}){{3}}", "year month day PR TX TN"),
+        bare=(rf"\d{{4}}(\.0)?( {_DECIMAL}){{5}}", "year month day PR TX TN"),
         prepare=_check_climpact_order,
         variables={"precipitation": "PR"},
         units={"PR": "mm", "T[XN]": "degC"},
@@ -268,8 +264,8 @@ PROVIDERS = (
     # Last, as users' own tables borrow its flag columns.
     Provider(
         "Climate Data Online",
-        sign=r"\b(\w*attributes|mdpr|[qm]flag|measurementflag|element|datatype)\b"
-        rf"|[\n,](GHCND:)?{ghcn.STATION_ID.pattern}(,|$)",
+        sign=r"\w*attributes|mdpr|[qm]flag|measurementflag|element|datatype"
+        rf"|(GHCND:)?{ghcn.STATION_ID.pattern}",
         prepare=ghcn.prepare_order,
         read=ghcn.read_column,
     ),

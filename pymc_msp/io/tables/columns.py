@@ -9,11 +9,11 @@ import pandas as pd
 from ...data.seasons import first_days, month_number
 from ...errors import InputError, listing
 from . import cells
-from .dates import day_numbers, looks_like_date, minutes
+from .dates import looks_like_date, minutes
 from .headers import Wanted
 from .names import find_roles, key
 from .options import Options
-from .table import Table, clean
+from .table import Table
 from .units import conversion, split_units
 
 _NOT_SITES = (
@@ -66,9 +66,7 @@ def row_days(
 ) -> np.ndarray:
     """The time stamp of each row: its day number, or its minute in sub-daily records."""
     stamps = _dates(table, roles, options, site)
-    named = [
-        i for i, name in enumerate(table.names) if key(name) == "time" and i != roles.get("date")
-    ]
+    named = [i for i, n in enumerate(table.names) if key(n) == "time" and i != roles.get("date")]
     if options.subdaily and named:
         stamps = stamps + minutes(table.strings(named[0]), table.place)
     elif options.subdaily and not (stamps % 1440).any():
@@ -85,19 +83,7 @@ def _dates(
 ) -> np.ndarray:
     if "date" in roles:
         return cells.days(table, roles["date"], options, site)
-    if {"year", "doy"} <= roles.keys() and not {"month", "day"} <= roles.keys():
-        year, day = (cells.whole_numbers(table, roles[r]) for r in ("year", "doy"))
-        first, after = (
-            day_numbers(np.array(np.broadcast_arrays(y, 1, 1)), options.calendar, table.place)
-            for y in (year, year + 1)
-        )
-        if (bad := (day < 1) | (day > after - first)).any():
-            raise InputError(
-                f"{table.place(bad.argmax())}: {year[bad][0]} has no day {day[bad][0]}. Count the "
-                "days of the year from 1; for a climate model's days, give calendar=."
-            )
-        return (first + day - 1) * options.ticks
-    if not {"year", "month", "day"} <= roles.keys():
+    if (counted := _counted_days(table, roles, options)) is None:
         found = "no column of dates"
         if "year" in roles or "block" in roles:
             found = "monthly values, not daily" if "month" in roles else "years but no days"
@@ -106,30 +92,39 @@ def _dates(
             "need a row for each day, with a date (name it with date_column=) or a year, month "
             "and day. For block maxima, use blocks_from_maxima."
         )
-    year, day = (cells.whole_numbers(table, roles[r]) for r in ("year", "day"))
-    if (short := year < 100).any() and options.calendar == "standard":
-        place = table.place(short.argmax(), roles["year"])
-        raise InputError(f"{place}: year {year[short][0]} lacks its century. Write four digits.")
-    parts = np.array([year, months(table, roles["month"]), day])
-    return day_numbers(parts, options.calendar, table.place, options.ticks)
+    first, day, length = counted
+    if (bad := (day < 1) | (day > length)).any():
+        raise InputError(
+            f"{table.place(bad.argmax())}: there is no day {day[bad][0]} among the "
+            f"{length[bad][0]} of the {options.calendar} calendar. For a climate model's days, "
+            "give calendar=; if the row pads its month, give its code as missing=."
+        )
+    return (first + day - 1) * options.ticks if options.subdaily else (first + day - 1).astype("i4")
+
+
+def _counted_days(table: Table, roles: dict[str, int], options: Options) -> np.ndarray | None:
+    """The first day of each row's month or year, the row's day in it, and its length."""
+    by_month = {"month", "day"} <= roles.keys()
+    if "date" in roles or "year" not in roles or not (by_month or "doy" in roles):
+        return None
+    year = cells.whole_numbers(table, roles["year"])
+    if (bad := (year < (100 if options.calendar == "standard" else 1)) | (year > 9999)).any():
+        place = table.place(bad.argmax(), roles["year"])
+        raise InputError(f"{place}: {year[bad][0]} is not a year with its century, like 1999.")
+    row, starts = pd.factorize(12 * year + (months(table, roles["month"]) - 1 if by_month else 0))
+    first, after = (first_days(starts + n, options.calendar) for n in (0, 1 if by_month else 12))
+    day = cells.whole_numbers(table, roles["day" if by_month else "doy"])
+    return np.array([first[row], day, (after - first)[row]])
 
 
 def without_padding(table: Table, roles: dict[str, int], options: Options) -> Table:
     """Drop the rows without values that pad a month to 31 days, or a year to 366."""
-    by_month = {"year", "month", "day"} <= roles.keys()
-    if "date" in roles or not (by_month or {"year", "doy"} <= roles.keys()):
+    counted = _counted_days(table, roles, options)
+    if counted is None or not (padding := counted[1] > counted[2]).any():
         return table
-    year = cells.whole_numbers(table, roles["year"]).clip(1, 9999)
-    day = cells.whole_numbers(table, roles["day" if by_month else "doy"])
-    start = 12 * year + (months(table, roles["month"]) - 1 if by_month else 0)
-    starts, row = np.unique(start, return_inverse=True)
-    ends = first_days(starts + (1 if by_month else 12), options.calendar)
-    padding = day > (ends - first_days(starts, options.calendar))[row]
-    empty = cells.BLANKS | options.missing_words | {"m", *map(clean, options.missing_numbers)}
-    for i in set(range(len(table.names))) - set(roles.values()) if padding.any() else ():
-        padding &= table.where(
-            i, lambda text: re.sub(r"(\.\d*?[1-9])0+$|\.0+$", r"\1", text.lower()) in empty
-        )
+    columns = [i for i, name in enumerate(table.names) if name and i not in roles.values()]
+    values = cells.numbers(table.rows(padding), columns, options).values
+    padding[padding] = (np.isnan(values) | np.isin(values, options.missing_numbers)).all(axis=1)
     return table.rows(~padding)
 
 

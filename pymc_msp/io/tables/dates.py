@@ -87,7 +87,6 @@ def day_numbers(parts: np.ndarray, calendar: str, place: Place, ticks: int = 1) 
     if bad.any():
         i = bad.argmax()
         hint = "; for a climate model's days, give calendar=" if month[i] == 2 else ""
-        hint += "; if the row pads its month, give its code as missing=" if day[i] > 28 else ""
         raise InputError(
             f"{place(i)}: year {year[i]}, month {month[i]}, day {day[i]} is not a date in the "
             f"{calendar} calendar. Correct it{hint}."

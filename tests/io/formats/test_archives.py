@@ -56,6 +56,18 @@ def test_what_was_done_is_counted_and_flagged_values_can_be_kept(save, archives)
     assert msp.read_daily(path, keep_flagged=True).values[2, 0] == 90
 
 
+@pytest.mark.parametrize(("name", "separator"), [("dwd", ";"), ("usgs", "\t"), ("bom", ",")])
+def test_the_order_of_columns_does_not_matter(save, archives, name, separator):
+    lines = (separator.join(line.split(separator)[::-1]) for line in archives[name].splitlines())
+    assert msp.read_daily(save("\n".join(lines))).identical(msp.read_daily(save(archives[name])))
+
+
+def test_bare_rows_may_have_a_title_but_no_unknown_header(save, archives):
+    assert msp.read_daily(save("Sydney, Observatory Hill\n\n" + archives["climpact"]))[0] == 0.3
+    with pytest.raises(msp.InputError, match="no header row with a date"):
+        msp.read_daily(save("a\tb\tc\td\te\tf\n" + archives["climpact"]))
+
+
 def test_two_archives_make_one_network(save, archives):
     paths = [save(archives[name], f"{name}.txt") for name in ("knmi", "dwd")]
     assert msp.read_daily(paths, variable="tmax").values[0].tolist() == [-0.1, -0.1]
