@@ -47,6 +47,7 @@ $(PEERS)/%/bin/Rscript:
 bench: $(VENV)/.base $(PEERS)/extremes/bin/Rscript $(PEERS)/spatialextremes/bin/Rscript
 	$(BIN)/python -m benchmarks.against_peers --extremes $(word 2,$^) --spatial_extremes $(word 3,$^)
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.fading
 	$(BIN)/python -m benchmarks.sampling
 
 study: $(VENV)/.base

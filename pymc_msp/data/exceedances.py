@@ -134,6 +134,12 @@ def _between_steps(level: Floats, daily: Floats, step: Floats) -> Floats:
     return np.where(step > 0, moved, level)
 
 
+def _nearer_edge(level: Floats, daily: Floats, step: Floats, wanted: Floats) -> Floats:
+    """A quantile falls among tied values. Count them in, if that comes nearer the share wanted."""
+    above, with_ties = ((daily > edge).sum((0, 2)) for edge in (level, level - step))
+    return np.where((with_ties - wanted < wanted - above)[:, None], level - step, level)
+
+
 def _largest(blocks: xr.Dataset, r: int) -> tuple[Floats, Flags]:
     daily, valid = blocks["daily"].values, np.isfinite(blocks["maxima"].values)
     observed = np.isfinite(daily).sum(2)
@@ -178,6 +184,8 @@ def select_exceedances(
         if resolution is not None:
             step = resolution.reindex_like(blocks["maxima"], fill_value=0.0).values
             level = _between_steps(level, daily, step[..., None])
+            if isinstance(rule, Quantile):
+                level = _nearer_edge(level, daily, step[..., None], (1 - rule.q) * observed.sum(0))
         chosen = daily > level
     if isinstance(threshold, Peaks):
         chosen[Runs.of(chosen, threshold.run).lesser(daily)] = False

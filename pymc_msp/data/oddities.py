@@ -13,6 +13,8 @@ from .thresholds import Peaks, Threshold
 # A value is suspect if it lies this many times as far above the site's upper decile of maxima as
 # that lies above the lower one. In a network of bounded tails, as of heat, the limit falls.
 _FAR_OUT, _FAR_OUT_AT_LEAST = 5.0, 1.5
+# So is a record that lies this many times as far above the second as that does above the decile.
+_ALONE = 2.5
 
 
 def _day(blocks: xr.Dataset, b: int, s: int) -> str:
@@ -36,11 +38,15 @@ def _outliers(blocks: xr.Dataset) -> list[str]:
     spread = np.where((count >= 10) & (high > low), high - low, np.inf)
     reach = (np.fmax.reduce(maxima - high, axis=0) / spread)[np.isfinite(spread)]
     limit = (
-        np.clip(7 * np.median(reach), _FAR_OUT_AT_LEAST, _FAR_OUT) if len(reach) > 4 else _FAR_OUT
+        np.clip(13 * np.median(reach) ** 2, _FAR_OUT_AT_LEAST, _FAR_OUT)
+        if len(reach) > 4
+        else _FAR_OUT
     )
     # The deciles of a short record are themselves uncertain.
     limit = limit * np.maximum(1, (40 / np.maximum(count, 1)) ** 0.6)
-    found = np.argwhere(maxima - high > limit * spread)
+    second = np.take_along_axis(ordered, np.maximum(count - 2, 0)[None], 0)[0]
+    alone = (count >= 25) & (second > low) & (maxima - second > _ALONE * (second - low))
+    found = np.argwhere(alone | (maxima - high > limit * spread))
     if not len(found):
         return []
     places = (

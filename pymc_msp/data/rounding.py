@@ -19,7 +19,7 @@ Resolution = float | Literal["auto"] | None
 
 # Steps as shares of the mean excess: over a network, and at one site.
 _MATTERS, _MATTERS_ALONE = 0.05, 0.2
-_FEWEST_TIES, _FEWEST_STEPS = 3, 6
+_FEWEST_TIES, _FEWEST_STEPS = 3, 3
 
 
 def _cell_steps(daily: Floats) -> Floats:
@@ -36,7 +36,8 @@ def _cell_steps(daily: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         step = np.where(single, gaps, 0).sum(2) / single.sum(2)
     # Running totals have ties too, but their gaps do not repeat.
-    repeated = single.sum(2) >= np.minimum(_FEWEST_STEPS, np.isfinite(gaps).sum(2) / 2)
+    again = np.diff(np.sort(np.where(single, gaps, np.nan), axis=2), axis=2) <= 2 * noise
+    repeated = again.sum(2) >= np.minimum(_FEWEST_STEPS, np.isfinite(gaps).sum(2) / 4)
     return np.where((ties >= _FEWEST_TIES) & repeated, step, np.nan)
 
 

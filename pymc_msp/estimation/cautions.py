@@ -14,6 +14,7 @@ from ..models.dependence import DependenceModel
 from ..models.design import Design
 from .agreement import Agreement
 from .estimate import FEW_BLOCKS, Estimate
+from .mixtures import best_dependence
 from .step_one import MarginalEstimate
 
 Marginal = TypeVar("Marginal", bound=MarginalEstimate)
@@ -123,7 +124,7 @@ def unidentified_notes(model: DependenceModel) -> tuple[str, ...]:
     )
 
 
-def _twin_notes(estimate: Estimate, hessian: Floats) -> list[str]:
+def _twin_notes(estimate: Estimate) -> list[str]:
     """Gauges far closer than any others differ by measurement error, which passes for weather."""
     model = estimate.dependence_model
     distance, pairs = np.hypot(*model.lags[:, :2].T), model.pairs
@@ -132,11 +133,11 @@ def _twin_notes(estimate: Estimate, hessian: Floats) -> list[str]:
         np.minimum.at(nearest, ends, distance)
     # The upper quartile, since many gauges may have a twin.
     twins = distance < _TWINS_WITHIN * np.quantile(nearest[np.isfinite(nearest)], 0.75)
-    if not (twins.any() and len(estimate.eta)):
+    if not (twins.any() and len(estimate.eta)) or "nugget" in model.kinds:
         return []
-    scores = replace(model, pairs=pairs[twins]).slopes(estimate.log_frechet(), estimate.eta).scores
-    pull = np.abs(np.linalg.solve(hessian, scores.sum(0)))
-    if not (pull > 0.5 * np.linalg.norm(estimate.influence[:, estimate.split :], axis=0)).any():
+    rest = best_dependence(replace(model, pairs=pairs[~twins]), estimate.log_frechet())
+    errors = np.linalg.norm(estimate.influence[:, estimate.split :], axis=0)
+    if not rest.held and (np.abs(rest.optimum.x - estimate.eta) < errors / 2).all():
         return []
     names = estimate.blocks["site"].values
     both = zip(pairs.first[twins], pairs.second[twins], strict=True)
@@ -147,9 +148,9 @@ def _twin_notes(estimate: Estimate, hessian: Floats) -> list[str]:
     ]
 
 
-def pair_cautions(estimate: Spatial, hessian: Floats) -> Spatial:
-    """For step 2, whose Hessian in η this is."""
-    notes, influence = _twin_notes(estimate, hessian), estimate.influence
+def pair_cautions(estimate: Spatial) -> Spatial:
+    """For a step 2 that converged."""
+    notes, influence = _twin_notes(estimate), estimate.influence
     shared = int(estimate.dependence_model.likelihood.partners.any(1).sum())
     if shared < min(FEW_BLOCKS, len(influence)) and len(estimate.eta):
         fate = "its errors are too small"

@@ -258,7 +258,7 @@ def _after_margins(
     if not alone.converged:
         return estimate
     influence = _stacked_influence(first, scores, hessians, across, first.power)
-    estimate = pair_cautions(replace(estimate, influence=influence), hessians.sum(0))
+    estimate = pair_cautions(replace(estimate, influence=influence))
     estimate = replace(estimate, notes=estimate.notes + bias_notes(estimate, hessians.sum(0)))
     if first.correction == "jackknife" and np.isfinite(estimate.influence).all():
         return replace(estimate, correction="none").corrected("jackknife")
@@ -271,9 +271,9 @@ def estimate_dependence(
     """Step 2, after step 1 or with known margins."""
     if first is not None:
         return _after_margins(blocks, model, first)
-    estimate, (_, hessians, _) = _solve(blocks, model, np.log(blocks["maxima"].values))
+    estimate, _ = _solve(blocks, model, np.log(blocks["maxima"].values))
     if estimate.converged:
-        estimate = pair_cautions(estimate, hessians.sum(0))
+        estimate = pair_cautions(estimate)
     if blocks.sizes["block"] >= FEW_BLOCKS:
         return estimate
     short = f"With fewer than {FEW_BLOCKS} blocks the standard errors are too small."

@@ -97,6 +97,7 @@ def _leibniz(
     one: np.ndarray,
     two: np.ndarray,
     scale: np.ndarray,
+    with_df: bool,
     n: int,
     out: np.ndarray,
 ) -> None:
@@ -108,7 +109,8 @@ def _leibniz(
         c1, c2, s = one[_STRETCH + b], two[_STRETCH + b], s * own[_SURVIVAL + b]
         weights = s * g12, -s * c1 * g2, -s * c2 * g1, s * c1 * c2
         out[_BY_PAIR + b] = _by_argument(shares, SHARES_BY_PAIR, b, weights)
-        out[_BY_DF + b] = _by_argument(shares, SHARES_BY_DF, b, weights)
+        if with_df:
+            out[_BY_DF + b] = _by_argument(shares, SHARES_BY_DF, b, weights)
 
 
 @kernel
@@ -158,7 +160,8 @@ def _accumulate(
                 scale[b] = w / total
             for part in range(2):
                 one, two = tiles[part, i, tile], tiles[part, j, tile]
-                _leibniz(cdf[part], cdf[1 - part], shares[part], one, two, scale, n, out)
+                student = codes[part] == EXTREMAL_T
+                _leibniz(cdf[part], cdf[1 - part], shares[part], one, two, scale, student, n, out)
                 here, there = by_x[i, start:], by_x[j, start:]
                 by_df, by_shift = by_block[1 + part, start:], by_block[3 + part, start:]
                 for b in range(n):
@@ -166,7 +169,9 @@ def _accumulate(
                     by_shift[b] += out[_BY_X1 + b] + out[_BY_X2 + b]
                 for b in range(n):
                     there[b] += out[_BY_X2 + b]
-                    by_df[b] += out[_BY_DF + b]
+                if student:
+                    for b in range(n):
+                        by_df[b] += out[_BY_DF + b]
                 for k in range(directions.shape[2]):
                     along, scores = directions[p, part, k], by_block[5 + k, start:]
                     if along != 0:

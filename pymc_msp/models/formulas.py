@@ -153,7 +153,7 @@ class Terms:
             value = factor.evaluate(data, own := memory.setdefault(text, {}))
             if not hasattr(value, "__formulaic_metadata__") and np.ndim(value) < 2:
                 value = np.broadcast_to(value, rows)
-                if value.dtype.kind in "biuf":
+                if value.dtype.kind in "biuf" and -1 not in own:
                     value = pd.Series(value, dtype=float)
                 else:
                     value = categorical(value, own.setdefault(-1, {}), text).astype(object)

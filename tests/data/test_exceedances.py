@@ -65,7 +65,8 @@ def test_a_station_may_change_its_step():
 @pytest.mark.parametrize("rule", [0.98, msp.Peaks(0.95)])
 def test_rounding_leaves_the_shape_where_it_was(kind, step, rule):
     moves = []
-    for seed in range(6):
+    # Runs of heat make the default's ξ very sensitive to the threshold, and so noisy.
+    for seed in range(30 if (kind, rule) == ("heat", 0.98) else 6):
         exact, rounded = (weather(kind, seed, step=h).blocks for h in (0, step))
         fits = [
             msp.fit_margins(b, xi="1", threshold=rule, resolution=r)

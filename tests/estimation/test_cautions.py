@@ -58,7 +58,7 @@ def test_dry_seasons_are_told_and_not_taken_for_outages():
     assert "gauge was out" not in said
 
 
-@pytest.mark.parametrize("apart", [0.01, 1.0])
+@pytest.mark.parametrize("apart", [0.01, 0.1])
 def test_twin_gauges_are_named_and_a_nugget_mends_them(apart):
     values, xy = records(sites=12)
     twin = values[..., :1] * np.random.default_rng(0).lognormal(0, 0.1, (50, 122, 1))

@@ -1,0 +1,62 @@
+"""What inverted models and mixtures cost, over their own family, at California's size.
+
+python -m benchmarks.fading
+"""
+
+import time
+import warnings
+from collections.abc import Callable
+
+import pymc_msp as msp
+from pymc_msp.fits.fit import state_of
+from validation.weather import weather
+
+FAMILIES = (
+    msp.Smith(cov=4000),
+    msp.Schlather(range=100),
+    msp.GeometricGaussian(range=500, variance=9),
+    msp.BrownResnick(range=60, smoothness=1),
+    msp.ExtremalT(range=200, df=4),
+)
+
+
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    """The least processor time, after one call that compiles."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times[1:])
+
+
+def evaluation(margins: msp.Fit, family: msp.Family) -> float:
+    """One value and gradient."""
+    estimate = state_of(msp.fit_dependence(margins, family))
+    model, x = estimate.dependence_model, estimate.log_frechet()
+    return seconds(lambda: model.likelihood.sums(model.law(estimate.eta), x), 200)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", msp.MspWarning)
+    margins = msp.fit_margins(weather("showers", 0, sites=41, blocks=55).blocks)
+    for family in FAMILIES:
+        mixture = msp.MaxMixture(family, msp.Inverted(family), 0.4)
+        own, inverted, mixed = (
+            evaluation(margins, f) for f in (family, msp.Inverted(family), mixture)
+        )
+        name = type(family).__name__
+        print(f"{name:18} inverted {inverted / own:.2f}, mixture {mixed / own:.2f} times")
+    for sites in (40, 400):
+        blocks = weather("storms", 0, sites=sites, blocks=55).blocks
+        auto, default = (
+            seconds(lambda b=blocks, t=t: msp.fit_margins(b, threshold=t), 2)
+            for t in ("auto", 0.98)
+        )
+        print(
+            f"threshold='auto' at {sites} sites: {auto:.2f} s, {auto / default:.1f} times the default"
+        )
+
+
+if __name__ == "__main__":
+    main()
