@@ -7,6 +7,8 @@ import time
 import warnings
 from collections.abc import Callable
 
+import numpy as np
+
 import pymc_msp as msp
 from pymc_msp.fits.fit import state_of
 from validation.weather import weather
@@ -30,11 +32,11 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
     return min(times[1:])
 
 
-def evaluation(margins: msp.Fit, family: msp.Family) -> float:
+def evaluation(margins: msp.Fit, family: msp.Family) -> Callable[[], object]:
     """One value and gradient."""
     estimate = state_of(msp.fit_dependence(margins, family))
     model, x = estimate.dependence_model, estimate.log_frechet()
-    return seconds(lambda: model.likelihood.sums(model.law(estimate.eta), x), 200)
+    return lambda: model.likelihood.sums(model.law(estimate.eta), x)
 
 
 def main() -> None:
@@ -42,9 +44,9 @@ def main() -> None:
     margins = msp.fit_margins(weather("showers", 0, sites=41, blocks=55).blocks)
     for family in FAMILIES:
         mixture = msp.MaxMixture(family, msp.Inverted(family), 0.4)
-        own, inverted, mixed = (
-            evaluation(margins, f) for f in (family, msp.Inverted(family), mixture)
-        )
+        works = [evaluation(margins, f) for f in (family, msp.Inverted(family), mixture)]
+        # In turns, so that other work on the machine slows all three alike.
+        own, inverted, mixed = np.min([[seconds(work, 5) for work in works] for _ in range(40)], 0)
         name = type(family).__name__
         print(f"{name:18} inverted {inverted / own:.2f}, mixture {mixed / own:.2f} times")
     for sites in (40, 400):
@@ -53,9 +55,7 @@ def main() -> None:
             seconds(lambda b=blocks, t=t: msp.fit_margins(b, threshold=t), 2)
             for t in ("auto", 0.98)
         )
-        print(
-            f"threshold='auto' at {sites} sites: {auto:.2f} s, {auto / default:.1f} times the default"
-        )
+        print(f"'auto' at {sites} sites: {auto:.2f} s, {auto / default:.1f} times the default")
 
 
 if __name__ == "__main__":

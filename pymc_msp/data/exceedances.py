@@ -98,11 +98,13 @@ def quantile_from_top(descending: Floats, days: Integers, q: float) -> Floats:
     return (low + (high - low) * (q * last - below))[..., 0]
 
 
-def _quantile(values: Floats, q: float) -> Floats:
-    """`np.nanquantile` over the last axis, without its Python loop over the others."""
-    negated = np.negative(values)
-    negated.sort(axis=-1)
-    return quantile_from_top(np.negative(negated, out=negated), np.isfinite(values).sum(-1), q)
+def _quantile(values: Floats, q: float, axes: int = 1) -> Floats:
+    """`np.nanquantile` over the last `axes`, without its Python loop over the others."""
+    negated = np.negative(values, order="C").reshape(*values.shape[:-axes], -1)
+    days = negated.shape[-1] - np.count_nonzero(np.isnan(negated), axis=-1)
+    needed = min(int((1 - q) * days.max()) + 3, negated.shape[-1])
+    negated.partition(needed - 1)
+    return quantile_from_top(-np.sort(negated[..., :needed]), days, q)
 
 
 def daily_levels(blocks: xr.Dataset, rule: Quantile | Level) -> Floats:
@@ -120,7 +122,7 @@ def daily_levels(blocks: xr.Dataset, rule: Quantile | Level) -> Floats:
     elif rule.per == "block":
         level = _quantile(daily, rule.q)[..., None]
     else:
-        level = _quantile(daily.transpose(1, 0, 2).reshape(daily.shape[1], -1), rule.q)[:, None]
+        level = _quantile(daily.transpose(1, 0, 2), rule.q, axes=2)[:, None]
     return np.where(valid[..., None], level, np.nan)
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..arrays import Floats
 from ..errors import InputError
-from .exceedances import select_exceedances
+from .exceedances import Exceedances, select_exceedances
 from .thresholds import Largest, Peaks, Threshold
 
 Resolution = float | Literal["auto"] | None
@@ -56,11 +56,12 @@ def find_steps(blocks: xr.Dataset) -> Floats:
 
 
 def resolution_for(
-    blocks: xr.Dataset, threshold: Threshold, asked: Resolution
+    blocks: xr.Dataset, threshold: Threshold, asked: Resolution, exact: Exceedances | None = None
 ) -> xr.DataArray | None:
     """The steps that a fit allows for, or None.
 
     A plain threshold stays the paper's estimator unless rounding moves ξ by about 0.025 or more.
+    `exact` is its exceedances with no allowance, if they are at hand.
     """
     if not (asked in ("auto", None) or (isinstance(asked, Real) and 0 <= float(asked) < np.inf)):
         raise InputError(
@@ -74,19 +75,18 @@ def resolution_for(
     if isinstance(threshold, Peaks):
         steps = find_steps(blocks)
     else:
-        steps = _steps_that_matter(blocks, threshold)
+        steps = _steps_that_matter(blocks, exact or select_exceedances(blocks, threshold))
     return xr.DataArray(steps, labels, list(labels)) if steps.any() else None
 
 
-def _steps_that_matter(blocks: xr.Dataset, threshold: Threshold) -> Floats:
-    data, valid = select_exceedances(blocks, threshold), np.isfinite(blocks["maxima"].values)
-    # Exponential excesses on a step of 5% of their mean: at least one pair in forty is tied.
+def _steps_that_matter(blocks: xr.Dataset, data: Exceedances) -> Floats:
+    valid, count = np.isfinite(blocks["maxima"].values), data.count.sum(0)
+    # The share of tied pairs is about half the step over the mean excess: a quick first look.
     keys, repeats = np.unique(data.value_sites() + 1j * data.values, return_counts=True)
-    tied = np.bincount(keys.real.astype(int), repeats * (repeats - 1), valid.shape[1])
-    count = data.count.sum(0)
-    if not (tied > count * (count - 1) * _MATTERS / 4).any():
+    tied = np.bincount(keys.real.astype(int), repeats * (repeats - 1), len(count))
+    rough = 2 * tied / np.maximum(count * (count - 1), 1)
+    if np.median(rough) < 0.6 * _MATTERS and rough.max() < 0.6 * _MATTERS_ALONE:
         return np.zeros(valid.shape)
-    steps = find_steps(blocks)
-    scale = np.where(count > 0, data.mean_excess(), np.inf)
+    steps, scale = find_steps(blocks), np.where(count > 0, data.mean_excess(), np.inf)
     share = steps.sum(0) / np.maximum(valid.sum(0), 1) / scale
     return steps if np.median(share) > _MATTERS else np.where(share > _MATTERS_ALONE, steps, 0.0)

@@ -62,21 +62,37 @@ def _prepared(blocks: xr.Dataset, formulas: Formulas, bad_sites: str) -> xr.Data
 
 
 def _screened(
-    blocks: xr.Dataset, asked: MarginSpecification, bad_sites: str, design: Design | None = None
+    blocks: xr.Dataset, asked: MarginSpecification, bad_sites: str, model: MarginModel | None = None
 ) -> tuple[xr.Dataset, MarginModel]:
+    """`model`, if given, is that of these blocks, none of which is empty."""
     while True:
-        blocks = checked_blocks(blocks)
-        model = asked.model(blocks, design)
+        if model is None:
+            blocks = checked_blocks(blocks)
+            model = asked.model(blocks)
         faults = screening.unfit_sites(blocks, model.design, model.data)
         if not faults:
             screening.refuse_collinear_regional_terms(model.design)
             return blocks, model
-        blocks, design = _without(blocks, faults, bad_sites), None
+        blocks, model = _without(blocks, faults, bad_sites), None
 
 
-def _step_one(blocks: xr.Dataset, asked: MarginSpecification, bad_sites: str) -> MarginsEstimate:
+def _by_rule(
+    blocks: xr.Dataset, asked: MarginSpecification, resolution: Resolution, bad_sites: str
+) -> MarginsEstimate:
+    blocks = checked_blocks(blocks)
+    model = asked.model(blocks)
+    steps = resolution_for(blocks, asked.threshold, resolution, model.data)
+    if steps is not None:
+        asked = replace(asked, resolution=steps)
+        model = asked.model(blocks, model.design)
+    return _step_one(blocks, asked, bad_sites, model)
+
+
+def _step_one(
+    blocks: xr.Dataset, asked: MarginSpecification, bad_sites: str, first: MarginModel | None = None
+) -> MarginsEstimate:
     while True:
-        blocks, model = _screened(blocks, asked, bad_sites)
+        (blocks, model), first = _screened(blocks, asked, bad_sites, first), None
         estimate = estimate_smoothed(blocks, asked, model)
         failed = np.isnan(estimate.theta[model.design.index]).any(1)
         if bad_sites == "raise" or not failed.any() or failed.all():
@@ -97,7 +113,7 @@ def _automatic(
         with warnings.catch_warnings():
             # Sites are dropped for good, and named, only under the rule that is chosen.
             warnings.simplefilter("ignore", MspWarning)
-            kept, model = _screened(blocks, asked, bad_sites, design)
+            kept, model = _screened(blocks, asked, bad_sites, asked.model(blocks, design))
         return estimate_smoothed(kept, asked, model)
 
     chosen = ladder.choose(blocks, attempt, may_drop=bad_sites == "drop")
@@ -172,9 +188,8 @@ def fit_margins(
     if isinstance(wanted, str) and wanted == "auto":
         estimate = _automatic(blocks, formulas, resolution, bad_sites)
     else:
-        rule = labelled(as_threshold(wanted), blocks)
-        asked = MarginSpecification(formulas, rule, resolution_for(blocks, rule, resolution))
-        estimate = _step_one(blocks, asked, bad_sites)
+        asked = MarginSpecification(formulas, labelled(as_threshold(wanted), blocks))
+        estimate = _by_rule(blocks, asked, resolution, bad_sites)
     return _announced(margin_cautions(estimate))
 
 

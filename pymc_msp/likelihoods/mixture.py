@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from ..arrays import Floats, Tensor, Value
 from . import extremal_t, husler_reiss, schlather
 from .inverted import InvertedLaw, Reflection
-from .jit import inlined, kernel
+from .jit import kernel
 from .layout import (
     A1,
     A2,
@@ -39,7 +39,7 @@ _BELOW, _ABOVE, _STRETCH, _DENSITY_SLOPE, _STRETCH_SLOPE = range(2 * TILE, 7 * T
 # A part's F is `_FACTOR`·exp(`_EXPONENT`). `_SURVIVAL` is its max-stable law's F over its own.
 _EXPONENT, _FACTOR, _SURVIVAL, _F1, _F2, _F12, _F11, _F22, _F112, _F122 = range(0, 10 * TILE, TILE)
 # A part's results: derivatives of the log-density through it.
-_BY_X1, _BY_X2, _BY_PAIR, _BY_DF = range(0, 4 * TILE, TILE)
+_BY_X1, _BY_X2 = 0, TILE
 
 
 @kernel
@@ -77,40 +77,35 @@ def _invert(one: np.ndarray, two: np.ndarray, shares: np.ndarray, n: int, out: n
         out[_F122 + b] = f12 * two[_STRETCH_SLOPE + b] - c2 * both * out[_F122 + b]
 
 
-@inlined
-def _by_argument(
-    shares: np.ndarray, at: int, b: int, weights: tuple[float, float, float, float]
-) -> float:
-    """The derivatives of (F, F₁, F₂, F₁₂) in an argument, weighted and summed."""
-    a1, a2 = shares[A1 + b], shares[A2 + b]
-    d1, d2, dk = shares[at + b], shares[at + TILE + b], shares[at + 2 * TILE + b]
-    w, w1, w2, w12 = weights
-    total = w + w1 * a1 + w2 * a2 + w12 * (a1 * a2 + shares[K + b])
-    return w1 * d1 + w2 * d2 + w12 * (d1 * a2 + d2 * a1 + dk) - (d1 + d2) * total
-
-
 @kernel
-def _leibniz(
-    own: np.ndarray,
-    other: np.ndarray,
-    shares: np.ndarray,
-    one: np.ndarray,
-    two: np.ndarray,
-    scale: np.ndarray,
-    with_df: bool,
-    n: int,
-    out: np.ndarray,
-) -> None:
+def _by_x(own: np.ndarray, other: np.ndarray, scale: np.ndarray, n: int, out: np.ndarray) -> None:
     for b in range(n):
         g1, g2, g12, s = other[_F1 + b], other[_F2 + b], other[_F12 + b], scale[b]
         f1, f2, f12 = own[_F1 + b], own[_F2 + b], own[_F12 + b]
         out[_BY_X1 + b] = s * (own[_F112 + b] + f1 * g12 + own[_F11 + b] * g2 + f12 * g1)
         out[_BY_X2 + b] = s * (own[_F122 + b] + f2 * g12 + own[_F22 + b] * g1 + f12 * g2)
-        c1, c2, s = one[_STRETCH + b], two[_STRETCH + b], s * own[_SURVIVAL + b]
-        weights = s * g12, -s * c1 * g2, -s * c2 * g1, s * c1 * c2
-        out[_BY_PAIR + b] = _by_argument(shares, SHARES_BY_PAIR, b, weights)
-        if with_df:
-            out[_BY_DF + b] = _by_argument(shares, SHARES_BY_DF, b, weights)
+
+
+@kernel
+def _by_argument(
+    own: np.ndarray,
+    other: np.ndarray,
+    shares: np.ndarray,
+    slopes: np.ndarray,
+    one: np.ndarray,
+    two: np.ndarray,
+    scale: np.ndarray,
+    n: int,
+    out: np.ndarray,
+) -> None:
+    """From the `slopes` of (A₁, A₂, K) in an argument, by way of those of (F, F₁, F₂, F₁₂)."""
+    for b in range(n):
+        a1, a2, c1, c2 = shares[A1 + b], shares[A2 + b], one[_STRETCH + b], two[_STRETCH + b]
+        d1, d2, dk = slopes[b], slopes[TILE + b], slopes[2 * TILE + b]
+        w, w1, w2, w12 = other[_F12 + b], -c1 * other[_F2 + b], -c2 * other[_F1 + b], c1 * c2
+        total = w + w1 * a1 + w2 * a2 + w12 * (a1 * a2 + shares[K + b])
+        slope = w1 * d1 + w2 * d2 + w12 * (d1 * a2 + d2 * a1 + dk) - (d1 + d2) * total
+        out[b] = scale[b] * own[_SURVIVAL + b] * slope
 
 
 @kernel
@@ -130,7 +125,7 @@ def _accumulate(
     sites, width = presence.shape
     by_block, by_x = np.zeros((5 + directions.shape[2], width)), np.zeros((sites, width))
     by_pair, shares = np.zeros((first.size, 2)), np.zeros((2, SHARES_SIZE))
-    cdf, out, scale = np.zeros((2, _F122 + TILE)), np.zeros(4 * TILE), np.zeros(TILE)
+    cdf, out, scale = np.zeros((2, _F122 + TILE)), np.zeros(2 * TILE), np.zeros(TILE)
     f, g = cdf[0], cdf[1]
     for p in range(first.size):
         i, j = first[p], second[p]
@@ -160,25 +155,27 @@ def _accumulate(
                 scale[b] = w / total
             for part in range(2):
                 one, two = tiles[part, i, tile], tiles[part, j, tile]
-                student = codes[part] == EXTREMAL_T
-                _leibniz(cdf[part], cdf[1 - part], shares[part], one, two, scale, student, n, out)
-                here, there = by_x[i, start:], by_x[j, start:]
-                by_df, by_shift = by_block[1 + part, start:], by_block[3 + part, start:]
+                own, other, parts = cdf[part], cdf[1 - part], shares[part]
+                _by_x(own, other, scale, n, out)
+                here, there, by_shift = by_x[i, start:], by_x[j, start:], by_block[3 + part, start:]
                 for b in range(n):
                     here[b] += out[_BY_X1 + b]
                     by_shift[b] += out[_BY_X1 + b] + out[_BY_X2 + b]
                 for b in range(n):
                     there[b] += out[_BY_X2 + b]
-                if student:
+                if codes[part] == EXTREMAL_T:
+                    _by_argument(own, other, parts, parts[SHARES_BY_DF:], one, two, scale, n, out)
+                    by_df = by_block[1 + part, start:]
                     for b in range(n):
-                        by_df[b] += out[_BY_DF + b]
+                        by_df[b] += out[b]
+                _by_argument(own, other, parts, parts[SHARES_BY_PAIR:], one, two, scale, n, out)
                 for k in range(directions.shape[2]):
                     along, scores = directions[p, part, k], by_block[5 + k, start:]
                     if along != 0:
                         for b in range(n):
-                            scores[b] += along * out[_BY_PAIR + b]
+                            scores[b] += along * out[b]
                 s0 = s1 = s2 = s3 = 0.0
-                for b in range(_BY_PAIR, _BY_PAIR + n, 4):
+                for b in range(0, n, 4):
                     s0, s1, s2, s3 = s0 + out[b], s1 + out[b + 1], s2 + out[b + 2], s3 + out[b + 3]
                 by_pair[p, part] += s0 + s1 + s2 + s3
     return by_block, by_x, by_pair

@@ -16,7 +16,11 @@ def checked_blocks(blocks: object, keep_empty: bool = False) -> xr.Dataset:
         )
     if set(blocks["maxima"].dims) != {"block", "site"}:
         raise InputError(f"maxima must have dims block and site; got {blocks['maxima'].dims}.")
-    blocks = blocks.transpose("block", "site", ...)
+    order = {"block": 0, "site": 1}
+    ranks = ([order.get(str(dim), 2) for dim in v.dims] for v in blocks.variables.values())
+    if any(rank != sorted(rank) for rank in ranks):
+        blocks = blocks.transpose("block", "site", ...)
+    blocks = blocks.copy()
     used = np.isfinite(blocks["maxima"].values).any(1)
     if not used.any():
         raise InputError("No site has a valid block. Check the season, years and max_missing.")

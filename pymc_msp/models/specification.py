@@ -25,7 +25,7 @@ class MarginSpecification:
         return Design.build(blocks, self.formulas, changes_by_day(self.threshold))
 
     def model(self, blocks: xr.Dataset, design: Design | None = None) -> MarginModel:
-        """Step 1's likelihood on these records."""
+        """Step 1's likelihood on these records, with their design if it is at hand."""
         design = design or self.design(blocks)
         data = select_exceedances(blocks, self.threshold, self.resolution, design.days > 1)
         if not self.smoothing:
