@@ -36,6 +36,8 @@ from .prediction.margins import predict_margins as predict_margins
 from .priors.hierarchical import Pooled as Pooled
 from .priors.hierarchical import Spatial as Spatial
 from .report.assembly import write_report as write_report
+from .risk.concurrence import concurrence_probability as concurrence_probability
+from .risk.conditional import conditional_level as conditional_level
 from .risk.contours import return_level_contours as return_level_contours
 from .risk.counts import exceedance_count as exceedance_count
 from .risk.intervals import interval as interval

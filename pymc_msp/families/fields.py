@@ -12,10 +12,19 @@ from ..likelihoods.inverted import InvertedLaw, Reflection, reflected_rate
 from ..likelihoods.max_stable import ExtremalTLaw, HuslerReissLaw, SchlatherLaw
 from ..likelihoods.mixture import MixtureLaw
 from ..likelihoods.pairwise import Law
+from .conditioning import MOST_GIVEN
 from .spectral import ExtremalTField, HuslerReissField
 
 MOST_GIVEN_IN_A_MIXTURE = 5
 _MOST_ROUNDS, _MOST_CELLS = 200, 5_000_000
+
+
+def check_given_count(sites: int, most: int = MOST_GIVEN) -> None:
+    if sites > most:
+        raise InputError(
+            f"Fields can be given at most {MOST_GIVEN} sites, or {MOST_GIVEN_IN_A_MIXTURE} in a "
+            f"mixture; got {sites}. Keep those nearest to the places of interest."
+        )
 
 
 class Field(Protocol):
@@ -88,11 +97,7 @@ class MixtureField:
 
     def conditional(self, sites: Integers, z: Floats, n: int, rng: np.random.Generator) -> Floats:
         """Propose which part sets each site, and keep the fields in which the other stays below."""
-        if len(sites) > MOST_GIVEN_IN_A_MIXTURE:
-            raise InputError(
-                f"A mixture can be given at most {MOST_GIVEN_IN_A_MIXTURE} sites; got "
-                f"{len(sites)}. Keep those nearest to the places of interest."
-            )
+        check_given_count(len(sites), MOST_GIVEN_IN_A_MIXTURE)
         splits = (np.arange(2 ** len(sites))[:, None] >> np.arange(len(sites))) & 1
         shares = [
             [(self.parts[k], self.weights[k], split == k) for k in (0, 1)] for split in splits

@@ -4,11 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Value
+from ..likelihoods.inverted import InvertedLaw
+from ..likelihoods.max_stable import MaxStable
+from ..likelihoods.mixture import MixtureLaw
 from ..likelihoods.pairwise import Law, site_chance
 
 _STEP = 0.25
 _LOG_LEVELS = np.arange(-3.5, 18, _STEP)
+_GAPS = 1e-3 * np.sinh(np.linspace(-10.5, 10.5, 161))
 
 
 def half_gap(law: Law, scale_slope: Callable[[float], float]) -> Floats:
@@ -28,20 +32,31 @@ def madogram_coefficient(law: Law) -> Floats:
     return (1 + 2 * nu) / (1 - 2 * nu)
 
 
-def concurrence_probability(law: Law) -> Floats:
-    """The chance that one storm sets both maxima of a max-stable pair.
+def _far_exponent(law: Law, e1: float, e2: float) -> Floats:
+    """V of the max-stable law to which the maxima over many blocks tend."""
+    if isinstance(law, MixtureLaw):
+        first, second = _far_exponent(law.first, e1, e2), _far_exponent(law.second, e1, e2)
+        return law.weight * first + (1 - law.weight) * second
+    if isinstance(law, InvertedLaw):
+        return np.where(law.arguments[0] == 0, max(e1, e2), e1 + e2)
+    assert isinstance(law, MaxStable)
+    return law.exponent(e1, e2)
 
-    It equals Kendall's τ (Dombry, Ribatet and Stoev 2018): 1 − ∫ s(1 − s) dg, where s is the slope
-    of log V in g = log(e₁/e₂).
+
+def concurrence_probability(law: Law) -> Floats:
+    """The chance that one storm sets both sites' records, as the records grow long.
+
+    It equals Kendall's τ of the max-stable limit (Dombry, Ribatet and Stoev 2018), which is
+    1 − ∫ s(1 − s) dg, where s is the slope of log V in g = log(e₁/e₂). The error of the sum falls
+    as the square of its step, so two steps are extrapolated.
     """
-    gaps = 1e-3 * np.sinh(np.linspace(-10.5, 10.5, 241))
-    total, last = 0.0, None
-    for k, gap in enumerate(gaps):
-        now = np.log(-np.log1p(-law.either(min(np.exp(gap), 1), min(np.exp(-gap), 1)))) + max(
-            gap, 0
-        )
-        if last is not None:
-            width = gap - gaps[k - 1]
-            total = total + (now - last) * (1 - (now - last) / width)
-        last = now
-    return np.clip(1 - total, 0, 1)
+    sums: list[Value] = [0.0, 0.0]
+    last: list[Value] = [0.0, 0.0]
+    for k, gap in enumerate(_GAPS):
+        now = np.log(_far_exponent(law, np.exp(gap), 1.0))
+        for coarse in (0,) if k % 2 else (0, 1):
+            if k:
+                rise, width = now - last[coarse], gap - _GAPS[k - 1 - coarse]
+                sums[coarse] += rise * (1 - rise / width)
+            last[coarse] = now
+    return np.clip(1 - (4 * sums[0] - sums[1]) / 3, 0, 1)

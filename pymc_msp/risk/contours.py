@@ -1,26 +1,28 @@
 """The paper's figure 3: where two sites' largest values in many years fall together."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 from scipy.ndimage import gaussian_filter
+from scipy.optimize.elementwise import find_root
 
+from ..arrays import Floats, Seed
 from ..compat import Draws
 from ..data.tails import sign_of
 from ..data.titles import site_titles
 from ..errors import InputError, listing, warn
 from ..fits.fit import Fit
+from ..likelihoods.gev import from_frechet
 from ..prediction.margins import Scenario
 from ..prediction.points import Points
 from . import labels
-from .labels import DRAW_DIMS, Sites
+from .labels import DRAW_DIMS, GEV, Sites
+from .laws import PairLaw
 from .places import Places
 from .process import Process
-from .simulation import through_margins
 
 _CELLS, _FEWEST_PAIRS, _MOST_PAIRS = 200, 1000, 10_000_000
+_STEP = 1e-4
 
 
 def _coverage(pairs: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -33,6 +35,35 @@ def _coverage(pairs: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return 1 - np.searchsorted(np.sort(at_pairs), density) / len(pairs)
 
 
+def _fading_maxima(law: PairLaw, n: int, period: float, rng: np.random.Generator) -> Floats:
+    """Pairs with distribution function F^period: the first, then the second given it."""
+    first, chance = rng.standard_exponential(n) / period, rng.random(n)
+
+    def gap(log_second: Floats, indices: Floats) -> Floats:
+        rows, second = indices.astype(int), np.exp(log_second) / period
+        own, e = law.rows(rows), first[rows]
+        low, high = (own.any(np.column_stack([e * (1 + h), second])).value for h in (-_STEP, _STEP))
+        slope, below = (high - low) / (2 * _STEP * e), 1 - (low + high) / 2
+        return np.maximum(below, 0) ** (period - 1) * slope * np.exp(period * e) - chance[rows]
+
+    found = find_root(gap, (-30.0, 4.0), args=(np.arange(n),), tolerances={"xatol": 1e-3})
+    return np.column_stack([1 / first, period * np.exp(-found.x)])
+
+
+def largest_pairs(
+    process: Process, repeats: int, period: float, rng: np.random.Generator
+) -> Floats:
+    """(draw, repeat, site): two sites' largest unit Fréchet values in `period` blocks."""
+    z, valid = np.full((len(process.valid), repeats, 2), np.nan), np.flatnonzero(process.valid)
+    if process.family.max_stable:
+        for draw in valid.tolist():
+            z[draw] = period * process.field(draw).simulate(repeats, rng)
+    else:
+        law = PairLaw(process.pair()).rows(np.repeat(valid, repeats))
+        z[valid] = _fading_maxima(law, len(valid) * repeats, period, rng).reshape(-1, repeats, 2)
+    return z
+
+
 def return_level_contours(
     fit: Fit,
     sites: Sites,
@@ -42,7 +73,7 @@ def return_level_contours(
     *,
     points: Points | None = None,
     simulations: int = 100_000,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.DataArray:
     """Highest-density regions for two sites' largest values in `period` blocks.
 
@@ -86,10 +117,9 @@ def return_level_contours(
     if periods.ndim or set(gev.dims) - {*DRAW_DIMS, "site"}:
         raise InputError("Contours take one period and one value of each covariate. Loop for more.")
     repeats = -(-simulations // len(process.valid))
-    repeated = gev.expand_dims(repeat=repeats).transpose(..., "repeat", "site")
-    # By max-stability, the maximum of T fields is T times one field.
-    found = through_margins(process, repeated, rng, float(periods))
-    found = sign_of(fit.blocks) * found.reshape(-1, 2)
+    mu, sigma, xi = (gev[name].values.reshape(-1, 1, 2) for name in GEV)
+    z = largest_pairs(process, repeats, float(periods), rng)
+    found = sign_of(fit.blocks) * from_frechet(z, mu, sigma, xi).reshape(-1, 2)
     pairs = found[np.isfinite(found).all(1)]
     if len(pairs) < len(found):
         lost = f"{1 - len(pairs) / len(found):.1%} of the draws have missing or invalid parameters"

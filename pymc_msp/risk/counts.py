@@ -1,25 +1,33 @@
 """How many sites one block brings above their levels."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..arrays import Seed
 from ..compat import Draws
+from ..data.tails import sign_of
 from ..errors import InputError
 from ..fits.fit import Fit
 from ..fits.lookup import parameter_values, posterior_of
-from ..likelihoods.gev import frechet_level
+from ..likelihoods.gev import frechet_level, from_frechet
 from ..prediction.margins import Scenario
 from ..prediction.points import Points
 from . import labels
 from .joint import JointLaw, announced, evaluate
-from .labels import DRAW_DIMS, Sites
+from .labels import DRAW_DIMS, GEV, Levels, Numbers, Sites
 from .laws import Chance
 from .places import Places
 from .probabilities import chance_of, level_rates
 from .process import draw_count
+
+_QUESTIONS = {
+    "own": "How many sites pass their true return levels, whatever those are? The levels move "
+    "with each draw, so only the dependence is uncertain.",
+    "fixed": "How many sites pass these fixed levels? Margins and dependence are both uncertain.",
+    "by draw": "How many sites pass the levels that were given for each draw?",
+}
 
 
 def _exact_counts(law: JointLaw, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -28,7 +36,7 @@ def _exact_counts(law: JointLaw, rates: np.ndarray) -> tuple[np.ndarray, np.ndar
     return value, Chance(value, np.diff(parts, axis=1, prepend=0, append=0)).error
 
 
-def _own_rates(fit: Fit, sites: list[str], period: Any, draws: Draws | None) -> xr.DataArray:
+def _own_rates(fit: Fit, sites: list[str], period: Numbers, draws: Draws | None) -> xr.DataArray:
     """A site's own return level has the same rate whatever its margins."""
     parameter_values(fit, draws)
     lead = {dim: posterior_of(draws)[dim].values for dim in DRAW_DIMS[: len(draw_count(draws))]}
@@ -37,32 +45,45 @@ def _own_rates(fit: Fit, sites: list[str], period: Any, draws: Draws | None) -> 
     return 1 / frechet_level(periods["_other"])
 
 
+def _estimated_levels(places: Places, period: Numbers, at: Scenario | None) -> xr.DataArray:
+    gev = labels.broadcast(places.margins(at, None, None), labels.as_periods(period), "period")
+    mu, sigma, xi = (gev[name] for name in GEV)
+    return sign_of(places.fit.blocks) * from_frechet(frechet_level(gev["_other"]), mu, sigma, xi)
+
+
 def exceedance_count(
     fit: Fit,
-    period: Any = None,
+    period: Numbers | None = None,
     at: Scenario | None = None,
     draws: Draws | None = None,
     *,
     sites: Sites = None,
-    level: Any = None,
+    level: Levels | None = None,
+    fixed_levels: bool = False,
     at_least: bool = True,
     points: Points | None = None,
     simulations: int | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.DataArray:
     """The probability that at least so many sites exceed their own levels in one block.
+
+    With `draws` there are two questions. `period` alone asks about the true return levels, which
+    move with each draw: a narrow interval, for the dependence alone. `fixed_levels=True` asks
+    about the levels as estimated, which is what is built to: a far wider one.
 
     Parameters
     ----------
     fit : Fit
     period : float or list of float
-        Each site's level is its own return level. The answer is then the same in every scenario,
-        and `draws` carry only the uncertainty of the dependence.
+        Each site's level is its own return level. Unless the levels are fixed, the answer is the
+        same in every scenario.
     at, draws, sites, points, simulations, random_seed
         As for `joint_return_level`; all sites by default.
     level : optional
         In place of `period`: fixed levels, as for `exceedance_probability`. They may be one
         scenario's return levels, to be met under another.
+    fixed_levels : bool
+        Hold the return levels of `period` at their estimates under `at`.
     at_least : bool
         False gives the probability of exactly each count, from 0 up.
 
@@ -70,7 +91,8 @@ def exceedance_count(
     -------
     DataArray
         Probabilities along a last dim `count`, from 1 to the number of sites, with the
-        coordinate `mc_error` if simulated.
+        coordinate `mc_error` if simulated. The attribute `levels` is "own" or "fixed", and
+        `question` says in words what was asked.
 
     Examples
     --------
@@ -80,19 +102,25 @@ def exceedance_count(
     >>> counts.sum().round(2).item()  # 16 sites, each once in 50 years
     0.32
     """
-    places, rng = Places.of(fit, sites, points), np.random.default_rng(random_seed)
+    places, rng = Places.of(fit, sites, points).jointly(), np.random.default_rng(random_seed)
     if (period is None) == (level is None):
         raise InputError("Give either period=, for each site's own return level, or level=.")
+    if fixed_levels and period is not None:
+        level = _estimated_levels(places, period, at)
     if at and level is None:
         raise InputError(
             "A site exceeds its own return level equally often in every scenario, so omit at=. To "
             "meet one scenario's levels under another, pass level=return_level(fit, period, at)."
         )
-    if level is None:
-        rates = _own_rates(fit, places.names, period, draws)
-    else:
+    if level is not None:
         rates = level_rates(places, level, at, draws, rng)
+        kind = "by draw" if "draw" in getattr(level, "dims", ()) else "fixed"
+    elif period is not None:
+        rates, kind = _own_rates(fit, places.names, period, draws), "own"
+    if period is not None and "period" not in rates.coords and not np.ndim(period):
+        rates = rates.assign_coords(period=period)
     counts = {"count": np.arange(int(at_least), len(places.names) + 1)}
     measure = partial(chance_of, "count") if at_least else _exact_counts
     found = evaluate(measure, places, draws, [rates], simulations, rng, counts)
+    found = found.assign_attrs(levels=kind, question=_QUESTIONS[kind])
     return announced(found, fit, "exceedance_count", units="1", at_least=int(at_least))

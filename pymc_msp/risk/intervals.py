@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..errors import InputError, warn
 from ..guards import fraction
-from .labels import DRAW_DIMS
+from .labels import DRAW_DIMS, warn_of_negatives
 
 
 def noise_share(result: xr.DataArray) -> xr.DataArray:
@@ -22,13 +22,22 @@ def noise_share(result: xr.DataArray) -> xr.DataArray:
         return (noise / total).where(noise != 0, 0.0)
 
 
-def interval(result: xr.DataArray, level: float = 0.95) -> xr.Dataset:
+def _of_each(results: xr.Dataset, level: float) -> xr.Dataset:
+    """Intervals of several results, along a dim `quantity`."""
+    found = interval(results.to_dataarray("quantity"), level)
+    for end in ("median", "lower", "upper"):
+        found[end].attrs = {}
+    units = [str(result.attrs.get("units", "")) for result in results.values()]
+    return found.assign_coords(units=("quantity", units))
+
+
+def interval(result: xr.DataArray | xr.Dataset, level: float = 0.95) -> xr.Dataset:
     """The median and an equal-tailed interval over the draws of a result.
 
     Parameters
     ----------
-    result : DataArray
-        From any risk measure that was given `draws=`.
+    result : DataArray or Dataset
+        From any measure that was given `draws=`. A Dataset's variables become a dim `quantity`.
     level : float
         The share of draws inside the interval.
 
@@ -37,7 +46,8 @@ def interval(result: xr.DataArray, level: float = 0.95) -> xr.Dataset:
     Dataset
         `median`, `lower` and `upper`; `.to_dataframe()` makes a table. A simulated result adds
         `mc_share`, the share of the variance between draws that is Monte Carlo noise. Draws that
-        are NaN are left out with a warning, and counted in `missing`.
+        are NaN are left out with a warning, and counted in `missing`. Infinite draws stay in, so
+        that an end can be infinite, and `infinite` is their share.
 
     Examples
     --------
@@ -47,9 +57,11 @@ def interval(result: xr.DataArray, level: float = 0.95) -> xr.Dataset:
     >>> list(msp.interval(levels))
     ['median', 'lower', 'upper']
     """
+    if isinstance(result, xr.Dataset) and len(result):
+        return _of_each(result, level)
     if not isinstance(result, xr.DataArray) or "draw" not in result.dims:
         raise InputError(
-            "interval takes a DataArray with draws. Pass draws= to the risk measure, as in "
+            "interval takes a result with draws. Pass draws= to the risk measure, as in "
             "return_level(fit, 50, draws=fit.normal_draws())."
         )
     level = fraction("level", level)
@@ -71,6 +83,10 @@ def interval(result: xr.DataArray, level: float = 0.95) -> xr.Dataset:
     out = xr.Dataset(bare, attrs=result.attrs | {"level": level}).assign_coords(coords)
     if "mc_error" in result.coords:
         out["mc_share"] = noise_share(result)
+    if np.isinf(result).any():
+        out["infinite"] = np.isinf(result).sum(lead) / np.maximum(result.count(lead), 1)
+    if result.attrs.get("non_negative"):
+        warn_of_negatives(out["lower"], "intervals' lower ends")
     if missing.any():
         out["missing"], draws = missing, result.size // missing.size
         partly = missing.where(missing < draws, 0)

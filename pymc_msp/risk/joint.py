@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..arrays import Seed
 from ..compat import Draws
 from ..errors import InputError, warn
 from ..fits.fit import Fit
-from ..likelihoods.pairwise import Law
+from ..likelihoods.max_stable import HuslerReissLaw
 from ..parallel import run_tasks
+from .importance import sampled_law
 from .intervals import noise_share
 from .labels import checked_count, data_attrs, warn_of_missing
-from .laws import PairLaw, SampledLaw
+from .laws import JointLaw as JointLaw
+from .laws import PairLaw
 from .places import Places
 from .process import Process, draw_count
 
-JointLaw = PairLaw | SampledLaw
 #: From a law and arrays (row, site) to values and their Monte Carlo errors, with rows first.
 Measure = Callable[..., tuple[np.ndarray, np.ndarray]]
 
-MAX_JOINT_SITES = 1000
 _FOR_THE_ESTIMATE, _FOR_A_DRAW = 100_000, 1000
 _DEFAULT_CELLS, _MOST_CELLS = 4_000_000, 50_000_000
 _ROWS_AT_ONCE, _DRAWS_PER_TASK = 32, 25
@@ -41,7 +42,7 @@ def _simulated(
     """(value or error, draw, cell, *extra) from `inputs` (argument, draw, cell, site)."""
     out = np.full((2, *inputs.shape[1:3], *extra), np.nan)
     for draw in np.flatnonzero(process.valid).tolist():
-        law = SampledLaw(process.field(draw), simulations, int(seeds[draw]))
+        law = sampled_law(process.field(draw), simulations, int(seeds[draw]))
         cells = np.flatnonzero(~np.isnan(inputs[:, draw]).any((0, 2)))
         for start in range(0, len(cells), _ROWS_AT_ONCE):
             rows = cells[start : start + _ROWS_AT_ONCE]
@@ -55,20 +56,15 @@ def _closed(
     out = np.full((2, *inputs.shape[1:3], *extra), np.nan)
     known = ~np.isnan(inputs).any((0, 3))
     if process is None:
-        law = PairLaw(Law.SCHLATHER, np.zeros(len(known)), np.ones(len(known)))
+        law = PairLaw(HuslerReissLaw(np.zeros(len(known))))
     else:
-        law, known = PairLaw(process.family._law, *process.pair()), known & process.valid[:, None]
+        law, known = PairLaw(process.pair()), known & process.valid[:, None]
     if known.any():
         out[:, known] = measure(law.rows(np.nonzero(known)[0]), *inputs[:, known])
     return out
 
 
 def _sample_size(simulations: int | None, sites: int, with_draws: bool) -> int:
-    if sites > MAX_JOINT_SITES:
-        raise InputError(
-            f"Joint measures take at most {MAX_JOINT_SITES:,} sites; got {sites:,}. Choose fewer, "
-            "or count events in the fields of simulate(fit, n)."
-        )
     if simulations is None:
         return _FOR_A_DRAW if with_draws else min(_FOR_THE_ESTIMATE, _DEFAULT_CELLS // sites)
     if simulations * sites > _MOST_CELLS:
@@ -85,7 +81,7 @@ def evaluate(
     draws: Draws | None,
     arguments: list[xr.DataArray],
     simulations: int | None,
-    random_seed: Any,
+    random_seed: Seed,
     extra: dict[str, np.ndarray] | None = None,
 ) -> xr.DataArray:
     """`measure` of `arguments`, which are all over ([chain, draw,] ..., site).
@@ -93,7 +89,7 @@ def evaluate(
     The result has `extra` dims in place of `site`, and if simulated a coordinate `mc_error`.
     """
     like, extra = arguments[0], extra or {}
-    sites, count = places.names, int(np.prod(draw_count(draws)))
+    sites, count = places.jointly().names, int(np.prod(draw_count(draws)))
     simulations = None if simulations is None else checked_count(simulations, "simulations")
     inputs = np.stack([argument.values.reshape(count, -1, len(sites)) for argument in arguments])
     shape = tuple(len(labels) for labels in extra.values())

@@ -1,19 +1,29 @@
 """The edge of every risk measure: periods and levels in, labelled results out."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from ..data.tails import of_minima
 from ..errors import InputError, listing, warn
 from ..fits.fit import Fit
-from ..guards import whole
+from ..guards import check_size, whole
 
 Sites = str | Sequence[str] | None
+Numbers = ArrayLike | xr.DataArray
+Levels = Numbers | Mapping[str, Numbers] | pd.Series
 GEV = ("mu", "sigma", "xi")
 DRAW_DIMS = ("chain", "draw")
+FEWER_VALUES = (
+    "Thin the draws, as with draws.sel(draw=slice(None, None, 10)), or ask for fewer points, "
+    "scenarios or blocks."
+)
+_TEMPERATURE = re.compile(r"°|deg|celsius|fahrenheit|^[CF]$", re.IGNORECASE)
 
 
 def data_attrs(fit: Fit) -> dict[str, str]:
@@ -27,7 +37,7 @@ def checked_count(value: Any, name: str) -> int:
     return whole(name, str(value) if isinstance(value, bool) else value)
 
 
-def _numbers(value: Any, name: str) -> xr.DataArray:
+def as_numbers(value: Any, name: str) -> xr.DataArray:
     """A number as a scalar coordinate, a list as a dim, and a DataArray as it is."""
     if not isinstance(value, xr.DataArray):
         values = np.asarray(value)
@@ -40,7 +50,7 @@ def _numbers(value: Any, name: str) -> xr.DataArray:
 
 
 def as_periods(period: Any) -> xr.DataArray:
-    periods = _numbers(period, "period")
+    periods = as_numbers(period, "period")
     if not ((periods > 1) & np.isfinite(periods)).all():
         raise InputError(
             f"A return period is a finite number of blocks above 1; got {periods.values}. "
@@ -49,12 +59,44 @@ def as_periods(period: Any) -> xr.DataArray:
     return periods
 
 
-def as_levels(level: Any, sites: list[str]) -> xr.DataArray:
+def _by_site(level: Mapping[str, Numbers] | pd.Series) -> xr.DataArray:
+    """Each site's level or levels. Lists run together, along the dim `level`."""
+    sites, values = [str(site) for site, _ in level.items()], [value for _, value in level.items()]
+    if not any(np.ndim(value) for value in values):
+        return xr.DataArray(np.array(values), {"site": sites}, ["site"])
+    arrays = [as_numbers(value, "level").reset_coords(drop=True) for value in values]
+    lists = {tuple(array["level"].values) for array in arrays if "level" in array.dims}
+    if len({len(one) for one in lists}) > 1:
+        raise InputError(
+            "The lists of levels run together, so they need one length; got "
+            f"{listing(sorted({len(one) for one in lists}))}. For every combination, give "
+            "DataArrays over different dims."
+        )
+    if len(lists) > 1:
+        steps = np.arange(len(lists.pop()))
+        arrays = [a.assign_coords(level=steps) if "level" in a.dims else a for a in arrays]
+    own = [_at_site(array, site) for site, array in zip(sites, arrays, strict=True)]
+    return xr.concat(xr.broadcast(*own), "site").assign_coords(site=sites)
+
+
+def _at_site(levels: xr.DataArray, site: str) -> xr.DataArray:
+    return as_levels(levels, [site]).squeeze("site", drop=True) if "site" in levels.dims else levels
+
+
+def given_sites(given: Levels) -> list[str]:
+    """The sites that `given=` names."""
+    if isinstance(given, xr.DataArray) and "site" in given.dims:
+        given = dict.fromkeys(given["site"].values, 0)
+    if not isinstance(given, Mapping | pd.Series) or not len(given):
+        raise InputError(f"given must be like {{'site': 120.0}}; got {given!r:.80}.")
+    return [str(site) for site, _ in given.items()]
+
+
+def as_levels(level: Levels, sites: list[str]) -> xr.DataArray:
     """Levels that are common to `sites`, or along a dim `site` in their order."""
     if isinstance(level, Mapping | pd.Series):
-        series = pd.Series(level)
-        level = xr.DataArray(series.to_numpy(), {"site": series.index.to_numpy(str)}, ["site"])
-    levels = _numbers(level, "level")
+        level = _by_site(level)
+    levels = as_numbers(level, "level")
     if "site" in levels.dims:
         levels = levels.assign_coords(site=[str(site) for site in levels["site"].values])
         absent = [site for site in sites if site not in levels.get_index("site")]
@@ -80,9 +122,32 @@ def broadcast(gev: xr.Dataset, other: xr.DataArray, name: str) -> xr.Dataset:
             f"{name} shares dims with the scenarios or draws, but not their labels: it has "
             f"{dict(other.sizes)}, they have {dict(gev.sizes)}. Make them equal, or rename its dim."
         ) from None
+    check_size(*(dict(gev.sizes) | dict(other.sizes)).values(), advice=FEWER_VALUES)
     (both,) = xr.broadcast(gev.assign(_other=other))
     lead = [dim for dim in DRAW_DIMS if dim in both.dims]
     return both.transpose(*lead, *(d for d in gev["mu"].dims[:-1] if d not in lead), ..., "site")
+
+
+def warn_below_zero(levels: xr.DataArray, fit: Fit) -> xr.DataArray:
+    """Levels, marked `non_negative` for minima that never were negative, such as low flows.
+
+    A GEV knows no such floor. With draws the warning is left to `interval`.
+    """
+    temperature = _TEMPERATURE.search(str(fit.blocks.attrs.get("units", "")))
+    if not of_minima(fit.blocks) or temperature or (fit.blocks["maxima"] > 0).any():
+        return levels
+    if "draw" not in levels.dims:
+        warn_of_negatives(levels, "levels")
+    return levels.assign_attrs(non_negative=1)
+
+
+def warn_of_negatives(values: xr.DataArray, what: str) -> None:
+    if count := int((values < 0).sum()):
+        warn(
+            f"{count:,} of {values.size:,} {what} are below zero, down to {float(values.min()):.3g}, "
+            "though no observed minimum is. If the variable cannot be negative, read them as zero, "
+            "or fit its logarithm."
+        )
 
 
 def warn_of_missing(result: xr.DataArray, maskable: bool = False) -> None:

@@ -1,12 +1,12 @@
 """Return levels of single sites, and of several sites at once."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.optimize.elementwise import find_root
 
+from ..arrays import Seed
 from ..compat import Draws
 from ..data.tails import sign_of
 from ..errors import InputError
@@ -16,7 +16,8 @@ from ..prediction.margins import Scenario, gev_parameters
 from ..prediction.points import Points, on_grid
 from . import labels
 from .joint import JointLaw, announced, evaluate
-from .labels import GEV, Sites
+from .labels import GEV, Numbers, Sites
+from .laws import Chance
 from .places import Places
 
 # A share of the root's bracket: wide enough to span the small steps of a simulated probability.
@@ -25,13 +26,13 @@ _STEP = 0.05
 
 def return_level(
     fit: Fit,
-    period: Any,
+    period: Numbers,
     at: Scenario | None = None,
     draws: Draws | None = None,
     *,
     sites: Sites = None,
     points: Points | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.DataArray:
     """The level that a site's block maximum exceeds with probability 1 / `period`.
 
@@ -66,7 +67,7 @@ def return_level(
     found = (result if points is None else on_grid(result, points))["return_level"]
     found.attrs = labels.data_attrs(fit)
     labels.warn_of_missing(found, maskable=points is not None)
-    return found
+    return labels.warn_below_zero(found, fit)
 
 
 def _common_level(
@@ -82,7 +83,7 @@ def _common_level(
         for end, margin in zip(ends, (0.99, 1.01), strict=True)
     )
 
-    def chance(share: np.ndarray, rows: np.ndarray) -> Any:
+    def chance(share: np.ndarray, rows: np.ndarray) -> Chance:
         level = (low[rows] + share * (high - low)[rows])[:, None]
         return getattr(law.rows(rows), event)(rates_of(level, mu[rows], sigma[rows], xi[rows]))
 
@@ -101,14 +102,14 @@ def _common_level(
 def joint_return_level(
     fit: Fit,
     sites: Sites,
-    period: Any,
+    period: Numbers,
     at: Scenario | None = None,
     draws: Draws | None = None,
     *,
     event: str = "all",
     points: Points | None = None,
     simulations: int | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.DataArray:
     """The level that all of `sites` exceed in one block, with probability 1 / `period`.
 
@@ -146,7 +147,7 @@ def joint_return_level(
     """
     if event not in ("all", "any"):
         raise InputError(f"event must be 'all' or 'any'; got {event!r}.")
-    periods, places = labels.as_periods(period), Places.of(fit, sites, points)
+    periods, places = labels.as_periods(period), Places.of(fit, sites, points).jointly()
     if "site" in periods.dims:
         raise InputError("A joint return level has one period for all its sites.")
     rng = np.random.default_rng(random_seed)
@@ -154,4 +155,4 @@ def joint_return_level(
     arguments = [gev[name] for name in (*GEV, "_other")]
     found = evaluate(partial(_common_level, event), places, draws, arguments, simulations, rng)
     found = found.copy(data=sign_of(fit.blocks) * found.values)
-    return announced(found, fit, "joint_return_level", event=event)
+    return labels.warn_below_zero(announced(found, fit, "joint_return_level", event=event), fit)

@@ -1,11 +1,11 @@
 """The places that a joint measure is about: stations of the fit, or ungauged points."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..arrays import Seed
 from ..compat import Draws
 from ..errors import InputError, listing
 from ..fits.fit import Fit
@@ -13,6 +13,8 @@ from ..fits.lookup import estimate_of, named_indices, site_indices
 from ..prediction.margins import Scenario, gev_parameters
 from ..prediction.points import Points, as_sites
 from .labels import Sites
+
+MAX_JOINT_SITES = 1000
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,19 @@ class Places:
             raise InputError(f"Name each site once; got {twice} twice.")
         return cls(fit, [str(name) for name in names], table)
 
+    def jointly(self) -> "Places":
+        """These places, if they are few enough for a joint measure."""
+        if len(self.names) > MAX_JOINT_SITES:
+            raise InputError(
+                f"Joint measures take at most {MAX_JOINT_SITES:,} sites; got {len(self.names):,}. "
+                "Choose fewer, or count events in the fields of simulate(fit, n)."
+            )
+        return self
+
     def only(self, names: list[str]) -> "Places":
         return replace(self, names=names)
 
-    def margins(self, at: Scenario | None, draws: Draws | None, rng: Any) -> xr.Dataset:
+    def margins(self, at: Scenario | None, draws: Draws | None, rng: Seed) -> xr.Dataset:
         """As from `gev_parameters`. Points err together, and are drawn together."""
         if self.points is None:
             return gev_parameters(self.fit, at, draws, self.names)

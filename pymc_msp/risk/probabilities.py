@@ -1,29 +1,30 @@
 """How likely a given event is."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..arrays import Seed
 from ..compat import Draws
 from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
 from ..fits.fit import Fit
 from ..likelihoods.gev import rates_of
+from ..likelihoods.pairwise import site_chance
 from ..prediction.margins import Scenario
 from ..prediction.points import Points
 from . import labels
 from .joint import JointLaw, announced, evaluate
-from .labels import GEV, Sites
-from .laws import Chance, site_chance
+from .labels import GEV, Levels, Sites
+from .laws import Chance
 from .places import Places
 
 _MOST_RELATIVE_ERROR = 0.25
 
 
 def level_rates(
-    places: Places, level: Any, at: Scenario | None, draws: Draws | None, rng: Any
+    places: Places, level: Levels, at: Scenario | None, draws: Draws | None, rng: Seed
 ) -> xr.DataArray:
     """Each place's t(level), over ([chain, draw,] ..., site)."""
     levels = sign_of(places.fit.blocks) * labels.as_levels(level, places.names)
@@ -49,14 +50,14 @@ def _conditional(targets: int, law: JointLaw, rates: np.ndarray) -> tuple[np.nda
 def _probability(
     fit: Fit,
     sites: Sites,
-    level: Any,
+    level: Levels,
     at: Scenario | None,
     draws: Draws | None,
     event: str,
     given: Sites,
     points: Points | None,
     simulations: int | None,
-    random_seed: Any,
+    random_seed: Seed,
 ) -> xr.DataArray:
     if event not in ("all", "any", "each"):
         raise InputError(f"event must be 'all', 'any' or 'each'; got {event!r}.")
@@ -68,6 +69,7 @@ def _probability(
     if known and event == "any":
         raise InputError("given= goes with event='all' or event='each', not with 'any'.")
     places, rng = places.only(targets + known), np.random.default_rng(random_seed)
+    (places.only(targets[:1] + known) if event == "each" else places).jointly()
     rates = level_rates(places, level, at, draws, rng)
     if event == "each" and not known:
         found = rates.copy(data=site_chance(rates.values)).assign_attrs(method="closed form")
@@ -99,7 +101,7 @@ def _probability(
 def exceedance_probability(
     fit: Fit,
     sites: Sites,
-    level: Any,
+    level: Levels,
     at: Scenario | None = None,
     draws: Draws | None = None,
     *,
@@ -107,7 +109,7 @@ def exceedance_probability(
     given: Sites = None,
     points: Points | None = None,
     simulations: int | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.DataArray:
     """The probability that the maxima of `sites` exceed `level` in one block.
 
@@ -119,7 +121,8 @@ def exceedance_probability(
     sites : list of str, or None for all
     level : float, list, dict or DataArray
         In the data's units: one for all sites, a list of such (the dim `level`), or each site's
-        own, as a dict or along a dim `site`, like a result of `return_level`.
+        own, as a dict or along a dim `site`, like a result of `return_level`. Lists in a dict
+        run together along the dim `level`.
     at, draws, points, simulations, random_seed
         As for `joint_return_level`.
     event : {"all", "any", "each"}
@@ -152,14 +155,14 @@ def exceedance_probability(
 def return_period(
     fit: Fit,
     sites: Sites,
-    level: Any,
+    level: Levels,
     at: Scenario | None = None,
     draws: Draws | None = None,
     *,
     event: str = "all",
     points: Points | None = None,
     simulations: int | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.DataArray:
     """The return period of an event, in years: one over its `exceedance_probability`.
 

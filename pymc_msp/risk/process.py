@@ -1,15 +1,17 @@
-"""A fit's max-stable process at some sites, for each draw of its parameters."""
+"""A fit's process at some sites, for each draw of its parameters."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Flags, Floats
 from ..compat import Draws
 from ..errors import InputError
 from ..families import Family
-from ..families.simulation import Field
+from ..families.fields import Field
 from ..fits.fit import state_of
 from ..fits.lookup import parameter_values, posterior_of
+from ..likelihoods.pairwise import Law
 from .labels import DRAW_DIMS
 from .places import Places
 
@@ -19,8 +21,8 @@ class Process:
     """`values` holds every parameter of the family, with chains laid end to end."""
 
     family: Family
-    positions: np.ndarray
-    values: dict[str, np.ndarray]
+    positions: Floats
+    values: dict[str, Floats]
     shape: tuple[int, ...]  # (chain, draw), or () for the estimate
 
     @classmethod
@@ -31,23 +33,23 @@ class Process:
         free = {name: found[name].transpose(*lead).values.ravel() for name in model.kinds}
         values = {
             name: np.broadcast_to(value, int(np.prod(size)))
-            for name, value in (model.family._given() | free).items()
+            for name, value in (model.family.given() | free).items()
         }
         return cls(model.family, places.positions(), values, size)
 
     @property
-    def valid(self) -> np.ndarray:
+    def valid(self) -> Flags:
         """Whether each draw has numbers for its parameters."""
         return np.isfinite(np.sum(list(self.values.values()), axis=0))
 
     def field(self, draw: int) -> Field:
         values = {name: float(column[draw]) for name, column in self.values.items()}
-        return self.family._field(self.positions, values)
+        return self.family.field(self.positions, values)
 
-    def pair(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each draw, the law's parameter between the first and the last site, and ν."""
-        parameter = self.family._at_lags(self.positions[-1:] - self.positions[:1], self.values)
-        return parameter, self.values.get("df", np.ones_like(parameter))
+    def pair(self) -> Law:
+        """The law of the first and the last site, with a value of each argument for each draw."""
+        law = self.family.pair_law(self.positions[-1:] - self.positions[:1], self.values)
+        return law.with_arguments([np.broadcast_to(a, len(self.valid)) for a in law.arguments])
 
 
 def draw_count(draws: Draws | None) -> tuple[int, ...]:

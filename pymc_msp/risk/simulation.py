@@ -7,20 +7,36 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..arrays import Floats, Integers, Seed
 from ..compat import Draws, pack_draws, unpack_draws
 from ..data.seasons import block_dates
 from ..data.tails import sign_of
-from ..errors import InputError, warn
+from ..errors import InputError, listing, warn
+from ..families.fields import Field, check_given_count
 from ..families.simulation import check_site_count
 from ..fits.fit import Fit, state_of
-from ..fits.lookup import posterior_of
-from ..likelihoods.gev import from_frechet
-from ..prediction.margins import Scenario, check_size, gev_parameters
+from ..fits.lookup import parameter_values, posterior_of
+from ..guards import check_size
+from ..likelihoods.gev import from_frechet, rates_of
+from ..prediction.margins import Scenario, gev_parameters
 from ..prediction.points import Points, as_sites, on_grid
 from . import labels
-from .labels import DRAW_DIMS, GEV, Sites
+from .labels import DRAW_DIMS, GEV, Levels, Sites
 from .places import Places
-from .process import Process
+from .process import Process, draw_count
+
+# A value this far down has probability below 1e-60.
+_HIGHEST_GIVEN_RATE = 140.0
+
+
+def _check_request(fit: Fit, n: int | None, at: Scenario, draws: Draws | None, places: int) -> None:
+    """Refuse too large a result before any of it is made."""
+    dims: dict[object, int] = {"block": fit.blocks.sizes["block"]}
+    for name, value in at.items():
+        dims |= value.sizes if isinstance(value, xr.DataArray) else {name: np.size(value)}
+    if n is not None:
+        dims["block"] = labels.checked_count(n, "n")
+    check_size(*dims.values(), *draw_count(draws), places, advice=labels.FEWER_VALUES)
 
 
 def _block_labels(fit: Fit, n: int | None, at: Scenario) -> np.ndarray:
@@ -105,15 +121,85 @@ def _days(fit: Fit, blocks: np.ndarray) -> list[np.ndarray]:
     return block_dates(blocks, season, fit.blocks.attrs.get("calendar", "standard"))
 
 
-def through_margins(
-    process: Process, gev: xr.Dataset, rng: np.random.Generator, scale: Any = 1.0
-) -> np.ndarray:
-    """Exact fields, times `scale`, through GEV parameters over ([chain, draw,] ..., site)."""
-    shape, count = gev["mu"].shape, len(process.valid)
-    z = np.full((count, gev["mu"].size // (count * shape[-1]), shape[-1]), np.nan)
+def _given_rates(
+    fit: Fit, given: Levels, blocks: Integers, at: Scenario, draws: Draws | None, like: xr.DataArray
+) -> Floats:
+    """1/z of the given values, over `like`'s leading dims and their own sites."""
+    names = labels.given_sites(given)
+    values = labels.as_levels(given, names)
+    if values.dims != ("site",):
+        raise InputError("given takes one value for each site. Loop for more.")
+    gev = _margins(fit, blocks, at, draws, (names, None), np.random.default_rng(0))
+    sizes = {dim: n for dim, n in like.sizes.items() if dim != "site"} | {"site": len(names)}
+    mu, sigma, xi = (gev[name].variable.set_dims(sizes).values for name in GEV)
+    rates = rates_of(sign_of(fit.blocks) * values.values, mu, sigma, xi)
+    outside = (rates == 0) | (rates > _HIGHEST_GIVEN_RATE)
+    if outside.any():
+        which = listing(np.array(names)[outside.reshape(-1, len(names)).any(0)])
+        words = f"The value given for {which} is outside the range of its fitted distribution"
+        if outside.any(-1).all():
+            raise InputError(f"{words}. Check it and its units.")
+        warn(f"{words} in {outside.any(-1).mean():.1%} of the fields, which are NaN.")
+    return np.where(outside, np.nan, rates)
+
+
+def _conditional(field: Field, rates: Floats, rng: np.random.Generator) -> Floats:
+    """For each row of `rates`, a field at the other sites, given these at its last ones."""
+    free = field.sites - rates.shape[1]
+    z, known = np.full((len(rates), free), np.nan), np.flatnonzero(np.isfinite(rates).all(1))
+    cases, case = np.unique(rates[known], axis=0, return_inverse=True)
+    for k, one in enumerate(cases):
+        rows = known[case == k]
+        z[rows] = field.conditional(np.arange(free, field.sites), 1 / one, len(rows), rng)[:, :free]
+    return z
+
+
+def _fields(
+    process: Process | None, shape: tuple[int, ...], given: Floats | None, rng: np.random.Generator
+) -> Floats:
+    """Unit Fréchet fields over ([chain, draw,] ..., site). Without a process, independent ones."""
+    if process is None:
+        return 1 / rng.standard_exponential(shape)
+    count = len(process.valid)
+    z = np.full((count, int(np.prod(shape[:-1])) // count, shape[-1]), np.nan)
     for draw in np.flatnonzero(process.valid).tolist():
-        z[draw] = process.field(draw).simulate(z.shape[1], rng)
-    return from_frechet(z.reshape(shape) * scale, *(gev[name].values for name in GEV))
+        if given is None:
+            z[draw] = process.field(draw).simulate(z.shape[1], rng)
+        else:
+            z[draw] = _conditional(process.field(draw), given.reshape(*z.shape[:2], -1)[draw], rng)
+    return z.reshape(shape)
+
+
+def _with_maxima(days: Floats, maxima: Floats, length: Integers) -> Floats:
+    """Days (..., time, site) moved so that each block's largest is its one of `maxima`.
+
+    A site's rates 1/z are exponential, so their excesses over the least are independent of it.
+    Replacing the least thus leaves each site's days independent, with their own law.
+    """
+    rates = 1 / days
+    least = np.minimum.reduceat(rates, np.cumsum(length) - length, axis=-2)
+    return 1 / (rates - np.repeat(least, length, -2) + np.repeat(1 / maxima, length, -2))
+
+
+def _daily_fields(
+    process: Process | None, shape: tuple[int, ...], length: Integers, rng: np.random.Generator
+) -> Floats:
+    days = _fields(process, (*shape[:-2], int(length.sum()), shape[-1]), None, rng)
+    return days / np.repeat(length, length)[:, None]
+
+
+def _process_at(fit: Fit, draws: Draws | None, gev: xr.Dataset, gauged: bool) -> Process | None:
+    if state_of(fit).dependence is None:
+        warn(
+            "This fit has margins only, so its sites are simulated as independent. For joint "
+            "events, simulate from the result of fit_dependence."
+        )
+        return None
+    check_site_count(gev.sizes["site"])
+    process = Process.of(Places.of(fit, gev["site"].values.tolist() if gauged else None), draws)
+    if gauged:
+        return process
+    return replace(process, positions=state_of(fit).dependence_model.positions_of(gev))
 
 
 def _predictive(fit: Fit, draws: Draws, result: xr.DataArray, replicated: bool) -> Draws:
@@ -132,10 +218,11 @@ def simulate(
     at: Scenario | None = None,
     draws: Draws | None = None,
     *,
+    given: Levels | None = None,
     daily: bool = False,
     sites: Sites = None,
     points: Points | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> Any:
     """Exact block maxima, or daily records, from a fit.
 
@@ -143,7 +230,8 @@ def simulate(
     ----------
     fit : Fit
         From `fit_dependence` or `fit_pairwise`. Known margins give unit Fréchet values, and
-        blocks made with `tail="lower"` give minima, with their own sign.
+        blocks made with `tail="lower"` give minima, with their own sign. A fit of margins alone
+        gives independent sites, with a warning.
     n : int, optional
         The number of blocks; by default those of the fit.
     at : dict, optional
@@ -151,9 +239,12 @@ def simulate(
         time. A covariate left out takes its observed values, repeated in order to fill `n`.
     draws : optional
         Simulate once for each draw.
+    given : dict, optional
+        Stations with the exact values of their maxima, in the data's units: at most 10, or 5 for
+        a `MaxMixture`. Every block is simulated given them, also at `points`.
     daily : bool
-        Give independent days, each a max-stable field divided by the days of its block, so that
-        their maxima have exactly the fitted law. Only their extremes resemble the data.
+        Give days that are independent at each site, and whose maxima have exactly the fitted
+        law. Only their extremes resemble the data.
     sites, points
         As for `predict_margins`. Site terms are drawn point by point, so a map from them is
         rougher than the truth.
@@ -176,11 +267,21 @@ def simulate(
     >>> days = msp.simulate(fit, daily=True, random_seed=1)
     >>> msp.make_blocks(days, "Dec-Mar", covariates={"soi": days["soi"]})["maxima"].shape
     (50, 16)
+    >>> wet = msp.simulate(fit, 100, at={"soi": -1}, given={"SIM01": 120}, random_seed=1)
+    >>> wet.sel(site="SIM01").mean().item()
+    120.0
     """
     if sites is not None and points is not None:
         raise InputError("Give sites= for stations or points= for ungauged places, not both.")
     stations, at = Places.of(fit, sites), at or {}
-    process, rng = Process.of(stations, draws), np.random.default_rng(random_seed)
+    rng, known = np.random.default_rng(random_seed), None
+    parameter_values(fit, draws, dependence=given is not None)
+    if given is not None:
+        known = Places.of(fit, labels.given_sites(given))
+        check_given_count(len(known.names))
+    _check_request(
+        fit, n, at, draws, len(stations.names) if points is None else as_sites(points).sizes["site"]
+    )
     blocks = _block_labels(fit, n, at)
     gev = _margins(
         fit, blocks, at, draws, (stations.names if points is None else None, points), rng
@@ -189,30 +290,44 @@ def simulate(
     used = np.flatnonzero(gev["mu"].notnull().any(gev["mu"].dims[:-1]))
     if not len(used):
         raise InputError("No site has known margins. Check the draws and the points.")
-    check_site_count(len(used))
-    if points is None:
-        positions = process.positions[used]
-    else:
-        positions = state_of(fit).dependence_model.positions_of(gev.isel(site=used))
-
-    dates = _days(fit, blocks) if daily else []
-    length = np.array([len(days) for days in dates])
-    check_size(gev["mu"].size * (length.mean() if daily else 1))
-    scale: Any = 1.0
+    process = _process_at(fit, draws, gev.isel(site=used), points is None)
+    shape = (*gev["mu"].shape[:-1], len(used))
     if daily:
-        block = np.repeat(np.arange(len(blocks)), length)
-        time = {"time": np.concatenate(dates)}
-        gev = gev.isel(block=xr.DataArray(block, dims="time")).assign_coords(time)
-        scale = 1 / length[block, None]
+        check_size(gev["mu"].size, _days(fit, blocks[:1])[0].size, advice=labels.FEWER_VALUES)
+        dates = _days(fit, blocks)
+
+    if process and known and given is not None:
+        rates = _given_rates(fit, given, blocks, at, draws, gev["mu"])
+        wider = replace(process, positions=np.vstack([process.positions, known.positions()]))
+        z = _fields(wider, shape, rates, rng)
+    elif daily and (process is None or process.family.max_stable):
+        z = None  # Max-stable days have the right maxima as they are.
+    else:
+        z = _fields(process, shape, None, rng)
+    if daily:
+        length = np.array([len(days) for days in dates])
+        days = _daily_fields(process, shape, length, rng)
+        z = days if z is None else _with_maxima(days, z, length)
+        block = xr.DataArray(np.repeat(np.arange(len(blocks)), length), dims="time")
+        gev = gev.isel(block=block).assign_coords(time=np.concatenate(dates))
+    mu, sigma, xi = (gev[name].values[..., used] for name in GEV)
     values = np.full(gev["mu"].shape, np.nan)
-    values[..., used] = sign_of(fit.blocks) * through_margins(
-        replace(process, positions=positions), gev.isel(site=used), rng, scale
-    )
+    values[..., used] = sign_of(fit.blocks) * from_frechet(z, mu, sigma, xi)
+    if known and given is not None and points is None and not daily:
+        # The way through the unit Fréchet scale and back loses the last digits.
+        for site, value in zip(
+            known.names, labels.as_levels(given, known.names).values, strict=True
+        ):
+            here = np.array(stations.names) == site
+            values[..., here] = np.where(np.isnan(values[..., here]), np.nan, value)
     name = "daily" if daily else "maxima"
     found = gev["mu"].copy(data=values).to_dataset(name=name)
     result = (found if points is None else on_grid(found, points))[name]
     result.attrs = labels.data_attrs(fit) | {"season": fit.blocks.attrs.get("season", "")}
+    if process is None:
+        result.attrs["dependence"] = "none: independent sites"
     labels.warn_of_missing(result, maskable=points is not None)
     if draws is None:
         return result
-    return _predictive(fit, draws, result, n is None and points is None and not (at or daily))
+    replicated = n is None and points is None and not (at or daily or known)
+    return _predictive(fit, draws, result, replicated)

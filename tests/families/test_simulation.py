@@ -55,10 +55,7 @@ def test_margins_coefficients_and_joint_probabilities(name, geometry, layout):
     scores = coefficient_scores(family, coords, z)
     assert np.abs(scores).max() < bound(len(scores))
 
-    values = family._numbers()
-    parameter = family._at_lags(coords[1:] - coords[0], values)
-    exponent = family._law.exponent(2.0, 7.0, parameter, values.get("df"))
-    theory = 1 - np.exp(-1 / 2) - np.exp(-1 / 7) + np.exp(-exponent)
+    theory = family.pair_law(coords[1:] - coords[0], family.numbers()).both(1 / 2, 1 / 7)
     counted = ((z[:, :1] > 2) & (z[:, 1:] > 7)).mean(0)
     assert np.abs((counted - theory) / np.sqrt(theory * (1 - theory) / N)).max() < bound(
         len(theory)

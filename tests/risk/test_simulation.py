@@ -144,7 +144,7 @@ def test_a_nan_draw_is_named(demo_fit, posterior):
 
 def test_refusals(demo_fit, demo_draws, gappy_fit):
     for call, message in (
-        (lambda: msp.simulate(demo_fit.margins), "fit_dependence"),
+        (lambda: msp.simulate(demo_fit.margins, given={"SIM01": 50}), "fit_dependence"),
         (lambda: msp.simulate(demo_fit, 0), "whole number"),
         (lambda: msp.simulate(demo_fit, 1000, draws=demo_draws, daily=True), "Thin the draws"),
         (lambda: msp.simulate(demo_fit, sites=SOME, points=pd.DataFrame({"x": [1]})), "not both"),
