@@ -17,6 +17,8 @@ TOLERANCE = 0.02
 #: How far the mean shape may be from that of the maxima alone. Declustering lowers it, which the
 #: mean probability hardly shows, and which is the unsafe side.
 SHAPE_TOLERANCE = 0.05
+#: How much too often the 50-year level may be passed, unless the maxima alone do no better.
+TAIL_TOLERANCE = 1.3
 
 
 def rungs(blocks: xr.Dataset) -> list[Threshold]:
@@ -63,11 +65,15 @@ def choose(
     if not tried:
         raise refusals[0]
     rows = [_row(estimate) for estimate in tried]
-    gaps, shapes = (np.array([row[name] for row in rows], float) for name in ("gap", "xi"))
+    gaps, shapes, tails = (
+        np.array([row[n] for row in rows], float) for n in ("gap", "xi", "passed_50")
+    )
     alone = np.array([estimate.threshold == Largest(1) for estimate in tried])
     usable = np.isfinite(gaps) if may_drop else np.array([e.converged for e in tried])
-    own = shapes[alone][0] if alone.any() else np.nan
-    agrees = (np.abs(gaps) <= TOLERANCE) & ~(np.abs(shapes - own) > SHAPE_TOLERANCE)
+    agrees = np.abs(gaps) <= TOLERANCE
+    if np.isfinite(shapes[alone]).any():
+        agrees &= np.abs(shapes - shapes[alone]) <= SHAPE_TOLERANCE
+        agrees &= tails <= np.maximum(tails[alone], TAIL_TOLERANCE)
     if (good := usable & agrees & ~alone).any():
         k, why = good.argmax(), "the least declustering that agrees with the block maxima"
     elif (usable & alone).any():

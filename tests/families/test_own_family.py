@@ -34,10 +34,10 @@ def test_the_manuals_example_runs_from_outside_the_package(tmp_path):
 
 
 @pytest.mark.parametrize("geometry", ["isotropic", "anisotropic"])
-def test_parameters_may_have_any_name(demo_fit, geometry):
-    own, ours = (
-        msp.fit_dependence(demo_fit.margins, f(geometry=geometry)) for f in (Student, msp.ExtremalT)
-    )
+def test_parameters_may_have_any_name(demo_blocks, geometry):
+    xy = demo_blocks[["x", "y"]].to_dataframe()[["x", "y"]]
+    z = demo_blocks["maxima"].copy(data=msp.ExtremalT(range=200, df=3).simulate(xy, 50, 1))
+    own, ours = (msp.fit_dependence(z, f(geometry=geometry)) for f in (Student, msp.ExtremalT))
     assert own.loglik == pytest.approx(ours.loglik, abs=1e-4)
     found = [own.params["reach"], own.params["nu"], own.se["nu"]]
     assert found == pytest.approx(

@@ -8,10 +8,11 @@ from validation.weather import KINDS, weather
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
 
 
+@pytest.mark.parametrize("xi", ["1", "(1 | site)"])
 @pytest.mark.parametrize("network", runs.SEASONS)
-def test_real_maxima_pass_the_levels_as_often_as_they_should(shared, network):
+def test_real_maxima_pass_the_levels_as_often_as_they_should(shared, network, xi):
     for season, blocks in runs.real_blocks(shared / "data", network).items():
-        found = runs.against_the_record(blocks, "1")
+        found = runs.against_the_record(blocks, xi)
         assert abs(found["2"] - 1) <= 0.1, season
         assert abs(found["10"] - 1) <= 0.25, season
         assert found["50"] <= 1.3, season
