@@ -49,6 +49,7 @@ bench: $(VENV)/.base $(PEERS)/extremes/bin/Rscript $(PEERS)/spatialextremes/bin/
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.fading
 	$(BIN)/python -m benchmarks.sampling
+	$(BIN)/python -m benchmarks.questions
 
 study: $(VENV)/.base
 	$(BIN)/python -m examples.simulation_study
@@ -57,3 +58,4 @@ coverage: $(VENV)/.base
 	$(BIN)/python -m validation.runs
 	$(BIN)/python -m validation.coverage
 	$(BIN)/python -m validation.leave_out
+	$(BIN)/python -m validation.questions

@@ -1,5 +1,10 @@
 from . import checks as checks
 from . import plots as plots
+from .climate.attribution import attribution as attribution
+from .climate.design_life import design_level as design_level
+from .climate.design_life import design_probability as design_probability
+from .climate.durations import DurationFit as DurationFit
+from .climate.durations import fit_durations as fit_durations
 from .data.blocks import make_blocks as make_blocks
 from .data.summary import describe_data as describe_data
 from .data.thresholds import Largest as Largest

@@ -6,14 +6,19 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from ..arrays import Integers
 from ..errors import InputError, listing, warn
 from ..guards import whole
 from .covariates import RESERVED, Layout, block_covariates
+from .daily_covariates import covariates_by_day
+from .ensembles import as_further_blocks, member_names, of_member
 from .screening import check_degrees, refuse_missing_codes, require_daily, require_size, site_ids
 from .seasons import Season, Timeline, dates_of, parse_season, timeline
 from .tails import tail_sign
+from .windows import DAY, HOUR, Duration, Window, in_words, time_step
 
 
 def make_blocks(
@@ -25,6 +30,9 @@ def make_blocks(
     covariates: Mapping[str, Any] | None = None,
     *,
     tail: str = "upper",
+    duration: Duration | None = None,
+    aggregate: str | None = None,
+    daily_covariates: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Cut daily records into one block per year and site.
 
@@ -32,6 +40,9 @@ def make_blocks(
     ----------
     daily : xarray.DataArray
         Dimensions `time` and `site`, in any order and calendar. NaN and absent days are missing.
+        With a `duration` the records may be hourly or finer. Each label of a further dimension
+        `member` adds its own blocks, named like ``"1990 r1"``, with coordinates `year` and
+        `member`.
     season : str or list of int, optional
         A run of whole months: ``"Dec-Mar"``, ``"JJA"``, ``"Oct-Sep"``, ``[12, 1, 2]``.
         The default is the calendar year. A block is named for the year in which it starts.
@@ -43,9 +54,17 @@ def make_blocks(
         Sites with fewer valid blocks are dropped, with a warning.
     covariates : dict, optional
         Name to values: a monthly or daily series, which is averaged over each block, or
-        values over blocks, sites or both.
+        values over blocks, sites or both. A DataArray may also differ by `member`.
     tail : {"upper", "lower"}
         ``"lower"`` models minima. `maxima` and `daily` then hold the negated values.
+    duration : int or str, optional
+        Days, or a span such as ``"6h"``. Each day then holds the most extreme running total that
+        begins on it. A window lies wholly inside its block, and is missing if any of its values
+        is; `max_missing` and the counts of days then refer to windows.
+    aggregate : {"sum", "mean"}, optional
+        What to take over a duration; by default the sum.
+    daily_covariates : dict, optional
+        Name to a daily or monthly series that is kept day by day, and not averaged.
 
     Returns
     -------
@@ -60,57 +79,76 @@ def make_blocks(
     >>> daily = xr.DataArray(np.arange(90.0)[:, None], {"time": time, "site": ["a"]})
     >>> make_blocks(daily, season="Dec-Feb")["maxima"].sel(block=2000, site="a").item()
     89.0
+    >>> make_blocks(daily, season="Dec-Feb", duration=3)["maxima"].item()
+    264.0
     """
     months, sign = parse_season(season), tail_sign(tail)
     if not isinstance(max_missing, Real) or not 0 <= float(max_missing) <= 1:
         raise InputError(f"max_missing={max_missing!r} must be a fraction from 0 to 1, like 0.1.")
+    for name, given in ("covariates", covariates), ("daily_covariates", daily_covariates):
+        if not isinstance(given, Mapping | pd.DataFrame | None):
+            raise InputError(f"{name} must map names to values, like {name}={{'soi': soi}}.")
     daily = _time_by_site(daily)
     sites = site_ids(daily["site"].values, "the daily records")
-    line = _daily_timeline(daily)
+    members = member_names(daily)
+    line, slots, window = _steps(daily, duration, aggregate)
     blocks = _block_years(years, line, months)
     start, stop = months.bounds(blocks, line.calendar)
-    length = stop - start
-    require_size(len(blocks) * int(length.max()), len(sites), "The blocks")
+    windows, longest = window.count(stop - start), int((stop - start).max()) * window.per_day
+    shape = max(len(members), 1), len(blocks), len(sites), longest
+    require_size(shape[0] * len(blocks) * longest, len(sites), "The blocks")
 
     block = np.searchsorted(start, line.days, side="right") - 1
     rows = np.flatnonzero((block >= 0) & (line.days < stop[block]))
-    cube = np.full((len(blocks), len(sites), length.max()), np.nan)
-    cube[block[rows], :, line.days[rows] - start[block[rows]]] = _values(daily, rows, sites, line)
+    cube = np.full(shape, np.nan)
+    position = (line.days[rows] - start[block[rows]]) * window.per_day + slots[rows]
+    for k in range(len(cube)):
+        records = daily.isel(member=k) if members else daily
+        cube[k, block[rows], :, position] = _values(records, rows, sites, line)
+    if sign < 0:
+        np.negative(cube, out=cube)
+    cube = window.running(cube)
+    share = np.isfinite(cube).sum(axis=3) / windows[:, None]
+    cube, length = window.highest_by_day(cube), -(-windows // window.per_day)
 
-    observed = cube.shape[2] - np.isnan(cube).sum(axis=2)
-    missing = length[:, None] - observed
-    valid = (missing <= max_missing * length[:, None] + 1e-9) & (observed > 0)
+    valid = (share >= 1 - max_missing - 1e-12) & (share > 0)
     if not valid.any():
         raise InputError(
             f"No site has a valid {months} block from {blocks[0]} to {blocks[-1]}: the most "
-            f"complete one lacks {np.min(missing / length[:, None]):.0%} of its days, and "
+            f"complete one lacks {1 - share.max():.0%} of its "
+            f"{'days' if window.steps == 1 else 'windows'}, and "
             f"max_missing={max_missing:g}. The records run from {_date(line, line.days.min())} to "
             f"{_date(line, line.days.max())}. Check season and years, or raise max_missing."
         )
-    keep, dropped = enough_blocks(valid, sites, min_blocks)
-    used = np.flatnonzero(valid[:, keep].any(axis=1))
+    observed = np.where(valid, np.rint(share * length[:, None]).astype(int).clip(1), 0)
+    keep, dropped = enough_blocks(valid.reshape(-1, len(sites)), sites, min_blocks)
+    used = np.flatnonzero(valid[..., keep].any(axis=(0, 2)))
     span = slice(used[0], used[-1] + 1) if years is None else slice(None)
-    blocks, length, valid = blocks[span], length[span], valid[span][:, keep]
-    cube = cube[span, :, : length.max()]
-    cube = np.ascontiguousarray(cube.compress(keep, axis=1) if dropped else cube)
-    cube[~valid] = np.nan
-    if sign < 0:
-        np.negative(cube, out=cube)
+    blocks, length, observed = blocks[span], length[span], observed[:, span][..., keep]
+    cube = cube[:, span, :, : length.max()]
+    cube = np.ascontiguousarray(cube.compress(keep, axis=2) if dropped else cube)
+    cube[observed == 0] = np.nan
 
     units = {"units": str(daily.attrs.get("units") or "")}
     columns = station_columns(daily, keep)
-    layout = Layout(blocks, sites[keep], sites, valid, months, max_missing)
-    return xr.Dataset(
-        {
-            "maxima": (("block", "site"), np.fmax.reduce(cube, axis=2), units),
-            "daily": (("block", "site", "day"), cube, units),
-            "observed_days": (("block", "site"), np.where(valid, observed[span][:, keep], 0)),
+    attrs = block_attrs(daily, str(months), line.calendar, max_missing, tail, dropped)
+    parts = []
+    for member, days, counts in zip(members or [None], cube, observed, strict=True):
+        layout = Layout(blocks, sites[keep], sites, counts > 0, months, max_missing)
+        found = block_covariates(of_member(covariates, member), layout, columns)
+        if by_day := of_member(daily_covariates, member):
+            seen, taken = np.isfinite(days), [*columns, *found]
+            found |= covariates_by_day(by_day, layout, line.calendar, window, seen, taken)
+        variables = {
+            "maxima": (("block", "site"), np.fmax.reduce(days, axis=2), units),
+            "daily": (("block", "site", "day"), days, units),
+            "observed_days": (("block", "site"), counts),
             "calendar_days": ("block", length),
-            **block_covariates(covariates, layout, columns),
-        },
-        {"block": blocks, "site": sites[keep], **columns},
-        block_attrs(daily, str(months), line.calendar, max_missing, tail, dropped),
-    )
+        }
+        coords = {"block": blocks, "site": sites[keep], **columns}
+        parts.append(xr.Dataset({**variables, **found}, coords, attrs))
+    result = as_further_blocks(parts, members) if members else parts[0]
+    return result if duration is None else result.assign_attrs(window.attrs)
 
 
 def enough_blocks(
@@ -186,19 +224,51 @@ def _time_by_site(daily: Any) -> xr.DataArray:
             f"make_blocks needs a DataArray(time, site), not a {type(daily).__name__}. "
             "read_daily makes one from files, DataFrames and Datasets."
         )
-    if daily.dims == ("time",):
+    if set(daily.dims) - {"member"} == {"time"}:
         scalars = {k: ("site", [v.item()]) for k, v in daily.coords.items() if v.ndim == 0}
         daily = daily.expand_dims("site").assign_coords(scalars)
-    if set(daily.dims) != {"time", "site"} or "time" not in daily.indexes:
+    if set(daily.dims) - {"member"} != {"time", "site"} or "time" not in daily.indexes:
         raise InputError(
             f"make_blocks needs dimensions 'time' (with dates) and 'site', not {daily.dims}. "
-            "Rename them, or pass a grid through read_daily."
+            "Rename them, an ensemble's to 'member', or pass a grid through read_daily."
         )
     if daily.dtype.kind not in "iuf":
         raise InputError(f"The daily records hold {daily.dtype}, not numbers. Use astype(float).")
-    if daily.sizes["site"] == 0:
-        raise InputError("The daily records have no sites.")
-    return daily if daily.dims == ("time", "site") else daily.transpose("time", "site")
+    for dim in ("site", "member"):
+        if daily.sizes.get(dim) == 0:
+            raise InputError(f"The daily records have no {dim}s.")
+    return daily if daily.dims == ("time", "site") else daily.transpose("time", "site", ...)
+
+
+def _steps(
+    daily: xr.DataArray, duration: Duration | None, aggregate: str | None
+) -> tuple[Timeline, Integers, Window]:
+    """Each stamp's day and its place within that day, and the window to run along them."""
+    index, units = daily.indexes["time"], str(daily.attrs.get("units") or "")
+    if duration is None:
+        if aggregate is not None:
+            raise InputError("aggregate= says what to take over a duration. Give duration= too.")
+        return _daily_timeline(daily), np.zeros(len(index), int), Window()
+    if getattr(index, "tz", None) is not None and len(index):
+        # One offset for the whole record, as a change of the clocks is no gap and no repeat.
+        index = index.tz_convert(None) + index[0].utcoffset()
+    line = timeline(index, "the records")
+    if not isinstance(index, xr.CFTimeIndex | pd.PeriodIndex):
+        index = pd.DatetimeIndex(index)
+    clock = np.asarray(HOUR * index.hour + 60 * index.minute + index.second, np.int64)
+    stamps, counts = np.unique(line.days * DAY + clock, return_counts=True)
+    step = time_step(stamps)
+    window = Window.of(duration, aggregate, step, units)
+    if step == DAY:
+        return _daily_timeline(daily), np.zeros(len(index), int), window
+    odd = (counts > 1) | ((stamps - stamps[0]) % step != 0)
+    if DAY % step or odd.any():
+        raise InputError(
+            f"The records are mostly {in_words(step)} apart, but on "
+            f"{_date(line, stamps[odd.argmax()] // DAY)} a time is repeated or out of step with "
+            "the day. Remove it, or resample to a step that divides a day."
+        )
+    return line, clock // step, window
 
 
 def _daily_timeline(daily: xr.DataArray) -> Timeline:
@@ -206,9 +276,9 @@ def _daily_timeline(daily: xr.DataArray) -> Timeline:
     days = np.sort(line.days, kind="stable")
     if len(twice := days[1:][days[1:] == days[:-1]]):
         raise InputError(
-            f"The records have more than one time on {_date(line, twice[0])}. Turn sub-daily "
-            "values into daily ones, as with daily.resample(time='D').sum(skipna=False), or "
-            "remove the repeated dates."
+            f"The records have more than one time on {_date(line, twice[0])}. For sub-daily "
+            "values give a duration, like duration='1h' or '24h'; or turn them into daily ones, as "
+            "with daily.resample(time='D').sum(min_count=24) for hours. Remove repeated dates."
         )
     require_daily(days, "the records")
     return line

@@ -1,6 +1,6 @@
 """Covariates, from whatever the user holds to one value per block, site or both."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +42,8 @@ def formula_variables(blocks: xr.Dataset) -> list[str]:
 
 def formula_variable(blocks: xr.Dataset, name: str) -> xr.Variable:
     """A covariate or station column; `day`, from 0 in each block; or `year_angle`, in radians."""
+    if name == "block" and "member" in blocks.coords and "year" in blocks.coords:
+        raise InputError("An ensemble's blocks are labels, not times. Use 'year' in the formula.")
     if name in blocks.variables and name != "day":
         return blocks.variables[name].to_base_variable()
     days = np.arange(blocks.sizes["day"], dtype=float)
@@ -50,6 +52,15 @@ def formula_variable(blocks: xr.Dataset, name: str) -> xr.Variable:
     year = 360 if blocks.attrs.get("calendar") == "360_day" else 365.25
     start = (parse_season(blocks.attrs.get("season") or None).first - 1) / 12
     return xr.Variable("day", 2 * np.pi * (start + (days + 0.5) / year))
+
+
+def require_free_name(name: object, taken: Collection[str]) -> None:
+    """Refuse a covariate's name that the blocks already use."""
+    if not isinstance(name, str) or not name:
+        raise InputError(f"A covariate's name must be a string, not {name!r}.")
+    if name in RESERVED or name in taken:
+        owner = "the blocks" if name in RESERVED else "a station column or another covariate"
+        raise InputError(f"The covariate name {name!r} is taken by {owner}. Choose another.")
 
 
 def block_covariates(
@@ -62,11 +73,7 @@ def block_covariates(
         raise InputError("covariates must map names to values, like covariates={'soi': soi}.")
     result = {}
     for name, value in covariates.items():
-        if not isinstance(name, str) or not name:
-            raise InputError(f"A covariate's name must be a string, not {name!r}.")
-        if name in RESERVED or name in station_columns:
-            owner = "the blocks" if name in RESERVED else "a station column"
-            raise InputError(f"The covariate name {name!r} is taken by {owner}. Choose another.")
+        require_free_name(name, station_columns)
         array = _labelled(name, value, layout)
         if "time" in array.dims:
             array = _block_means(name, array, layout)

@@ -1,13 +1,17 @@
 """Plots of fits, checks and risk. Each takes `ax=` and returns it."""
 
 from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_test
+from .climate import attribution, design_curve, duration_curves
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
 from .search import search_ranking
 from .thresholds import exceedances, extremal_index, mean_excess, stability, threshold_choice
 
 __all__ = [
+    "attribution",
     "coefficient_map",
+    "design_curve",
+    "duration_curves",
     "exceedance_counts",
     "exceedances",
     "extremal_coefficients",

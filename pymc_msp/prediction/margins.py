@@ -1,80 +1,173 @@
 """GEV parameters under covariate scenarios, at stations or at ungauged points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ..arrays import Floats, Seed
 from ..compat import Draws
+from ..data.covariates import formula_variable
 from ..errors import InputError, listing, warn
 from ..estimation.estimate import Estimate
 from ..fits.fit import Fit, state_of
-from ..fits.lookup import parameter_values, posterior_of, site_indices
+from ..fits.lookup import named_indices, parameter_values, posterior_of, site_indices
+from ..guards import check_size
+from ..models.design import Design
+from ..spatial.distances import near_longitude
 from .points import Points, as_sites, on_grid
 from .ungauged import coefficients_at
+from .whole_block import gev_of_mixture, typical_days
 
 Scenario = Mapping[str, Any]
 
-_MOST_VALUES = 100_000_000
+_TOO_MANY = (
+    "Thin the draws, as with draws.sel(draw=slice(None, None, 10)), or ask for fewer points, "
+    "scenarios or blocks."
+)
+_VALUES_AT_ONCE = 2_000_000
 
 
-def check_size(values: float) -> None:
-    """Refuse a result that would not fit in memory, before it is made."""
-    if values > _MOST_VALUES:
-        raise InputError(
-            f"That is {values:,.0f} values; the limit is {_MOST_VALUES:,}. Thin the draws, as with "
-            "draws.sel(draw=slice(None, None, 10)), or ask for fewer points, scenarios or blocks."
-        )
-
-
-def _scenario_array(name: str, value: Any) -> xr.DataArray:
+def scenario_array(name: str, value: Any, argument: str = "at") -> xr.DataArray:
+    """One covariate of a scenario. A list becomes a dim of its name."""
     if isinstance(value, xr.DataArray):
         array = value
     elif np.ndim(value) > 1 or not np.size(value):
-        raise InputError(f"at[{name!r}] must be a value, a list of values, or a DataArray.")
+        raise InputError(f"{argument}[{name!r}] must be a value, a list of values, or a DataArray.")
     else:
         values = np.asarray(value)
         array = xr.DataArray(values, {name: values}, [name] * values.ndim)
     if array.isnull().any():
-        raise InputError(f"at[{name!r}] has missing values.")
+        raise InputError(f"{argument}[{name!r}] has missing values.")
     return array
+
+
+def require_used(estimate: Estimate, names: Sequence[str], argument: str = "at") -> None:
+    """Refuse a scenario that sets something on which the margins do not depend."""
+    if estimate.margins is None:
+        raise InputError("This fit has unit Fréchet margins, so it has no levels in data units.")
+    used = estimate.margins.design.variables
+    unused = [name for name in names if name not in used]
+    if unused:
+        raise InputError(
+            f"{argument}= names {listing(unused)}, which the formulas do not use; they use "
+            f"{listing(used) or 'no covariate'}. Correct the name, or fit a model that has it."
+        )
+
+
+def _as_the_stations(lon: xr.DataArray, blocks: xr.Dataset) -> xr.DataArray:
+    """Longitudes moved by whole turns to lie nearest the stations' own."""
+    if "lon" not in blocks.coords or not {lon.dtype.kind, blocks["lon"].dtype.kind} <= set("iuf"):
+        return lon
+    stations = blocks["lon"].values
+    if np.nanmax(stations) - np.nanmin(stations) > 180:
+        # The formula was fitted across the cut of the stations' convention, so that cut stays.
+        stations = np.array([np.nanmax(stations) + np.nanmin(stations)]) / 2
+    return lon.copy(data=near_longitude(lon.values, stations))
 
 
 def covariates_at(
     estimate: Estimate, at: Scenario | None, sites: xr.Dataset, gauged: bool
 ) -> dict[str, xr.DataArray]:
-    """Each variable of the formulas: from `at`, else the sites' own, else its mean over blocks."""
-    used, blocks, at = estimate.margin_model.design.variables, estimate.blocks, at or {}
-    unused = [name for name in at if name not in used]
-    if unused:
-        raise InputError(
-            f"at= names {listing(unused)}, which the formulas do not use; they use "
-            f"{listing(used) or 'no covariate'}."
-        )
+    """Each variable of the formulas: from `at`, else the sites' own, else its mean over blocks.
+
+    One that changes within a block is left out, unless `at` or the points give it.
+    """
+    blocks, at = estimate.blocks, at or {}
+    require_used(estimate, list(at))
     out = {}
-    for name in used:
-        trained = blocks[name].reset_coords(drop=True)
+    for name in estimate.margin_model.design.variables:
+        variable = formula_variable(blocks, name)
+        labels = {"site": blocks["site"].values} if "site" in variable.dims else {}
+        trained = xr.DataArray(variable, labels)
         if name in at:
-            value = _scenario_array(name, at[name])
+            value = scenario_array(name, at[name])
             if trained.dtype.kind in "iuf" and value.dtype.kind not in "iuf":
                 raise InputError(f"at[{name!r}] must be numbers; got {at[name]!r}.")
         elif not gauged and "site" in trained.dims:
             if name not in sites.coords:
                 raise InputError(f"The formulas use {name!r}: give it as a column of points.")
             value = sites[name]
+        elif "day" in trained.dims:
+            continue
         elif "block" not in trained.dims:
             value = trained
         elif trained.dtype.kind not in "iuf":
             raise InputError(f"Choose a value of {name!r} with at={{{name!r}: ...}}.")
         else:
             value = trained.mean("block")
-            value = value if value.ndim else _scenario_array(name, float(value))
+            value = value if value.ndim else scenario_array(name, float(value))
             warn(f"{name} is set to its mean over the blocks. Choose with at={{{name!r}: ...}}.")
         if "site" in value.dims and "site" in value.coords:
+            if lacking := sorted(set(sites["site"].values) - set(value["site"].values)):
+                raise InputError(f"{name!r} has no value for {listing(lacking)}. Supply one.")
             value = value.sel(site=sites["site"].values)
-        out[name] = value
+        out[name] = _as_the_stations(value, blocks) if name == "lon" else value
     return out
+
+
+@dataclass(frozen=True)
+class _Conditions:
+    """The design at some scenarios and sites, on each kind of day that a block holds."""
+
+    design: Design
+    frame: xr.Dataset
+    sizes: dict[Hashable, int]  # the scenario dims, then site
+    columns: Floats  # (*sizes, kind of day, coefficient)
+    shares: Floats  # (site or 1, kind of day)
+
+    @classmethod
+    def of(
+        cls, estimate: Estimate, at: Scenario | None, where: xr.Dataset, gauged: bool
+    ) -> "_Conditions":
+        covariates, design = (
+            covariates_at(estimate, at, where, gauged),
+            estimate.margin_model.design,
+        )
+        frame = xr.Dataset({f"_{name}": v for name, v in covariates.items()}, where.coords)
+        sizes = {dim: n for dim, n in frame.sizes.items() if dim != "site"}
+        sizes["site"] = where.sizes["site"]
+        within = [name for name in design.variables if name not in covariates]
+        days, shares = typical_days(estimate.blocks, within, where["site"].values)
+        shape = (*sizes.values(), shares.shape[1])
+        check_size(np.prod(shape, dtype=float), advice=_TOO_MANY)
+        data = {n: frame[f"_{n}"].variable.set_dims(sizes).values[..., None] for n in covariates}
+        return cls(design, frame, sizes, design.columns_at(data | days, shape), shares)
+
+    def gev(self, local: Floats) -> Floats:
+        """(μ, σ, ξ) as (3, row, *sizes) from local coefficients (row, site, coefficient)."""
+        local = np.expand_dims(local, (*range(1, len(self.sizes)), -2))
+        out = np.empty((3, len(local), *self.sizes.values()))
+        step = max(_VALUES_AT_ONCE // self.columns[..., 0].size, 1)
+        for start in range(0, len(local), step):
+            rows = slice(start, start + step)
+            by_day = np.array(np.broadcast_arrays(*self.design.gev_at(local[rows], self.columns)))
+            if self.shares.shape[1] == 1:
+                out[:, rows] = by_day[..., 0]
+            else:
+                out[:, rows] = gev_of_mixture(by_day, self.shares)
+        return out
+
+
+def gev_of_coefficients(
+    estimate: Estimate, at: Scenario | None, site: int | str
+) -> Callable[[Floats], tuple[Floats, ...]]:
+    """μ, σ and ξ at one station, by position or name, as a function of its local coefficients.
+
+    The function takes (..., coefficient), and gives arrays over (..., scenario dims).
+    """
+    if isinstance(site, str):
+        site = int(named_indices(estimate.blocks.get_index("site"), site, "a site of this fit")[0])
+    where = xr.Dataset(coords=estimate.site_coords()).isel(site=[site])
+    conditions = _Conditions.of(estimate, at, where, gauged=True)
+
+    def gev(local: Floats) -> tuple[Floats, ...]:
+        found = conditions.gev(local.reshape(-1, 1, local.shape[-1]))
+        return tuple(found.reshape(3, *local.shape[:-1], *found.shape[2:-1]))
+
+    return gev
 
 
 def gev_parameters(
@@ -83,7 +176,7 @@ def gev_parameters(
     draws: Draws | None = None,
     sites: str | Sequence[str] | None = None,
     points: Points | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     jointly: bool = False,
 ) -> xr.Dataset:
     """`mu`, `sigma` and `xi` with dims ([chain, draw,] scenario dims..., site).
@@ -91,45 +184,37 @@ def gev_parameters(
     For minima they describe the negated values. Points stay along `site`: see `on_grid`.
     """
     values, estimate = parameter_values(fit, draws), state_of(fit)
-    if estimate.margins is None:
-        raise InputError("This fit has unit Fréchet margins, so it has no levels in data units.")
-    design = estimate.margins.design
     if points is None:
         chosen = site_indices(fit, sites)
-        where, values = (
-            xr.Dataset(coords=estimate.site_coords()).isel(site=chosen),
-            values.isel(site=chosen),
-        )
+        where = xr.Dataset(coords=estimate.site_coords()).isel(site=chosen)
+        values = values.isel(site=chosen)
     elif sites is not None:
         raise InputError("Give sites= for stations or points= for ungauged places, not both.")
     else:
         where = as_sites(points)
-    covariates = covariates_at(estimate, at, where, gauged=points is None)
-    frame = xr.Dataset({f"_{name}": v for name, v in covariates.items()}, where.coords)
-    sizes = {dim: n for dim, n in frame.sizes.items() if dim != "site"} | {
-        "site": where.sizes["site"]
-    }
-    lead: dict[Any, int] = {
-        dim: values.sizes[dim] for dim in ("chain", "draw") if dim in values.dims
-    }
-    check_size(np.prod([*lead.values(), *sizes.values()], dtype=float))
+    conditions = _Conditions.of(estimate, at, where, gauged=points is None)
+    lead: dict[Hashable, int] = {d: values.sizes[d] for d in ("chain", "draw") if d in values.dims}
+    sizes = lead | conditions.sizes
+    check_size(np.prod(list(sizes.values()), dtype=float), advice=_TOO_MANY)
     if points is not None:
         posterior = None if draws is None else posterior_of(draws)
+        if "lon" in where.coords:
+            where = where.assign_coords(
+                lon=_as_the_stations(where["lon"], estimate.blocks).variable
+            )
         values = coefficients_at(estimate, values, posterior, where, random_seed, jointly)
 
-    data = {name: frame[f"_{name}"].variable.set_dims(sizes).values for name in covariates}
-    columns = design.columns_at(data, tuple(sizes.values()))
-    order: dict[Any, int] = {**lead, **dict.fromkeys(sizes, 1), "site": sizes["site"]}
-    local = np.stack([values[name].variable.set_dims(order).values for name in design.names], -1)
-    mu, sigma, xi = np.broadcast_arrays(*design.gev_at(local, columns))
+    order, names = lead | {"site": sizes["site"]}, conditions.design.names
+    local = np.stack([values[name].variable.set_dims(order).values for name in names], -1)
+    mu, sigma, xi = conditions.gev(local.reshape(-1, *local.shape[-2:])).reshape(3, *sizes.values())
     if (sigma <= 0).any():
         warn(
             f"σ is not positive in {np.mean(sigma <= 0):.1%} of cases, which are set to NaN. "
             "The log link avoids this."
         )
     gev = {"mu": mu, "sigma": np.where(sigma > 0, sigma, np.nan), "xi": xi}
-    coords: dict[Any, Any] = {**frame.coords, **{dim: values[dim].values for dim in lead}}
-    return xr.Dataset({name: ((*lead, *sizes), np.array(v)) for name, v in gev.items()}, coords)
+    coords = {**conditions.frame.coords, **{dim: values[dim].values for dim in lead}}
+    return xr.Dataset({name: (tuple(sizes), v) for name, v in gev.items()}, coords)
 
 
 def predict_margins(
@@ -139,7 +224,7 @@ def predict_margins(
     *,
     sites: str | Sequence[str] | None = None,
     points: Points | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.Dataset:
     """The GEV parameters of a block maximum, at stations or at ungauged points.
 
@@ -148,7 +233,8 @@ def predict_margins(
     fit : Fit
     at : dict, optional
         Covariate values. A list becomes a dim of that name; DataArrays that share a dim vary
-        together. A covariate left out is set to its mean, with a warning.
+        together. A covariate left out is set to its mean, with a warning. One that changes
+        within a block runs through its observed values, which gives the whole block's maximum.
     draws : optional
         From `fit.sample`, `fit.bootstrap` or `fit.normal_draws`.
     sites : list of str, optional

@@ -1,0 +1,1 @@
+"""Questions about a changing climate: attribution, design life and durations."""

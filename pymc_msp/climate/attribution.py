@@ -1,0 +1,228 @@
+"""How much likelier, and how much more intense, an event is in one climate than in another."""
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..arrays import Seed
+from ..compat import Draws
+from ..data.tails import sign_of
+from ..errors import InputError, listing, warn
+from ..fits.fit import Fit, state_of
+from ..likelihoods.gev import frechet_level, from_frechet
+from ..prediction.margins import Scenario, require_used, scenario_array
+from ..prediction.points import Points, on_grid
+from ..risk import labels
+from ..risk.intervals import noise_share
+from ..risk.joint import MOST_NOISE, evaluate
+from ..risk.labels import DRAW_DIMS, GEV, Levels, Sites
+from ..risk.places import Places
+from .contrast import Climate, Contrast, at_each_site, at_several_sites
+from .events import Extent, in_words, sites_needed
+
+_CLIMATE = "_climate"
+
+
+def _both_climates(fit: Fit, factual: Scenario, counterfactual: Scenario) -> Scenario:
+    """One scenario with a dim for the climate, so that both share the points' coefficients."""
+    for argument, scenario in ("factual", factual), ("counterfactual", counterfactual):
+        if not isinstance(scenario, Mapping) or not scenario:
+            raise InputError(
+                f"{argument}= must give a climate by its covariates, like {{'gmst': 1.2}}; got "
+                f"{scenario!r}."
+            )
+        require_used(state_of(fit), list(scenario), argument)
+    if lone := sorted(set(factual) ^ set(counterfactual)):
+        raise InputError(f"Only one climate sets {listing(lone)}. Give each a value in both.")
+    both = {}
+    for name in factual:
+        now = scenario_array(name, factual[name], "factual")
+        then = scenario_array(name, counterfactual[name], "counterfactual")
+        if then.ndim and not isinstance(counterfactual[name], xr.DataArray):
+            then = then.rename({name: f"counterfactual_{name}"})
+        try:
+            pair = xr.align(*(v.reset_coords(drop=True) for v in (now, then)), join="exact")
+        except ValueError:
+            raise InputError(
+                f"The two climates give {name!r} over one dim with different labels. Make them "
+                "equal, or rename one dim."
+            ) from None
+        both[name] = xr.concat(xr.broadcast(*pair), _CLIMATE)
+    return both
+
+
+def _described(scenario: Scenario) -> str:
+    def shown(value: Any) -> str:
+        return listing((f"{v:.4g}" if isinstance(v, float) else v for v in np.ravel(value)), 4)
+
+    return "; ".join(f"{name} = {shown(value)}" for name, value in scenario.items())
+
+
+def _observed(places: Places, block: object, named: bool) -> xr.DataArray:
+    """A block's maxima in the data's units, at those of the places that have one."""
+    blocks = places.fit.blocks
+    known = blocks["block"].values.tolist()
+    if places.points is not None:
+        raise InputError("Nothing was observed at points. Give the event as a level or a period.")
+    if not isinstance(block, Hashable) or block not in known:
+        raise InputError(
+            f"The fit has no block {block!r}: its blocks run from {known[0]!r} to {known[-1]!r}. "
+            "Name one of them, or give the event's levels."
+        )
+    maxima = sign_of(blocks) * blocks["maxima"].sel(block=block, site=places.names, drop=True)
+    lacking = maxima["site"].values[maxima.isnull().values]
+    if len(lacking):
+        problem = f"Block {block} is not valid at {listing(lacking)}"
+        if named:
+            raise InputError(f"{problem}. Leave those out of sites, or give the event's levels.")
+        warn(f"{problem}; these {len(lacking)} sites are left out.")
+    return maxima.dropna("site")
+
+
+def _is(event: object, kind: str, places: Places) -> bool:
+    return isinstance(event, Mapping) and set(event) == {kind} and kind not in places.names
+
+
+def _dataset(found: Contrast, like: xr.DataArray, sign: int, units: str) -> xr.Dataset:
+    with np.errstate(divide="ignore", over="ignore"):
+        variables = {
+            "probability_ratio": (found.ratio, "1"),
+            "intensity_change": (sign * found.change, units),
+            "intensity_change_percent": (100 * sign * found.share, "%"),
+            "factual_period": (1 / found.factual, "years"),
+            "counterfactual_period": (1 / found.counterfactual, "years"),
+        }
+    return xr.Dataset(
+        {name: (like.dims, v, {"units": unit}) for name, (v, unit) in variables.items()},
+        like.coords,
+    )
+
+
+def _with_cautions(result: xr.Dataset, maskable: bool) -> xr.Dataset:
+    ratio, lead = result["probability_ratio"], [dim for dim in DRAW_DIMS if dim in result.dims]
+    labels.warn_of_missing(ratio, maskable)
+    infinite = (ratio == np.inf).mean(lead)
+    if lead:
+        result = result.assign_coords(share_infinite=infinite.variable)
+    cases = f"In {int((infinite > 0).sum()):,} of {infinite.size:,} cases"
+    if not lead and infinite.any():
+        warn(
+            f"{cases} the event is impossible in the counterfactual climate, whose fitted tail "
+            "ends before it, so the ratio is infinite. Pass draws= for a lower bound."
+        )
+    elif infinite.max() > 0.025:
+        warn(
+            f"{cases} some draws, up to {float(infinite.max()):.0%}, make the event impossible in "
+            "the counterfactual climate. Their ratio is infinite, so a 95% interval can have only "
+            "a lower bound. `share_infinite` has the shares."
+        )
+    if "ratio_mc_error" in result.coords and result.sizes.get("draw", 1) > 1:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = ratio.copy(data=np.log(ratio)).assign_coords(
+                mc_error=result["ratio_mc_error"] / ratio
+            )
+        if (noise := float(noise_share(logs).max())) > MOST_NOISE:
+            warn(
+                f"Monte Carlo noise makes up to {noise:.0%} of the variance of the log ratio, so "
+                f"its interval is too wide. Raise simulations= from {result.simulations:,}."
+            )
+    return result
+
+
+def attribution(
+    fit: Fit,
+    sites: Sites,
+    event: Levels,
+    factual: Scenario,
+    counterfactual: Scenario,
+    draws: Draws | None = None,
+    *,
+    extent: Extent = "each",
+    points: Points | None = None,
+    simulations: int | None = None,
+    random_seed: Seed = None,
+) -> xr.Dataset:
+    """The probability ratio and the change in intensity of an event between two climates.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of margins that depend on a covariate. Events at several sites need dependence too.
+    sites : list of str, or None for all
+    event : float, list, dict or DataArray
+        Levels, as for `exceedance_probability`; ``{"period": 50}`` for each site's own return
+        level in the factual climate; or ``{"block": 2003}`` for what each site saw in that block.
+    factual, counterfactual : dict
+        The covariates in each climate, like `at` of `predict_margins`. A list becomes a dim, as
+        `gmst` or `counterfactual_gmst`.
+    draws : optional
+        From `fit.sample`, `fit.bootstrap` or `fit.normal_draws`. Pass the result to `interval`.
+    extent : {"each", "all", "any"} or int
+        An answer for each site; or one, for the event that all, any, or at least so many of the
+        sites pass their levels in the same block.
+    points, simulations, random_seed
+        As for `joint_return_level`.
+
+    Returns
+    -------
+    Dataset
+        `probability_ratio`, factual over counterfactual; `intensity_change`, the event less the
+        counterfactual level of the same probability; `intensity_change_percent`;
+        `factual_period` and `counterfactual_period`; and for each site, `event_level`.
+        The ratio is infinite where the counterfactual tail ends before the event. Such draws are
+        kept, and the coordinate `share_infinite` has their share.
+
+    Examples
+    --------
+    >>> import pymc_msp as msp
+    >>> fit = msp.fit_margins(msp.demo_blocks(), xi="1", scaling="soi")
+    >>> found = msp.attribution(fit, "SIM01", {"period": 20}, {"soi": -1}, {"soi": 0})
+    >>> round(found["factual_period"].item()), found["probability_ratio"].item() > 1
+    (20, True)
+    """
+    places, rng = Places.of(fit, sites, points), np.random.default_rng(random_seed)
+    scenario, sign = _both_climates(fit, factual, counterfactual), sign_of(fit.blocks)
+    about = "the given levels"
+    if _is(event, "block", places):
+        about, event = (
+            f"block {event['block']}",
+            _observed(places, event["block"], sites is not None),
+        )
+        places = places.only(event["site"].values.tolist())
+    needed = sites_needed(extent, places)
+    gev = places.margins(scenario, draws, rng)
+    if _is(event, "period", places):
+        about = f"the return level of {listing(np.ravel(event['period']), 4)} years"
+        gev = labels.broadcast(gev, labels.as_periods(event["period"]), "period")
+        now = gev.isel({_CLIMATE: 0})
+        level = from_frechet(frechet_level(now["_other"]), *(now[name] for name in GEV))
+    else:
+        gev = labels.broadcast(gev, sign * labels.as_levels(event, places.names), "level")
+        level = gev["_other"].isel({_CLIMATE: 0})
+    if np.isinf(level).any():
+        raise InputError("The event's level is infinite. Give a finite one.")
+    parameters = [gev[name].isel({_CLIMATE: k}) for k in range(2) for name in GEV]
+
+    attrs = labels.data_attrs(fit) | {"event": about, "extent": in_words(needed, len(places.names))}
+    attrs |= {"factual": _described(factual), "counterfactual": _described(counterfactual)}
+    if needed is None:
+        arrays = [parameter.values for parameter in parameters]
+        found = at_each_site(level.values, Climate(*arrays[:3]), Climate(*arrays[3:]))
+        result = _dataset(found, level, sign, attrs["units"])
+        result["event_level"] = (
+            (sign * level).drop_attrs(deep=False).assign_attrs(units=attrs["units"])
+        )
+        if points is not None and sites is None:
+            result = on_grid(result, points)
+    else:
+        measure, fields = partial(at_several_sites, needed), {"field": np.array(Contrast._fields)}
+        joint = evaluate(measure, places, draws, [level, *parameters], simulations, rng, fields)
+        like = joint.isel(field=0, drop=True)
+        result = _dataset(Contrast(*np.moveaxis(joint.values, -1, 0)), like, sign, attrs["units"])
+        if "mc_error" in result.coords:
+            result = result.rename(mc_error="ratio_mc_error")
+        attrs |= joint.attrs
+    return _with_cautions(result.assign_attrs(attrs), maskable=points is not None)
