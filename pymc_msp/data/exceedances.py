@@ -42,12 +42,21 @@ class Exceedances:
         )
 
     def of_site(self, site: int) -> "Exceedances":
-        level, exposure, count, step = (
-            np.broadcast_to(a, self.shape)[:, [site]]
-            for a in (self.level, self.exposure, self.count, self.step)
+        return replace(
+            self,
+            level=self.level[:, [site]],
+            exposure=self.exposure[:, [site]],
+            count=self.count[:, [site]],
+            values=self.values[self.value_sites() == site],
+            step=np.broadcast_to(self.step, self.shape)[:, [site]],
         )
-        values = self.values[self.value_sites() == site]
-        return replace(self, level=level, exposure=exposure, count=count, values=values, step=step)
+
+    def signature(self) -> list[np.ndarray]:
+        """What two likelihoods must share to be compared, whether their rows are blocks or days."""
+        arrays = self.level, self.exposure, self.count, np.broadcast_to(self.step, self.shape)
+        level, exposure, count, step = (a.reshape(-1, self.days, self.shape[1]) for a in arrays)
+        ends = np.fmin.reduce(level, 1), np.fmax.reduce(level, 1)
+        return [*ends, exposure.sum(1).round(9), count.sum(1), step.max(1), np.sort(self.values)]
 
     def value_sites(self) -> Integers:
         """The site index of each of `values`."""

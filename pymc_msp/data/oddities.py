@@ -76,6 +76,10 @@ def _outages(blocks: xr.Dataset) -> list[str]:
     )
     blank = (zeros == days) & (usual_others >= 10)
     stuck = (usual_zeros == 0) & (zeros >= np.maximum(0.1 * days, 10))
+    for b, s in np.argwhere(stuck):
+        # Whole degrees give many zeros in a cold winter, but not ten in a row.
+        others = np.flatnonzero(blocks["daily"].values[b, s] != 0)
+        stuck[b, s] = np.diff(others, prepend=-1, append=blocks.sizes["day"]).max() > 10
     if not (suspect := valid & (blank | stuck)).any():
         return []
     return [

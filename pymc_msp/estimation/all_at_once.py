@@ -17,7 +17,7 @@ from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from . import calibration, optimise, sandwich
 from .adjustment import Adjustment
-from .cautions import margin_cautions
+from .cautions import margin_cautions, pair_cautions, unidentified_notes
 from .estimate import PAIRWISE, Refit
 from .mixtures import best_dependence
 from .step_one import MarginalEstimate
@@ -104,8 +104,9 @@ def estimate_joint(
     solution = optimise.solve_joint(JointModel(design, model, maxima), np.append(beta, eta))
     theta, point, converged = solution.optimum
     influence, loglik = point.information.solve(point.detail)[0], float(point.value[0])
-    notes = pairwise_notes(solution)
-    if not converged.all():
+    unidentified = unidentified_notes(model)
+    notes = unidentified or pairwise_notes(solution)
+    if unidentified or not converged.all():
         unbounded = (margins.gev(theta[: design.size])[2] < -0.9).any(0)
         if unbounded.any():
             sites = listing(blocks["site"].values[unbounded])
@@ -124,4 +125,4 @@ def estimate_joint(
         notes=notes,
         held=solution.held,
     )
-    return margin_cautions(estimate)
+    return margin_cautions(pair_cautions(estimate) if estimate.converged else estimate)

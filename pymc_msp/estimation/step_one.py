@@ -92,8 +92,7 @@ class MarginsEstimate(MarginalEstimate):
         return calibration.margin_adjustment(self, pooled)
 
     def terms(self) -> list[np.ndarray]:
-        data = self.margins.data
-        return [data.level, data.exposure, data.count, data.values]
+        return self.margins.data.signature()
 
     def label(self) -> str:
         return self.asked.formulas.equations()

@@ -9,6 +9,8 @@ from ..errors import InputError
 from ..estimation.estimate import Estimate
 from .fit import Fit, state_of
 
+_SAME_MARGINS = "data and threshold, as with threshold=fit.threshold"
+
 
 def _same(first: Iterable[np.ndarray], second: Iterable[np.ndarray]) -> bool:
     pairs = zip(first, second, strict=True)
@@ -22,7 +24,7 @@ def _scores(estimates: list[Estimate]) -> tuple[str, list[tuple[float, float]]]:
             "Step-1 and dependence fits have different likelihoods. Compare each kind."
         )
     if not all(_same(head.terms(), estimate.terms()) for estimate in estimates):
-        what = "sites, blocks, pairs and weights" if head.dependence else "data and threshold"
+        what = "sites, blocks, pairs and weights" if head.dependence else _SAME_MARGINS
         raise InputError(f"These fits sum different terms. Refit them with the same {what}.")
     as_fitted = [(estimate.peak, estimate.clic) for estimate in estimates]
     if head.dependence is None:

@@ -31,4 +31,5 @@ def from_specification(specification: dict[str, Any]) -> Family:
             "module that defines it, then load again: a file is never allowed to import anything."
         )
     parts = {key: v for key, v in options.items() if isinstance(v, dict) and _CLASS in v}
-    return REGISTERED[name](**options | {key: from_specification(v) for key, v in parts.items()})
+    options.update({key: from_specification(v) for key, v in parts.items()})
+    return REGISTERED[name](**options)

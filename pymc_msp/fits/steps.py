@@ -109,7 +109,8 @@ def _automatic(
     design = Design.build(blocks, formulas)
 
     def attempt(rule: Threshold) -> MarginsEstimate:
-        asked = MarginSpecification(formulas, rule, None if isinstance(rule, Largest) else steps)
+        own = steps if isinstance(rule, Peaks) else resolution_for(blocks, rule, resolution)
+        asked = MarginSpecification(formulas, rule, own)
         with warnings.catch_warnings():
             # Sites are dropped for good, and named, only under the rule that is chosen.
             warnings.simplefilter("ignore", MspWarning)

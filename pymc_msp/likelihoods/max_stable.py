@@ -194,21 +194,24 @@ class MaxStable:
 
 @dataclass(frozen=True)
 class HuslerReissLaw(MaxStable):
-    code, formulas = HUSLER_REISS, husler_reiss
+    code = HUSLER_REISS
+    formulas = husler_reiss
 
     a: Value
 
 
 @dataclass(frozen=True)
 class SchlatherLaw(MaxStable):
-    code, formulas = SCHLATHER, schlather
+    code = SCHLATHER
+    formulas = schlather
 
     decorrelation: Value  # 1 − ρ
 
 
 @dataclass(frozen=True)
 class ExtremalTLaw(MaxStable):
-    code, formulas = EXTREMAL_T, extremal_t
+    code = EXTREMAL_T
+    formulas = extremal_t
 
     decorrelation: Value
     df: Value

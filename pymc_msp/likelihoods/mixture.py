@@ -190,7 +190,9 @@ def _base(part: Part) -> MaxStable:
 
 def _tiles(part: Part, x: Floats) -> Floats:
     """(site, tile, field × block), from x (site, block). Unreflected, −dy/dx is −1."""
-    fields = Reflection.of(x) if isinstance(part, InvertedLaw) else (x, np.exp(-x), 0, 0, -1, 0, 0)
+    fields: Value = (
+        Reflection.of(x) if isinstance(part, InvertedLaw) else (x, np.exp(-x), 0, 0, -1, 0, 0)
+    )
     out = np.empty((len(x), x.shape[1] // TILE, len(fields), TILE))
     for k, field in enumerate(fields):
         out[:, :, k] = field.reshape(len(x), -1, TILE) if np.ndim(field) else field

@@ -102,7 +102,11 @@ class Pairwise:
         parts = [slice(k * pairs // chunks, (k + 1) * pairs // chunks) for k in range(chunks)]
         by_block, by_x, by_pair = zip(*thread_map(work, parts), strict=True)
         with np.errstate(invalid="ignore"):
-            return sum(by_block)[:, :blocks], sum(by_x)[:, :blocks].T, np.concatenate(by_pair)
+            return (
+                np.sum(by_block, 0)[:, :blocks],
+                np.sum(by_x, 0)[:, :blocks].T,
+                np.concatenate(by_pair),
+            )
 
     def sums(self, law: Law, x: Floats, directions: Sequence[Floats] | None = None) -> Sums:
         """Value and derivatives. The value is not finite where the arguments are impossible."""

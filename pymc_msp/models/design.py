@@ -269,7 +269,7 @@ class Design:
         ]
         return self.link.gev(xp, predictors, ~columns.any(-1))
 
-    def by_block(self, values: Floats) -> Floats:
+    def by_block(self, values: np.ndarray) -> Floats:
         """Values over (row, ...) summed over the rows of each block."""
         return values if self.days == 1 else values.reshape(-1, self.days, *values.shape[1:]).sum(1)
 

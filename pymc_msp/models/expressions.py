@@ -114,7 +114,7 @@ def pairwise_loglik(
     """
     family = checked_family(family, tensors=True)
     frechet = isinstance(data, xr.DataArray) and mu is None and sigma is None and xi is None
-    if frechet:
+    if frechet and isinstance(data, xr.DataArray):
         data = checked_frechet(data)
     elif isinstance(data, xr.DataArray):
         data = data.to_dataset(name="maxima")

@@ -53,11 +53,11 @@ class _SiteLikelihood:
         fall = 2 * (self.peak - value + self.score @ d) + d @ self.others @ d
         if not np.isfinite(fall):
             # Outside the support: steeply back towards the estimate.
-            return 100 * (1 + u @ u), 200 * u
+            return 100 * (1 + float(u @ u)), 200 * u
         by_u = 2 * (self.score - gradient + self.others @ d) @ self.root
         curved = self.information @ u
         ratio = (u @ u) / (u @ curved)
-        return ratio * fall, ratio * by_u + 2 * fall * (u - ratio * curved) / (u @ curved)
+        return float(ratio * fall), ratio * by_u + 2 * fall * (u - ratio * curved) / (u @ curved)
 
     def furthest(self, level: Callable[[Floats], Floats], z: float) -> float:
         """The largest `level` of coefficients whose drop is z²; NaN if there is none."""
@@ -120,7 +120,7 @@ def _site_likelihoods(
             _SiteLikelihood(
                 model=alone,
                 centre=beta[design.index[s]],
-                root=root,
+                root=root.astype(float),
                 information=root.T @ (local + others) @ root,
                 others=others,
                 peak=values[s],

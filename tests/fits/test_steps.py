@@ -173,3 +173,11 @@ def test_summary_cov_and_html_agree_with_params(demo_fit):
         value * np.exp(np.array([-1.96, 1.96]) * se / value), rel=1e-4
     )
     assert f"{value:.4g}" in demo_fit._repr_html_()
+
+
+def test_a_seasonal_fit_compares_with_a_steady_one(demo_blocks):
+    blocks = demo_blocks.isel(site=[0, 1])
+    steady, seasonal = (msp.fit_margins(blocks, mu) for mu in ("(1 | site)", "day + (1 | site)"))
+    assert len(msp.compare([steady, seasonal])) == 2
+    # The demonstration has no cycle, so one more coefficient gains what a χ² variate does.
+    assert 0 < 2 * (seasonal.loglik - steady.loglik) < 11
