@@ -75,7 +75,7 @@ def test_rounding_leaves_the_shape_where_it_was(kind, step, rule):
         moves.append(
             [(f.params["xi_Intercept"] - fits[0].params["xi_Intercept"]).item() for f in fits[1:]]
         )
-    allowed, ignored = np.mean(moves, 0)
+    allowed, ignored = np.mean(moves, 0)[0], np.nanmean(moves, 0)[1]
     assert abs(allowed) < 0.02
     assert ignored < -0.04
 

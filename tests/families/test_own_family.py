@@ -39,10 +39,9 @@ def test_parameters_may_have_any_name(demo_blocks, geometry):
     z = demo_blocks["maxima"].copy(data=msp.ExtremalT(range=200, df=3).simulate(xy, 50, 1))
     own, ours = (msp.fit_dependence(z, f(geometry=geometry)) for f in (Student, msp.ExtremalT))
     assert own.loglik == pytest.approx(ours.loglik, abs=1e-4)
-    found = [own.params["reach"], own.params["nu"], own.se["nu"]]
-    assert found == pytest.approx(
-        [ours.params["range"], ours.params["df"], ours.se["df"]], rel=1e-3
-    )
+    found = own.summary().iloc[:2].to_numpy()
+    assert found == pytest.approx(ours.summary().iloc[:2].to_numpy(), rel=1e-3)
+    assert list(own.params)[:2] == ["reach", "nu"]
 
 
 @pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
