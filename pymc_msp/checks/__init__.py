@@ -2,11 +2,13 @@
 
 from .clusters import decluster, extremal_index
 from .groups import group_maxima
+from .joint import joint_exceedances
 from .margins import exceedance_counts, ks_test
 from .pairs import extremal_coefficients
 from .regression import regression_threshold
 from .suggestion import suggest_threshold
 from .thresholds import mean_excess, stability
+from .timing import maxima_timing
 
 __all__ = [
     "decluster",
@@ -14,7 +16,9 @@ __all__ = [
     "extremal_coefficients",
     "extremal_index",
     "group_maxima",
+    "joint_exceedances",
     "ks_test",
+    "maxima_timing",
     "mean_excess",
     "regression_threshold",
     "stability",

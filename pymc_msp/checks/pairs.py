@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 from scipy.stats import rankdata
 
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, warn
 from ..estimation.estimate import Estimate
 from ..estimation.structure import madogram_coefficient
+from ..families.summaries import half_gap
 from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, site_indices
 from ..guards import whole
@@ -67,7 +69,7 @@ def _stretched(values: np.ndarray, independent_nu: float) -> tuple[np.ndarray, n
     return mean + factor * (values - mean), factor
 
 
-def _distance_bins(distance: np.ndarray, bins: int | None) -> np.ndarray:
+def distance_bins(distance: np.ndarray, bins: int | None) -> np.ndarray:
     """Each pair's bin. Counts are about equal, and equal distances stay together."""
     usual = int(np.clip(len(distance) // _PAIRS_PER_BIN, 1, 20))
     count = min(usual if bins is None else whole("bins", bins), len(distance))
@@ -75,6 +77,19 @@ def _distance_bins(distance: np.ndarray, bins: int | None) -> np.ndarray:
         raise InputError(f"bins can be at most {_MOST_BINS}; got {bins}.")
     rank = rankdata(np.round(distance / (distance.max() or 1), 9), "min") - 1
     return np.unique(rank * count // len(distance), return_inverse=True)[1]
+
+
+def sharing_pairs(seen: Flags) -> tuple[Integers, Integers, Floats]:
+    """The pairs of sites with enough blocks in common, and how many each has."""
+    shared = seen.T.astype(float) @ seen
+    i, j = np.nonzero(np.triu(shared >= _FEWEST_SHARED_BLOCKS, 1))
+    if not len(i):
+        raise InputError(f"No two of these sites share {_FEWEST_SHARED_BLOCKS} valid blocks.")
+    return i, j, shared[i, j]
+
+
+def distance_units(blocks: xr.Dataset, plane: Plane) -> str:
+    return blocks["x"].attrs.get("units", "") if plane.unit == "given" else plane.unit
 
 
 def _half_gaps(
@@ -169,16 +184,12 @@ def extremal_coefficients(
     rule = _ESTIMATORS[method]
     x = _margins(estimate.log_frechet(keep_outside=True)[:, chosen], ranks)
     model = estimate.dependence
-    seen = 1.0 * np.isfinite(x)
-    shared = seen.T @ seen
-    i, j = np.nonzero(np.triu(shared >= _FEWEST_SHARED_BLOCKS, 1))
-    if not len(i):
-        raise InputError(f"No two of these sites share {_FEWEST_SHARED_BLOCKS} valid blocks.")
+    i, j, blocks = sharing_pairs(np.isfinite(x))
     plane = model.plane if model and distance is None else Plane.around(fit.blocks, distance)
     xy = plane.project(fit.blocks)[chosen]
     east, north = (xy[j] - xy[i]).T
-    length, blocks = np.hypot(east, north), shared[i, j]
-    label = _distance_bins(length, bins)
+    length = np.hypot(east, north)
+    label = distance_bins(length, bins)
 
     with np.errstate(over="ignore"):
         values, factor = _stretched(rule.scale(x), rule.nu(2)) if ranks else (rule.scale(x), 1)
@@ -205,18 +216,23 @@ def extremal_coefficients(
         lags = model.positions[chosen[j]] - model.positions[chosen[i]]
 
         def fitted(eta: np.ndarray) -> np.ndarray:
-            return model.family_at(eta).extremal_coefficient(lags)
+            family = model.family_at(eta)
+            if family.max_stable:
+                return family.extremal_coefficient(lags)
+            # Without max-stability, each estimator has its own target.
+            return rule.theta(half_gap(family.pair_law(lags, family.numbers()), rule.scale_slope))
 
         def fitted_bins(eta: np.ndarray) -> np.ndarray:
             return rule.theta(by_bin(rule.nu(fitted(eta))))
 
-        pairs["fitted"], binned["fitted"] = fitted(estimate.eta), fitted_bins(estimate.eta)
+        numbers = estimate.family.numbers()
+        reported = model.unconstrained({name: numbers[name] for name in model.kinds})
+        pairs["fitted"], binned["fitted"] = fitted(reported), fitted_bins(reported)
         slopes = np.reshape(central_differences(fitted_bins, estimate.eta), (-1, len(nu)))
         influence -= estimate.influence[:, estimate.split :] @ slopes
         binned["z"] = (binned["estimate"] - binned["fitted"]) / np.linalg.norm(influence, axis=0)
-    unit = fit.blocks["x"].attrs.get("units", "") if plane.unit == "given" else plane.unit
     return xr.Dataset(
         {name: ("pair", v) for name, v in pairs.items()}
         | {f"bin_{name}": ("bin", v) for name, v in binned.items()},
-        attrs={"method": method, "distance_units": unit},
+        attrs={"method": method, "distance_units": distance_units(fit.blocks, plane)},
     )

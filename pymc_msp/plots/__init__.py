@@ -2,6 +2,7 @@
 
 from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_test
 from .climate import attribution, design_curve, duration_curves
+from .joint import concurrence_map, joint_exceedances, maxima_timing, sites_per_season
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
 from .search import search_ranking
@@ -10,6 +11,7 @@ from .thresholds import exceedances, extremal_index, mean_excess, stability, thr
 __all__ = [
     "attribution",
     "coefficient_map",
+    "concurrence_map",
     "design_curve",
     "duration_curves",
     "exceedance_counts",
@@ -17,7 +19,9 @@ __all__ = [
     "extremal_coefficients",
     "extremal_index",
     "group_maxima",
+    "joint_exceedances",
     "ks_test",
+    "maxima_timing",
     "mean_excess",
     "return_level_contours",
     "return_level_curve",
@@ -25,6 +29,7 @@ __all__ = [
     "search_ranking",
     "site_map",
     "sites_exceeding",
+    "sites_per_season",
     "stability",
     "threshold_choice",
     "z_score_map",

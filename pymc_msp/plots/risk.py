@@ -27,6 +27,7 @@ from .canvas import BAND, BLUE, GREY, INK, LEGEND, RED, axes_for, plain, with_un
 
 _LINES = ("-", "--", ":", "-.")
 _CURVE_POINTS = 25
+_LEVELS = {"own": ", levels moving with each draw", "fixed": ", levels fixed"}
 
 
 def _require(result: Any, dims: set[str], source: str) -> None:
@@ -210,7 +211,9 @@ def sites_exceeding(result: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     if "draw" in result.dims:
         ends = interval(result)
         middle, noisy = ends["median"], result.attrs.get("mc_share", 0) > MOST_NOISE
-        label = "95% interval" + ", with Monte Carlo noise" * noisy
+        label = "95% interval" + _LEVELS.get(result.attrs.get("levels", ""), "")
+        if noisy:
+            label += ", with Monte Carlo noise"
         ax.fill_between(counts, ends["lower"], ends["upper"], color=BAND, lw=0, label=label)
     elif "mc_error" in result.coords:
         ax.errorbar(counts, result, 2 * result["mc_error"], fmt="none", ecolor=GREY)

@@ -144,9 +144,9 @@ def warn_below_zero(levels: xr.DataArray, fit: Fit) -> xr.DataArray:
 def warn_of_negatives(values: xr.DataArray, what: str) -> None:
     if count := int((values < 0).sum()):
         warn(
-            f"{count:,} of {values.size:,} {what} are below zero, down to {float(values.min()):.3g}, "
-            "though no observed minimum is. If the variable cannot be negative, read them as zero, "
-            "or fit its logarithm."
+            f"{count:,} of {values.size:,} {what} are below zero, down to "
+            f"{float(values.min()):.3g}, though no observed minimum is. If the variable cannot be "
+            "negative, read them as zero, or fit its logarithm."
         )
 
 

@@ -107,3 +107,22 @@ def test_t_process_days_are_students_t_and_short_blocks_are_not_yet_frechet():
 def test_t_process_refuses(family, days, message):
     with pytest.raises(msp.InputError, match=message):
         msp.simulate_t_process(family, [[0, 0]], 5, days)
+
+
+@pytest.mark.parametrize("name", ["smith", "schlather", "geometric", "brown", "t"])
+@pytest.mark.parametrize("weight", [None, 0.4], ids=["inverted", "mixture"])
+def test_fading_fields_match_copulas_built_from_the_extremal_coefficient(name, weight):
+    """On the diagonal, a max-stable copula is u^θ and its inverse is 2u − 1 + (1 − u)^θ."""
+    base, other, coords = build(name, "anisotropic"), build("brown", "isotropic"), SCATTERED[:, :2]
+    family = msp.MaxMixture(other, msp.Inverted(base), weight) if weight else msp.Inverted(base)
+    z, lags, w = family.simulate(coords, N, random_seed=5), coords[1:] - coords[0], weight or 0
+    assert_unit_frechet(z)
+    for u in (0.1, 0.5, 0.95):
+        v, level = u ** (1 - w), -1 / np.log(u)
+        theory = 2 * v - 1 + (1 - v) ** base.extremal_coefficient(lags)
+        theory *= u ** (w * other.extremal_coefficient(lags))
+        counted = (np.maximum(z[:, :1], z[:, 1:]) < level).mean(0)
+        assert (abs(counted - theory) / np.sqrt(theory * (1 - theory) / N)).max() < bound(18)
+        law = family.pair_law(lags, family.numbers())
+        np.testing.assert_allclose(1 - law.either(1 / level, 1 / level), theory)
+        np.testing.assert_allclose(law.both(1 / level, 1 / level), 1 - 2 * u + theory)

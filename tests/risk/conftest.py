@@ -38,3 +38,11 @@ def regional_fit(demo_blocks):
         smoothness=1, geometry="climate", angle=0.5, ratio=0.6, elevation_weight=0.1
     )
     return msp.fit_dependence(margins, family)
+
+
+@pytest.fixture(scope="session", params=["inverted", "mixture"])
+def fading_fit(request, demo_fit):
+    family = msp.Inverted(msp.BrownResnick(smoothness=1))
+    if request.param == "mixture":
+        family = msp.MaxMixture(msp.BrownResnick(range=150, smoothness=1), family, 0.4)
+    return msp.fit_dependence(demo_fit.margins, family)

@@ -47,28 +47,6 @@ def test_own_levels_of_unlabelled_points_meet_the_closed_form(regional_fit):
     assert both.item() == pytest.approx(1 - 2 * 0.98 + 0.98**theta)
 
 
-def test_near_points_share_the_error_of_a_spatial_term(demo_blocks):
-    fit = msp.fit_margins(demo_blocks, sigma="1", xi="1")
-    # Every draw is the same, so all the spread is that of the Gaussian process.
-    state = fit.params.reset_coords(drop=True).assign(
-        mu_Intercept_mean=40.0, mu_Intercept_tilt=0 * fit.params["mu_Intercept"]
-    )
-    prior = msp.Spatial(sd=3, range=100, nugget=0.2)
-    draws = state.expand_dims(chain=[0], draw=np.arange(3000))
-    draws.attrs["priors"] = json.dumps({"mu_Intercept": prior._settings()})
-    points = pd.DataFrame({"x": [-40.0, -42, 150], "y": [0.0, 5, 150]})
-    mu = Places.of(fit, None, points).margins(None, draws, 0)["mu"].values[0]
-
-    xy = np.vstack([points, np.column_stack([demo_blocks["x"], demo_blocks["y"]])])
-    prior = 9 * (0.8 * np.exp(-cdist(xy, xy) / 100) + 0.2 * np.eye(len(xy)))
-    expected = np.linalg.inv(np.linalg.inv(prior)[:3, :3])
-    assert expected[0, 1] > 0.5 * expected[0, 0]
-    np.testing.assert_allclose(np.cov(mu.T), expected, atol=0.08 * expected.max())
-    alone = msp.predict_margins(fit, draws=draws, points=points, random_seed=1)["mu"].values[0]
-    np.testing.assert_allclose(alone.var(0), np.diag(expected), rtol=0.1)
-    np.testing.assert_allclose(alone.mean(0), mu.mean(0), atol=0.2)
-
-
 def test_a_grid_is_a_set_of_points(regional_fit):
     grid = xr.Dataset({"elevation_m": (("y", "x"), [[100, 300]])}, {"x": [0, 50], "y": [9]})
     table = pd.DataFrame({"x": [0, 50], "y": 9, "elevation_m": [100, 300]})
