@@ -24,6 +24,7 @@ from ..risk.joint import MOST_NOISE
 from ..risk.levels import joint_return_level
 from ..risk.places import Places
 from .canvas import BAND, BLUE, GREY, INK, LEGEND, RED, axes_for, plain, with_units
+from .lettering import letter
 
 _LINES = ("-", "--", ":", "-.")
 _CURVE_POINTS = 25
@@ -129,13 +130,14 @@ def return_level_curve(
     ax.plot(spacing, observed, "o", ms=4, mfc="white", mec=INK, mew=0.8, label=label)
 
     verb = "fall below" if of_minima(found) else "exceed"
-    titles = site_titles(fit.blocks)[names].tolist()
-    title = f"{event.capitalize()} of {len(names)} sites {verb}"
+    titles = [f"{event.capitalize()} of {len(names)} sites {verb}"]
     if len(names) <= 2:
-        title = (" and " if event == "all" else " or ").join(titles)
+        numbers = [f"Site {place + 1}" for place in site_indices(fit, names)]
+        joined = (" and " if event == "all" else " or ").join
+        titles = [joined(site_titles(fit.blocks)[names]), joined(names), joined(numbers)]
     ax.set(xscale="log", xlabel="Return period (years)")
     ax.set_ylabel(with_units("Return level", found.attrs["units"]))
-    ax.set_title(plain(title), loc="left", fontsize="medium", wrap=True)
+    letter(ax.set_title("", loc="left", fontsize="medium", wrap=True), *titles)
     _plain_log_ticks(ax.xaxis, (1, 2, 5))
     ax.legend(**LEGEND)
     return ax
@@ -179,9 +181,11 @@ def return_level_contours(
     ax.set(xscale=result.attrs["scale"], yscale=result.attrs["scale"])
     what = "Lowest" if of_minima(result) else "Highest"
     for axis, values in ((ax.xaxis, x), (ax.yaxis, y)):
-        place = values.attrs.get("name", values.attrs["site"])
-        words = f"{what} in {result['period'].item():g} years at {place}"
-        axis.set_label_text(with_units(words, values.attrs["units"]))
+        site, units = values.attrs["site"], values.attrs["units"]
+        places = values.attrs.get("name", site), site, f"the {values.name} site"
+        words = f"{what} in {result['period'].item():g} years at"
+        ending = f" ({units})" if units else ""
+        letter(axis.label, *(f"{words} {place}{ending}" for place in places))
         if result.attrs["scale"] == "log":
             _plain_log_ticks(axis, (1, 1.5, 2, 3, 5, 7))
     ax.clabel(drawn, fmt=lambda p: f"{100 * p:g}%", fontsize="small")

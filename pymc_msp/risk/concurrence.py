@@ -69,7 +69,7 @@ def concurrence_probability(
     count, size = len(process.valid), where.sizes["site"]
     check_size(count, size, advice=labels.FEWER_VALUES)
     # A masked cell of a grid may lack the elevation that its position needs.
-    heights = [name for name in where.coords if str(name).startswith("elev")]
+    heights = [name for name in where.coords if name in ("elevation_m", "elevation")]
     used = np.arange(size)
     if process.family.dimensions > 2 and heights:
         used = np.flatnonzero(where[heights[0]].notnull())

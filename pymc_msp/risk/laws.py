@@ -58,7 +58,7 @@ class Chance(NamedTuple):
 
 
 class JointLaw(Protocol):
-    """`any` and `all` use one sample for every call, so that levels can be solved for."""
+    """Every call uses the same random numbers, so that levels can be solved for."""
 
     @property
     def tolerance(self) -> float: ...

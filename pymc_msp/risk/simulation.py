@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..arrays import Floats, Integers, Seed
 from ..compat import Draws, pack_draws, unpack_draws
+from ..data.covariates import formula_variable
 from ..data.seasons import block_dates
 from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
@@ -27,19 +28,34 @@ from .process import Process, draw_count
 
 # A value this far down has probability below 1e-60.
 _HIGHEST_GIVEN_RATE = 140.0
+_COMMON_YEAR = 2001
 
 
-def _check_request(fit: Fit, n: int | None, at: Scenario, draws: Draws | None, places: int) -> None:
+def _point_count(fit: Fit, points: Points) -> int:
+    """The number of points, if those that are not masked are few enough to simulate."""
+    table, estimate = as_sites(points), state_of(fit)
+    if estimate.dependence:
+        names = estimate.margins.design.variables if estimate.margins else ()
+        masked = np.zeros(table.sizes["site"], bool)
+        for name in set(names) & set(table.coords):
+            masked |= table[name].isnull().values
+        check_site_count(max(int((~masked).sum()), 1))
+    return table.sizes["site"]
+
+
+def _check_request(
+    fit: Fit, n: int | None, at: Scenario, draws: Draws | None, per_block: int
+) -> None:
     """Refuse too large a result before any of it is made."""
     dims: dict[object, int] = {"block": fit.blocks.sizes["block"]}
     for name, value in at.items():
         dims |= value.sizes if isinstance(value, xr.DataArray) else {name: np.size(value)}
     if n is not None:
         dims["block"] = labels.checked_count(n, "n")
-    check_size(*dims.values(), *draw_count(draws), places, advice=labels.FEWER_VALUES)
+    check_size(*dims.values(), *draw_count(draws), per_block, advice=labels.FEWER_VALUES)
 
 
-def _block_labels(fit: Fit, n: int | None, at: Scenario) -> np.ndarray:
+def _block_labels(fit: Fit, n: int | None, at: Scenario, daily: bool) -> np.ndarray:
     observed = fit.blocks["block"].values
     paths = [v for v in at.values() if isinstance(v, xr.DataArray) and "block" in v.dims]
     if np.ndim(at.get("block", 0)) and not paths:
@@ -50,11 +66,13 @@ def _block_labels(fit: Fit, n: int | None, at: Scenario) -> np.ndarray:
         if "block" in paths[0].coords:
             return paths[0]["block"].values
         n = paths[0].sizes["block"]
-    if n is None:
+    # An ensemble's blocks are named for their year and member, which no time axis can hold.
+    ensemble = "year" in fit.blocks.coords and observed.dtype.kind not in "iu"
+    if n is None and not (ensemble and daily):
         return observed
-    return np.arange(labels.checked_count(n, "n")) + (
-        observed[0] if observed.dtype.kind == "i" else 0
-    )
+    years = fit.blocks["year"].values if ensemble else observed
+    first = years[0] if years.dtype.kind in "iu" else 0
+    return first + np.arange(len(observed) if n is None else n)
 
 
 def _observed_covariates(
@@ -66,12 +84,11 @@ def _observed_covariates(
     rows = rows if (rows >= 0).all() else np.arange(len(blocks)) % len(known)
     out = {}
     for name in margins.design.variables if margins else ():
-        values = fit.blocks[name].reset_coords(drop=True)
-        if name not in at and "block" in values.dims and (gauged or "site" not in values.dims):
-            out[name] = xr.DataArray(values.variable.to_base_variable()[{"block": rows}])
-            out[name] = out[name].assign_coords(
-                {d: blocks if d == "block" else values[d].values for d in values.dims}
-            )
+        values = formula_variable(fit.blocks, name)
+        wanted = "block" in values.dims and "day" not in values.dims and name not in at
+        if wanted and (gauged or "site" not in values.dims):
+            coords = {d: blocks if d == "block" else fit.blocks[d].values for d in values.dims}
+            out[name] = xr.DataArray(values[{"block": rows}], coords)
     return out
 
 
@@ -246,8 +263,7 @@ def simulate(
         Give days that are independent at each site, and whose maxima have exactly the fitted
         law. Only their extremes resemble the data.
     sites, points
-        As for `predict_margins`. Site terms are drawn point by point, so a map from them is
-        rougher than the truth.
+        As for `predict_margins`.
     random_seed : int or numpy.random.Generator, optional
 
     Returns
@@ -279,10 +295,10 @@ def simulate(
     if given is not None:
         known = Places.of(fit, labels.given_sites(given))
         check_given_count(len(known.names))
-    _check_request(
-        fit, n, at, draws, len(stations.names) if points is None else as_sites(points).sizes["site"]
-    )
-    blocks = _block_labels(fit, n, at)
+    places = len(stations.names) if points is None else _point_count(fit, points)
+    season = len(_days(fit, np.array([_COMMON_YEAR]))[0]) if daily else 1
+    _check_request(fit, n, at, draws, places * season)
+    blocks = _block_labels(fit, n, at, daily)
     gev = _margins(
         fit, blocks, at, draws, (stations.names if points is None else None, points), rng
     )
@@ -292,9 +308,7 @@ def simulate(
         raise InputError("No site has known margins. Check the draws and the points.")
     process = _process_at(fit, draws, gev.isel(site=used), points is None)
     shape = (*gev["mu"].shape[:-1], len(used))
-    if daily:
-        check_size(gev["mu"].size, _days(fit, blocks[:1])[0].size, advice=labels.FEWER_VALUES)
-        dates = _days(fit, blocks)
+    dates = _days(fit, blocks) if daily else []
 
     if process and known and given is not None:
         rates = _given_rates(fit, given, blocks, at, draws, gev["mu"])

@@ -45,19 +45,19 @@ def _completions(rates: Floats, storms: Floats, fields: Floats) -> Floats:
 
 
 @kernel
-def _backgrounds(rng: np.random.Generator, shapes: Floats, total: float) -> Floats:
+def _backgrounds(shapes: Floats, sizes: Floats) -> Floats:
     """For each of a round's storms, eZ of an independent field, exact wherever it is above 1.
 
-    A shape sums to 1, so only storms shape/u with u below 1 matter. They number Poisson(`total`),
-    and take the shapes of the round's next storms. That costs far less than a whole field.
+    A shape sums to 1, so only storms shape/u with u below 1 matter. Their u are in `sizes` (step,
+    storm), and their shapes are the round's next ones. That costs far less than a whole field.
     """
     storms, sites = shapes.shape
     out, peaks = np.zeros((storms, sites)), np.empty(storms)
     for a in range(storms):
         peaks[a] = shapes[a].max()
     for a in range(storms):
-        for step in range(1, rng.poisson(total) + 1):
-            other, u = (a + step) % storms, 1 - rng.random()
+        for step in range(len(sizes)):
+            other, u = (a + step + 1) % storms, sizes[step, a]
             if u < peaks[other]:
                 for i in range(sites):
                     out[a, i] = max(out[a, i], shapes[other, i] / u)
@@ -111,8 +111,8 @@ class StormLaw:
     def rows(self, rows: Integers) -> "StormLaw":
         return self
 
-    def _stream(self, purpose: int) -> np.random.Generator:
-        return np.random.default_rng([self.seed, purpose])
+    def _stream(self, *purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, *purpose])
 
     @cached_property
     def _storms(self) -> Floats:
@@ -149,23 +149,24 @@ class StormLaw:
 
     def _count(self, rates: Floats) -> Chance:
         """The count given that it is not zero, times the far better known chance of that."""
-        rng, sites, total = self._stream(2), len(rates), rates.sum()
-        # A round must outnumber the storms of a background, and every row needs as many rounds.
-        borrowed = total <= sites / 2
-        rounds = int(
-            np.clip(self.simulations // _STORMS_PER_ROUND, FEWEST_ROUNDS, 4 * FEWEST_ROUNDS)
-        )
+        sites, total = len(rates), rates.sum()
+        rounds = min(max(self.simulations // _STORMS_PER_ROUND, FEWEST_ROUNDS), 4 * FEWEST_ROUNDS)
         size = max(-(-self.simulations // rounds), _STORMS_PER_ROUND // 2)
+        # A background has Poisson(total) storms, which a round must outnumber.
+        borrowed, most = total <= sites / 2, int(total + 6 * np.sqrt(total)) + 6
         if borrowed:
-            size = max(size, int(total + 6 * np.sqrt(total)) + 8)
+            size = max(size, most + 1)
         tails, exponents = np.zeros((sites, rounds)), np.zeros(rounds)
         for r in range(rounds if total else 0):
+            # Rows with near rates share their noise, since each round starts its streams anew.
+            rng, other = self._stream(2, r), self._stream(3, r)
             shapes = self.field.storms(rng.choice(sites, size, p=rates / total), rng) * rates
             shapes /= shapes.sum(1, keepdims=True)
             if borrowed:
-                background = _backgrounds(rng, shapes, total)
+                arrivals = other.standard_exponential((most, size)).cumsum(0)
+                background = _backgrounds(shapes, arrivals / total)
             else:
-                background = np.ascontiguousarray(self.field.simulate(size, rng) * rates)
+                background = np.ascontiguousarray(self.field.simulate(size, other) * rates)
             ordered = np.sort(np.where(background > 1, np.inf, shapes))
             tails[:, r] = _tails(shapes, background, ordered)
             exponents[r] = total * shapes.max(1).mean()

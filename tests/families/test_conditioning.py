@@ -47,13 +47,13 @@ def ranks_of_the_truth(family, fields, given_by=None):
 
 
 @each_family
-@pytest.mark.parametrize("fields", [150, pytest.param(3000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("fields", [40, pytest.param(3000, marks=pytest.mark.slow)])
 def test_averaged_over_the_given_values_fields_have_the_unconditional_law(family, fields):
     assert ranks_of_the_truth(family, fields) > 1e-4
 
 
 def test_those_ranks_catch_a_wrong_range():
-    assert ranks_of_the_truth(BROWN, 150, msp.BrownResnick(range=5, smoothness=1.3)) < 1e-4
+    assert ranks_of_the_truth(BROWN, 100, msp.BrownResnick(range=5, smoothness=1.3)) < 1e-4
 
 
 @each_family

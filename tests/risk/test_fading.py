@@ -69,5 +69,5 @@ def test_draws_whose_weight_is_at_a_bound_are_the_single_parts(demo_fit):
         for level, part in zip(found, (stable, msp.Inverted(inverted)), strict=True):
             alone = msp.fit_dependence(demo_fit.margins, part)
             assert level == pytest.approx(
-                msp.joint_return_level(alone, sites, 50, AT, **options), 0.01
+                msp.joint_return_level(alone, sites, 50, AT, **options).item(), 0.01
             )

@@ -29,7 +29,15 @@ def test_nan_draws_are_counted_and_warned_of(result):
 def test_an_infinite_end_stays_infinite(result):
     result[0, 90:, 0] = np.inf
     found = msp.interval(result).sel(site="a")
-    assert (found["median"], found["upper"]) == (50, np.inf)
+    assert (found["median"], found["upper"], found["infinite"]) == (50, np.inf, 11 / 101)
+    result[0, :, 0] = np.inf
+    assert (msp.interval(result).sel(site="a")[["lower", "upper"]].to_dataarray() == np.inf).all()
+
+
+def test_a_dataset_of_results(result):
+    found = msp.interval(xr.Dataset({"level": result, "ratio": (result / 2).drop_attrs()}), 0.9)
+    assert found["upper"].sel(site="a").values.tolist() == [95, 47.5]
+    assert found["units"].values.tolist() == ["mm", ""]
 
 
 def test_share_of_noise(result):

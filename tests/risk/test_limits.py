@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
+from scipy import stats
 
 import pymc_msp as msp
 
@@ -38,27 +39,25 @@ def test_refusals_come_early(regional_fit, call):
 
 
 def low_flows(units):
-    rng = np.random.default_rng(1)
-    flow = xr.DataArray(rng.lognormal(0, 0.6, (40, 1)) ** 0.5 - 0.4, dims=("block", "site"))
-    flow = flow.assign_coords(block=1980 + np.arange(40), site=["a"]).assign_attrs(units=units)
-    return msp.fit_margins(
-        msp.blocks_from_maxima(abs(flow).assign_attrs(units=units), tail="lower")
+    """Minima that thin out slowly towards zero, so that the fitted tail runs past it."""
+    flow = 5 - stats.gumbel_r.ppf((np.arange(40) + 0.5) / 40)
+    flow = xr.DataArray(
+        flow[:, None], {"block": np.arange(40), "site": ["a"]}, attrs={"units": units}
     )
+    return msp.fit_margins(msp.blocks_from_maxima(flow, tail="lower"))
 
 
-def test_low_flows_below_zero_are_warned_of_and_temperatures_are_not():
-    fit, cold = low_flows("m3/s"), low_flows("°C")
-    draws = fit.normal_draws(500, random_seed=1)
+def test_low_flows_below_zero_are_warned_of():
+    fit = low_flows("m3/s")
+    with pytest.warns(msp.MspWarning, match="1 of 2 levels are below zero"):
+        msp.return_level(fit, [50, 1000])
+    levels = msp.return_level(fit, [2, 50], draws=fit.normal_draws(500, random_seed=1))
     with pytest.warns(msp.MspWarning, match="1 of 2 intervals' lower ends are below zero"):
-        msp.interval(msp.return_level(fit, [2, 1000], draws=draws))
-    unbounded = fit.params.reset_coords(drop=True).assign(
-        xi_Intercept=0 * fit.params["xi_Intercept"]
-    )
+        msp.interval(levels)
+
+
+def test_temperatures_may_be_below_zero():
+    fit = low_flows("°C")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert (
-            msp.return_level(cold, 1000, draws=unbounded.expand_dims(chain=[0], draw=[0])).pipe(
-                msp.interval
-            )["lower"]
-            < 0
-        )
+        assert msp.return_level(fit, 1000) < 0

@@ -1,15 +1,11 @@
 """Joint risk at ungauged points."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.spatial.distance import cdist
 
 import pymc_msp as msp
-from pymc_msp.risk.places import Places
 
 AT, STATIONS, LABELS = {"soi": -1}, ["SIM03", "SIM04", "SIM08"], ["dam", "town", "bridge"]
 

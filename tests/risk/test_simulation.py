@@ -153,3 +153,10 @@ def test_refusals(demo_fit, demo_draws, gappy_fit):
     ):
         with pytest.raises(msp.InputError, match=message):
             call()
+
+
+def test_margins_alone_give_independent_sites_and_say_so(demo_fit):
+    with pytest.warns(msp.MspWarning, match="simulated as independent"):
+        maxima = msp.simulate(demo_fit.margins, 5000, AT, sites=SOME, random_seed=1)
+    assert_law(uniform(maxima, msp.predict_margins(demo_fit, AT, sites=SOME)).values, 2)
+    assert "independent" in maxima.attrs["dependence"]
