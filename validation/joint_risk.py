@@ -70,8 +70,8 @@ def real() -> None:
             near = check.sel(period=10).isel(bin=0)
             seen, expected = float(near["observed"]), float(near["expected"])
             print(
-                f"{name}, {fit.family!r}: {seen:.0f} / {expected:.0f} = {seen / expected:.2f}, band "
-                f"{near['lower']:.0f}–{near['upper']:.0f}, p = {check['p_value']:.3f}",
+                f"{name}, {fit.family!r}: {seen:.0f} / {expected:.0f} = {seen / expected:.2f}, "
+                f"band {near['lower']:.0f}–{near['upper']:.0f}, p = {check['p_value']:.3f}",
                 flush=True,
             )
 

@@ -188,7 +188,11 @@ def joint_exceedances(
     deviation = steps.max((1, 2))
     p_value = (deviation >= deviation[0] - 1e-6).mean()
     ends = [(1 - level) / 2, (1 + level) / 2]
-    lower, upper = np.maximum(np.quantile(roots[1:], ends, axis=0), 0) ** 2
+    low, high = np.quantile(roots[1:], ends, axis=0)
+    # The ranks may call for other parameters than the fitted margins did. The band spans both.
+    shift = np.sqrt(joint[1:]).mean(0) - roots[1:].mean(0)
+    lower = np.maximum(low + np.minimum(shift, 0), 0) ** 2
+    upper = np.maximum(high + np.maximum(shift, 0), 0) ** 2
     ordered, rank = np.sort(passed[1:]), passed[0].argsort(kind="stable").argsort()
     fewest, most = np.quantile(ordered, ends, axis=0, method="inverted_cdf")
 
@@ -214,4 +218,10 @@ def joint_exceedances(
         },
     )
     worst = divmod(int(steps[0].argmax()), steps.shape[2])
-    return result.assign_attrs(verdict=_verdict(result, worst, estimate)).reindex(period=asked)
+    verdict = _verdict(result, worst, estimate)
+    if (np.abs(shift) > (high - low) / 2 + 1e-6).any():
+        verdict += (
+            f" The fit's dependence is {'stronger' if shift.sum() > 0 else 'weaker'} than the same "
+            "family's would be on ranks, so check the margins too."
+        )
+    return result.assign_attrs(verdict=verdict).reindex(period=asked)

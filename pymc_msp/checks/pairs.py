@@ -126,7 +126,7 @@ def _through_ranks(x: np.ndarray, by_x: np.ndarray) -> np.ndarray:
 def _through_margins(estimate: Estimate, chosen: np.ndarray, by_x: np.ndarray) -> np.ndarray:
     """Each block's influence (block, bin) by way of the fitted margins."""
     model = estimate.margin_model
-    dx = model.log_frechet(estimate.beta, estimate.maxima)[1][:, chosen]
+    dx = model.log_frechet_slopes(estimate.beta, estimate.maxima)[:, chosen]
     influence = estimate.influence[:, model.design.index[chosen]]
     return np.einsum("ask,skn->an", influence, np.einsum("bsn,bsk->skn", by_x, dx))
 

@@ -57,7 +57,7 @@ def test_brown_resnick_is_rejected_on_california(california_fit):
     found = msp.checks.joint_exceedances(fit, n=199, random_seed=1)
     closest = found.sel(period=10).isel(bin=0)
     assert found["rejected"] and closest["bin_pairs"] == 60
-    assert closest["observed"] < min(0.8 * closest["expected"], closest["lower"])
+    assert closest["observed"] < closest["lower"] < closest["expected"]
 
 
 def test_some_sites_workers_and_plots(demo_fit):

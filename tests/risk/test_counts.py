@@ -45,4 +45,5 @@ def test_sixty_sites_match_counting(rate):
 def test_near_levels_share_their_noise():
     field = msp.BrownResnick(range=0.5, smoothness=1).field(np.random.default_rng(1).random((9, 2)))
     found = StormLaw(field, 1000, 1).count(np.outer([0.05, 0.05005], np.ones(9)))
-    assert (abs(np.diff(found.value, axis=0)) < 0.1 * found.error[0]).all()
+    assert (found.error > 0.005 * found.value).all()
+    np.testing.assert_allclose(found.value[1] / found.value[0], 1.001, atol=0.0005)
