@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS ?= build/peers
 
-.PHONY: demo test test-slow lint docs notebooks package bench study coverage
+.PHONY: demo test test-lowest test-slow lint docs notebooks package bench study coverage
 
 # Each target installs what it uses, once.
 $(VENV)/.base: pyproject.toml
@@ -24,6 +24,15 @@ test: $(VENV)/.with-test
 
 test-slow: $(VENV)/.with-test
 	$(BIN)/python -m pytest -m slow
+
+# The tests, or those named in TESTS, on the oldest versions that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	build/lowest/bin/pip install --quiet uv
+	build/lowest/bin/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable .
+	build/lowest/bin/uv pip freeze --python build/lowest --exclude-editable > build/lowest/pins.txt
+	build/lowest/bin/uv pip install --quiet --python build/lowest --constraints build/lowest/pins.txt --editable ".[test]"
+	build/lowest/bin/python -m pytest $(TESTS)
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -110,7 +110,7 @@ def _from_columns(
         days = day_numbers(np.array(np.broadcast_arrays(year, month, day)), "standard", table.place)
     elif column is None:
         raise InputError(f"{table.what} has {listing(table.names)}. An index needs a date or year.")
-    elif annual := column == roles.get("year") or table.where(column, _is_year).all():
+    elif annual := column == roles.get("year") or all(table.where(column, _is_year)):
         parts = np.array(np.broadcast_arrays(cells.whole_numbers(table, column), 1, 1))
         days = day_numbers(parts, "proleptic_gregorian", table.place)
     else:

@@ -43,7 +43,7 @@ def by_month(header, spelling, code=""):
 def test_layouts(save, text):
     index = msp.read_index(save(text))
     np.testing.assert_array_equal(index, [*VALUES, np.nan])
-    assert index.index.equals(MONTHS)
+    assert list(index.index) == list(MONTHS)
 
 
 def test_numbers_that_only_resemble_codes_are_kept():

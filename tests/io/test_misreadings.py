@@ -100,7 +100,7 @@ def test_year_and_day_of_year(save, header):
         f"{y},{d},{d if y == 2000 or d < 366 else ''}" for y in (1999, 2000) for d in range(1, 367)
     ]
     daily = msp.read_daily(save("\n".join([header, *rows])))
-    assert daily.indexes["time"].equals(pd.date_range("1999", "2000-12-31"))
+    assert list(daily.indexes["time"]) == list(pd.date_range("1999", "2000-12-31"))
     np.testing.assert_array_equal(daily[:, 0], daily["time"].dt.dayofyear)
     with pytest.raises(msp.InputError, match="line 2: there is no day 366 among the 365"):
         msp.read_daily(save(f"{header}\n1999,366,5\n"))

@@ -23,7 +23,7 @@ RAIN = pd.Series(np.arange(72.0), HOURS).drop(HOURS[30:33])
 def test_hours_keep_their_gaps(save, header, spelling, column):
     rows = "".join(f"{time.strftime(spelling)},{value}\n" for time, value in RAIN.items())
     hourly = msp.read_daily(save(f"{header},{column}\n{rows}"), subdaily=True)
-    assert hourly.indexes["time"].equals(HOURS)
+    assert list(hourly.indexes["time"]) == list(HOURS)
     np.testing.assert_array_equal(hourly[:, 0], RAIN.reindex(HOURS))
 
 
@@ -33,13 +33,13 @@ def test_a_flux_becomes_millimetres_a_step(calendar):
     flux = xr.DataArray(np.full(16, 1e-3), {"time": time}, name="pr", attrs={"units": "kg m-2 s-1"})
     read = msp.read_daily(flux, subdaily=True)
     np.testing.assert_allclose(read, 10.8)
-    assert read.indexes["time"].equals(time)
+    assert list(read.indexes["time"]) == list(time)
 
 
 def test_a_change_to_summer_time_leaves_no_gap():
     time = pd.date_range("2021-03-28", periods=6, freq="h", tz="Europe/Rome")
     read = msp.read_daily(pd.DataFrame({"rain": 1.0}, time), subdaily=True)
-    assert read.indexes["time"].equals(time.tz_convert(None))
+    assert list(read.indexes["time"]) == list(time.tz_convert(None))
 
 
 @pytest.mark.parametrize("data", [RAIN.rename("pr"), RAIN.rename_axis("time").to_xarray()])

@@ -96,8 +96,8 @@ class Provider:
         records.count(CODED, found.coded[:, 0])
         for code in options.missing_numbers:
             records.discard(CODED, values == code)
-        if (code := lookup(self.trace_codes, bare)) is not None:
-            traces = traces | (values == code)
+        if (trace := lookup(self.trace_codes, bare)) is not None:
+            traces = traces | (values == trace)
             values[traces] = 0
         spans = [i for i, own in enumerate(keys) if re.fullmatch(self.span, own)]
         span = cells.numbers(table, spans[:1], options).values[:, 0] if spans else np.ones(1)

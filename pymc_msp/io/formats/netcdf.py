@@ -114,7 +114,7 @@ def _stations(
     for r in {"lon", "lat"} & columns.keys():
         require_size(columns[r].size, 1, f"The coordinates of {what}")
         if str(columns[r].attrs.get("units")).startswith("rad"):
-            columns[r] = np.rad2deg(columns[r].astype(float)).round(10)
+            columns[r] = (columns[r].astype(float) * (180 / np.pi)).round(10)
     if options.bbox is not None and grid:
         across, within = inside(options.bbox, columns)
         # The axes of a regular grid are cut one by one, which needs no mask as large as the grid.
@@ -201,7 +201,7 @@ def _days(
 
 
 def _minutes(times: xr.DataArray, what: str) -> np.ndarray:
-    clock = np.round(60 * times.dt.hour + times.dt.minute + times.dt.second / 60).values
+    clock = (60 * times.dt.hour + times.dt.minute + times.dt.second / 60).values.round()
     return 1440 * timeline(times.values, what).days + clock.astype(np.int64)
 
 

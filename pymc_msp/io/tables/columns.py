@@ -68,7 +68,7 @@ def row_days(
     stamps = _dates(table, roles, options, site)
     named = [i for i, n in enumerate(table.names) if key(n) == "time" and i != roles.get("date")]
     if options.subdaily and named:
-        stamps = stamps + minutes(table.strings(named[0]), table.place)
+        stamps = stamps + minutes(table.strings(named[0]).tolist(), table.place)
     elif options.subdaily and not (stamps % 1440).any():
         for name, size, most in (("hour", 60, 24), ("minute", 1, 59)):
             count = cells.whole_numbers(table, roles[name]) if name in roles else np.zeros(1, int)

@@ -28,7 +28,7 @@ WIDE = "date,007 (mm),Île-Nord (mm)\n2000-01-12,0,1.25\n2000-01-13,12.5,\n2000-
 def assert_clean(daily):
     assert daily.dims == ("time", "site")
     assert daily["site"].values.tolist() == ["007", "Île-Nord"]
-    assert daily.indexes["time"].equals(pd.date_range("2000-01-12", "2000-01-14"))
+    assert list(daily.indexes["time"]) == list(pd.date_range("2000-01-12", "2000-01-14"))
     np.testing.assert_array_equal(daily, [[0, 1.25], [12.5, NAN], [NAN, 103]])
     assert daily.attrs["units"] == "mm"
 
