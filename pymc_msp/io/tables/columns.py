@@ -125,7 +125,7 @@ def without_padding(table: Table, roles: dict[str, int], options: Options) -> Ta
     columns = [i for i, name in enumerate(table.names) if name and i not in roles.values()]
     values = cells.numbers(table.rows(padding), columns, options).values
     padding[padding] = (np.isnan(values) | np.isin(values, options.missing_numbers)).all(axis=1)
-    return table.rows(~padding)
+    return table if padding.all() else table.rows(~padding)
 
 
 def months(table: Table, column: int) -> np.ndarray:
