@@ -16,6 +16,7 @@ TASKS = {
     "swiss": ("Twelve Swiss fits, with errors", ["spatial_extremes"]),
     "bootstrap": ("1,000 two-step bootstraps (peers: from 10)", ["extremes", "spatial_extremes"]),
     "simulation": ("Exact Brown–Resnick, 6,655 fields at 41 sites", ["spatial_extremes"]),
+    "conditional": ("1,000 Brown–Resnick fields at 36 sites, given 5", ["spatial_extremes"]),
 }
 
 
@@ -32,6 +33,11 @@ def agreement(
     if task == "swiss":
         same = int((gap < 0.5).sum())
         return gap.min() > -0.01, f"{same} within 0.5; the peer stops up to {gap.max():.0f} short"
+    if task == "conditional":
+        # Quartiles of log z. Each has a Monte Carlo error of about 4% of its interquartile range.
+        lower, _, upper = ours.reshape(3, -1)
+        worst = np.abs(gap.reshape(3, -1) / (upper - lower)).max()
+        return worst < 0.25, f"quartiles within {worst:.0%} of their range"
     worst = np.abs(gap / ours).max()
     if task == "bootstrap":
         return worst < 0.02, f"ranges within {worst:.2%}"

@@ -117,6 +117,17 @@ def simulation(folder: Path) -> Work:
     return work, 10
 
 
+def conditional(folder: Path) -> Work:
+    coords, given = _table(folder, "coord.csv").to_numpy(), np.array([2.0, 8, 1, 20, 4])
+
+    def work() -> np.ndarray:
+        field = msp.BrownResnick(range=2, smoothness=1).field(coords)
+        z = field.conditional(np.arange(5), given, 1000, np.random.default_rng(1))
+        return np.quantile(np.log(z[:, 5:]), [0.25, 0.5, 0.75], axis=0)
+
+    return work, 10
+
+
 def main(task: str, folder: str) -> None:
     warnings.simplefilter("ignore")
     if task == "export":

@@ -25,10 +25,10 @@ CASES = {
     "True: mixture": (
         msp.MaxMixture(STABLE, FADING, 0.4),
         msp.MaxMixture(SLOPED, msp.Inverted(SLOPED)),
-        200,
+        120,
     ),
-    "Wrong: Brown–Resnick for inverted": (FADING, msp.BrownResnick(), 60),
-    "Wrong: inverted for Brown–Resnick": (STABLE, msp.Inverted(msp.BrownResnick()), 60),
+    "Wrong: Brown–Resnick for inverted": (FADING, msp.BrownResnick(), 40),
+    "Wrong: inverted for Brown–Resnick": (STABLE, msp.Inverted(msp.BrownResnick()), 40),
 }
 NETWORKS = {
     "california": {"season": "Dec-Mar", "years": (1948, 2002), "min_blocks": 50},

@@ -23,6 +23,12 @@ if (task == "pairwise") {
 } else if (task == "bootstrap") {
   files <- sprintf("frechet-%d.csv", seq_along(list.files(folder, "^frechet-")))
   report(function() sapply(files, function(f) geometric(read_matrix(f))$fitted.values[["range"]]))
+} else if (task == "conditional") {
+  set.seed(1)
+  report(function() {
+    z <- condrmaxstab(1000, coord[-(1:5), ], coord[1:5, ], c(2, 8, 1, 20, 4), "brown", range = 2, smooth = 1)$sim
+    t(apply(log(z), 2, quantile, c(0.25, 0.5, 0.75)))
+  })
 } else {
   set.seed(1)
   report(function() {

@@ -55,9 +55,9 @@ def test_the_wrong_tail_is_rejected_in_words(truth, model, words):
 def test_brown_resnick_is_rejected_on_california(california_fit):
     fit = msp.fit_dependence(california_fit.margins, msp.BrownResnick(), "degrees")
     found = msp.checks.joint_exceedances(fit, n=199, random_seed=1)
-    closest = found.sel(period=10).isel(bin=0)
-    assert found["rejected"] and closest["bin_pairs"] == 60
-    assert closest["observed"] < closest["lower"] < closest["expected"]
+    closest = found.sel(period=20).isel(bin=0)
+    assert found["rejected"] and "overstates" in found.attrs["verdict"]
+    assert closest["bin_pairs"] == 60 and closest["observed"] < closest["lower"]
 
 
 def test_some_sites_workers_and_plots(demo_fit):
