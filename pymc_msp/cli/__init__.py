@@ -16,12 +16,20 @@ BAD_INPUT, NOT_CONVERGED, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    options = build_parser().parse_args(argv)
+    parser = build_parser()
+    options = parser.parse_args(argv)
     if options.quiet or not sys.stderr.isatty():
         # A log keeps every redraw of a progress bar. tqdm reads this when it is imported.
         os.environ.setdefault("TQDM_MININTERVAL", "inf" if options.quiet else "15")
     with Console(options.quiet, options.debug) as console:
         try:
+            if options.command == "fetch":
+                from .fetching import fetch
+
+                fitting = fetch(options, console)
+                if not options.report:
+                    return 0
+                options = parser.parse_args(fitting)
             from .inputs import prepare
 
             job = prepare(options, console)

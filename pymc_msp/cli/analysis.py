@@ -109,11 +109,17 @@ def run(job: Job, options: Namespace, console: Console) -> None:
     _print_summary(fit, job.truth)
     if not (options.report or options.tables):
         return
-    console.step("Working out return levels" + " and checking the fit" * (not options.no_checks))
+    console.step("Working out return levels" + ("" if options.no_checks else " and checks"))
     rng = np.random.default_rng([options.seed, 1])
-    questions = options.periods or PERIODS, by_name(options.at, "--at"), options.joint
     study = Study.of(
-        fit, _draws(fit, options, rng), *questions, rng, options.jobs, not options.quiet
+        fit,
+        _draws(fit, options, rng),
+        periods=options.periods or PERIODS,
+        at=by_name(options.at, "--at"),
+        joint=options.joint,
+        random_seed=rng,
+        n_jobs=options.jobs,
+        progressbar=not options.quiet,
     )
     report = assemble(study, options.title, not options.no_checks, console.warnings, job.truth)
     print("\nFindings:")

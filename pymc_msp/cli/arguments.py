@@ -65,6 +65,12 @@ def _path(text: str) -> Path:
 
 
 _COUNT = _typed("a whole number, 1 or more", int, lambda n: n >= 1)
+_POSITIVE = _typed("a positive number", _number, lambda d: d > 0)
+_SPAN = _typed(
+    "two years, like 1948-2002",
+    lambda text: tuple(map(int, re.split("[-:,]", text))),
+    lambda years: len(years) == 2,
+)
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -93,12 +99,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 def _add_blocks(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("blocks and covariates").add_argument
     add("--season", help="a run of months: Dec-Mar, JJA, Oct-Sep (default: the calendar year)")
-    span = _typed(
-        "two years, like 1948-2002",
-        lambda text: tuple(map(int, re.split("[-:,]", text))),
-        lambda years: len(years) == 2,
-    )
-    add("--years", type=span, metavar="FIRST-LAST", help="blocks, by the year in which they start")
+    add("--years", type=_SPAN, metavar="FIRST-LAST", help="blocks, by the year in which they start")
     add("--max-missing", type=float, metavar="SHARE", help="of a valid block's days (default: 0.1)")
     add("--min-blocks", type=_COUNT, metavar="N", help="drop sites with fewer valid blocks")
     add("--tail", choices=("upper", "lower"), help="lower models minima (default: upper)")
@@ -146,8 +147,7 @@ def _add_dependence(parser: argparse.ArgumentParser) -> None:
     setting = _named("NAME=NUMBER or NAME=free", lambda v: v if v == "free" else _number(v))
     add("--fix", type=setting, action="append", metavar="NAME=VALUE", help="or NAME=free")
     add("--distance", choices=("km", "degrees"), help="default: x and y as given, or else km")
-    positive = _typed("a positive number", _number, lambda d: d > 0)
-    add("--max-distance", type=positive, metavar="D", help="keep only pairs this near")
+    add("--max-distance", type=_POSITIVE, metavar="D", help="keep only pairs this near")
     add("--neighbours", type=_COUNT, metavar="N", help="keep only pairs of near neighbours")
     corrections = "none", "mancl-derouen", "kauermann-carroll"
     add("--correction", choices=corrections, help="widen the errors for a short record")
@@ -173,6 +173,29 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     seed = _typed("a whole number, 0 or more", int, lambda n: n >= 0)
     add("--seed", type=seed, default=0, metavar="N", help="of all that is random (default: 0)")
     add("--jobs", type=_COUNT, metavar="N", help="processes for bootstraps (default: 1)")
+    _add_talk(add)
+
+
+def _add_fetching(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    degrees = _typed("a number of degrees", _number)
+    add("--near", type=degrees, nargs=2, required=True, metavar=("LON", "LAT"), help="the centre")
+    add("--radius", type=_POSITIVE, default=100.0, metavar="KM", help="default: 100")
+    add("--variable", metavar="NAME", help="an element such as TMAX or SNOW (default: PRCP)")
+    add("--min-years", type=_COUNT, default=30, metavar="N", help="of record (default: 30)")
+    add("--years", type=_SPAN, metavar="FIRST-LAST", help="count only these years")
+    add("--most", type=_COUNT, default=40, metavar="N", help="stations to keep (default: 40)")
+    add("--list", action="store_true", help="only show the stations that would be fetched")
+    add("--out", type=_path, default=Path("ghcn"), metavar="FOLDER", help="default: ghcn")
+    add("--overwrite", action="store_true", help="replace the records of an earlier fetch")
+    add("--report", type=_path, metavar="FILE.html", help="go on to fit them and write a report")
+    add("--cache", type=_path, metavar="FOLDER", help="for downloads (default: the user's cache)")
+    add("--refresh", action="store_true", help="download again, to get the latest days")
+    add("--url", help="a mirror of NOAA's archive")
+    _add_talk(add)
+
+
+def _add_talk(add: Callable[..., object]) -> None:
     add("--quiet", action="store_true", help="show no progress; warnings still print")
     add("--debug", action="store_true", help="show tracebacks and other libraries' messages")
 
@@ -185,13 +208,15 @@ def build_parser() -> argparse.ArgumentParser:
     )
     version = f"pymc-msp {metadata.version('pymc-msp')}"
     parser.add_argument("--version", action="version", version=version)
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,demo}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,fetch,demo}")
     words = "fit your records and print the estimates"
     usage = "pymc-msp fit DAILY [DAILY ...] [options]"
     fit = commands.add_parser("fit", help=words, description=words, usage=usage, epilog=_EXAMPLE)
     for add in (_add_reading, _add_blocks, _add_margins, _add_dependence, _add_output):
         add(fit)
-    words = "do the same for a simulated network, with the truth beside the estimates"
+    words = "download the GHCN-Daily stations around a place, ready to fit"
+    _add_fetching(commands.add_parser("fetch", help=words, description=words))
+    words = "fit a simulated network, with the truth beside the estimates"
     demo = commands.add_parser("demo", help=words, description=words)
     _add_output(demo)
     # The demonstration is `fit` with its defaults, on other data.

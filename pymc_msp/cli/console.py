@@ -6,14 +6,14 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TextIO
 
 from ..errors import InputError, MspWarning, warn
 
 _KEYWORDS = (
     "bad_sites|bbox|calendar|date_column|decimal|distance|encoding|max_distance|max_missing|"
     "min_blocks|missing|mu|neighbours|season|sheet|sigma|sigma_link|site_column|sites|stations|"
-    "stride|tail|units|variable|xi|years|at"
+    "stride|tail|units|variable|xi|years|at|cache|url"
 )
 _PHRASES = {
     "missing=[]": "--missing none",
@@ -36,7 +36,7 @@ def in_flags(message: str) -> str:
         message = message.replace(phrase, flags)
     return re.sub(
         rf"(?<![\w/.-])({_KEYWORDS})=(?=([-\w'\"(\[]?))",
-        lambda found: "--" + found[1].replace("_", "-") + " " * bool(found[2]),
+        lambda found: "--" + found[1].replace("_", "-") + (" " if found[2] else ""),
         message,
     )
 
@@ -82,10 +82,18 @@ class Console:
         logging.disable(logging.NOTSET)
         self._filters.__exit__(None, None, None)
 
-    def _show(self, message: Any, category: type[Warning], *details: Any, **named: Any) -> None:
+    def _show(
+        self,
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if not issubclass(category, MspWarning):
             if self.debug:
-                self._show_other(message, category, *details, **named)
+                self._show_other(message, category, filename, lineno, file, line)
         elif (text := in_flags(str(message))) not in self.warnings:
             self.warnings.append(text)
             print(f"warning: {text}", file=sys.stderr)

@@ -17,7 +17,7 @@ _RIGHT_TO_LEFT_WORKS = hasattr(ft2font, "__libraqm_version__")
 def _characters(family: str) -> frozenset[int]:
     try:
         path = font_manager.findfont(
-            font_manager.FontProperties([family]), fallback_to_default=False
+            font_manager.FontProperties(family=[family]), fallback_to_default=False
         )
         return frozenset(font_manager.get_font(path).get_charmap())
     except (ValueError, OSError, RuntimeError):

@@ -1,6 +1,6 @@
 """Maps of values at stations or on a grid, in the data's own coordinates."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -21,6 +21,12 @@ from .geography import add_geography
 _SIGNIFICANT = 1.96
 _FEWEST_CELLS = 25
 _MOST_LATITUDE = 85
+
+
+class _Mesh(NamedTuple):
+    east: np.ndarray
+    north: np.ndarray
+    values: np.ndarray
 
 
 def _degrees(value: float, letters: str) -> str:
@@ -55,7 +61,7 @@ def map_axes(values: xr.DataArray, ax: Axes) -> tuple[np.ndarray, np.ndarray]:
     return west + (east - west) % 360, north
 
 
-def _as_cells(east: np.ndarray, north: np.ndarray, data: np.ndarray) -> tuple[Any, ...] | None:
+def _as_cells(east: np.ndarray, north: np.ndarray, data: np.ndarray) -> _Mesh | None:
     """Points as a mesh, if they fill much of an evenly spaced lattice."""
     axes, places = [], []
     for position in (east, north):
@@ -70,11 +76,11 @@ def _as_cells(east: np.ndarray, north: np.ndarray, data: np.ndarray) -> tuple[An
         axes.append(np.linspace(position.min(), position.max(), count + 1))
         places.append(place.round().astype(int))
     shape = len(axes[1]), len(axes[0])
-    if shape[0] * shape[1] > 5 * len(data) or len(set(zip(*places, strict=True))) < len(data):
+    if shape[0] * shape[1] > 5 * len(data) or np.unique(places, axis=1).shape[1] < len(data):
         return None
     mesh = np.full(shape, np.nan)
     mesh[places[1], places[0]] = data
-    return *axes, mesh
+    return _Mesh(axes[0], axes[1], mesh)
 
 
 def _single_field(values: Any) -> xr.DataArray:
@@ -108,9 +114,11 @@ def _draw(
     if not placed.all():
         warn(f"{(~placed).sum()} places have no coordinates and are not on the map.")
     x, y, v = east[placed], north[placed], data[placed]
-    mesh = (east, north, data) if data.ndim == 2 and placed.all() else _as_cells(x, y, v)
+    mesh = _Mesh(east, north, data) if data.ndim == 2 and placed.all() else _as_cells(x, y, v)
     if mesh:
-        drawn: Any = ax.pcolormesh(*mesh, shading="nearest", rasterized=True, **colours)
+        drawn: Any = ax.pcolormesh(
+            mesh.east, mesh.north, mesh.values, shading="nearest", rasterized=True, **colours
+        )
         if bound:
             for marker, on in (("v", v < -bound), ("^", v > bound)):
                 ax.plot(x[on], y[on], marker, mfc="white", mec=INK, mew=0.4, ms=3.5)

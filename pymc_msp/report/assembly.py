@@ -76,7 +76,7 @@ def assemble(
             sections.append(risk_sections.joint_section(study))
         sections.append(model_sections.estimates_section(study, truth))
         if checks:
-            sections += [_attempted(*check, study) for check in _checks(study).items()]
+            sections += [_attempted(name, check, study) for name, check in _checks(study).items()]
         else:
             text = "The checks were switched off: nothing here shows that the model fits."
             sections.append(Section("Checks", [text], [Finding("caution", text)]))

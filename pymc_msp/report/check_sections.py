@@ -24,7 +24,7 @@ _CLUSTERED_BELOW = 0.9
 
 def _sample_words(study: Study, sites: list[str]) -> str:
     total = study.fit.blocks.sizes["site"]
-    return f" It uses {len(sites)} of the {total:,} sites." * (len(sites) < total)
+    return f" It uses {len(sites)} of the {total:,} sites." if len(sites) < total else ""
 
 
 def _quick_to_refit(study: Study) -> bool:
@@ -190,8 +190,7 @@ def threshold_section(study: Study) -> Section:
     draw = partial(plots.mean_excess, checks.mean_excess(blocks))
     pictures.append(Picture(draw, "The mean excess should be straight above it."))
     items: list = [
-        f"The suggested threshold is the {q:g} quantile. "
-        + found.method.replace("The lowest", "It is the lowest", 1)
+        f"The suggested threshold is the {q:g} quantile. How it is chosen: {found.method}"
         + _sample_words(study, sites),
         pictures,
         Table("thresholds", "The candidate thresholds", found.table, folded=True),

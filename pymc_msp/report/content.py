@@ -68,9 +68,9 @@ def number(value: float, digits: int = 3) -> str:
 
 def with_interval(table: pd.DataFrame) -> pd.Series:
     """Rows with `estimate`, `lower` and `upper`, as "85.1 (76.3 to 95.0)"."""
-    rows = table[["estimate", "lower", "upper"]].to_numpy()
-    return pd.Series(["{} ({} to {})".format(*map(number, row)) for row in rows], table.index)
+    text = table[["estimate", "lower", "upper"]].map(number)
+    return text["estimate"] + " (" + text["lower"] + " to " + text["upper"] + ")"
 
 
 def counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}" + "s" * (n != 1)
+    return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"

@@ -28,6 +28,9 @@ _METHODS = {
     "together to the yearly extremes of pairs of sites. ",
     KNOWN_MARGINS: "A max-stable process is fitted to pairs of sites with known margins. ",
 }
+_NEGATED = (
+    " Minima are modelled as maxima of the negated values, which these coefficients describe."
+)
 _MOST_MAPS = 8
 
 
@@ -65,9 +68,10 @@ def _effect(study: Study, name: str) -> Finding:
     at = np.atleast_1d(estimate.positions()[name])
     values, influence = estimate.theta[at], estimate.influence[:, at]
     mean, reach = values.mean(), 1.96 * np.linalg.norm(influence.mean(1))
+    negated = ", for the negated values" if study.minima else ""
+    averaged = " on average over the sites" if len(at) > 1 else ""
     text = (
-        f"{coefficient_label(name, study.units)}{', for the negated values' * study.minima}: "
-        f"{number(mean)}{' on average over the sites' * (len(at) > 1)} (95% interval "
+        f"{coefficient_label(name, study.units)}{negated}: {number(mean)}{averaged} (95% interval "
         f"{number(mean - reach)} to {number(mean + reach)})."
     )
     if len(at) > 1:
@@ -118,9 +122,7 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
     items: list = [
         _METHODS[fit.method] + "Standard errors take whole years as the independent replicates, "
         "so they allow for storms that reach several sites or last several days. A positive "
-        "shape ξ is a heavy tail."
-        + " Minima are modelled as maxima of the negated values, which these coefficients "
-        "describe." * study.minima,
+        "shape ξ is a heavy tail." + (_NEGATED if study.minima else ""),
         Table("model", "The model", model),
         Table("estimates_in_brief", "The estimates in brief", digest),
         Table("estimates", "Every estimate, with its 95% interval", summary, folded=True),

@@ -83,7 +83,7 @@ class Study:
         groups = [names[pd.unique(site_indices(fit, sites))].tolist() for sites in joint or ()]
         if joint is None and estimate.dependence:
             model = estimate.dependence
-            nearest = model.pairs[[np.hypot(*model.lags[:, :2].T).argmin()]]
+            nearest = model.pairs[[np.linalg.norm(model.lags[:, :2], axis=1).argmin()]]
             groups = [names[[nearest.first[0], nearest.second[0]]].tolist()]
         return cls(fit, draws, years, scenarios, groups, rng, n_jobs, progressbar)
 

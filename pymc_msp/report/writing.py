@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..writing import write_whole
 from .content import Picture, Report, Table, number
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
@@ -35,9 +36,8 @@ def as_csv(table: pd.DataFrame) -> bytes:
 
 
 def write_tables(report: Report, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
     for table in report.tables:
-        (folder / f"{table.name}.csv").write_bytes(as_csv(table.data))
+        write_whole(folder / f"{table.name}.csv", as_csv(table.data), make_folder=True)
 
 
 def _embedded(kind: str, content: bytes) -> str:
@@ -93,5 +93,4 @@ def write_page(report: Report, path: Path) -> None:
         layout=_layout,
         version=metadata.version("pymc-msp"),
     )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(page, encoding="utf-8")
+    write_whole(path, page.encode(), make_folder=True)

@@ -1,9 +1,11 @@
 import base64
+import errno
 import os
 import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -91,7 +93,9 @@ def test_a_browser_opens_it_without_complaint(written, tmp_path):
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
         "--disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
     )
-    flags = words.split() + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags = words.split()
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
 
     def opened(path):
         command = [browser, *flags, f"--user-data-dir={tmp_path / path.stem}", path.as_uri()]
@@ -104,6 +108,20 @@ def test_a_browser_opens_it_without_complaint(written, tmp_path):
     spoiled = tmp_path / "spoiled.html"
     spoiled.write_text(page.replace("<main>", '<main><img src="absent.png">'), encoding="utf-8")
     assert opened(spoiled)[1]
+
+
+@pytest.mark.parametrize("name", ["r.html", "return_levels.csv"])
+def test_a_failed_write_leaves_the_earlier_file(demo_fit, text_of, tmp_path, monkeypatch, name):
+    (tmp_path / name).write_text("earlier")
+    # The page is written first, then this table.
+    outcomes = [OSError(errno.ENOSPC, "No space left on device")]
+    if name != "r.html":
+        outcomes.insert(0, None)
+    monkeypatch.setattr(os, "fsync", Mock(side_effect=outcomes))
+    with pytest.raises(msp.InputError, match=f"{name}: No space left"):
+        text_of(demo_fit.margins, checks=False, tables=tmp_path)
+    assert (tmp_path / name).read_text() == "earlier"
+    assert {path.name for path in tmp_path.iterdir()} == {"r.html", name}
 
 
 def test_csv_cells():

@@ -17,8 +17,9 @@ from ..tables.names import bare_id
 from ..tables.options import as_list
 from .ghcn import STATION_ID
 
-_STATION_LIST = "ghcnd-stations.txt"
-_TIMEOUT_SECONDS = 60
+_ARCHIVE = "https://www.ncei.noaa.gov/pub/data/ghcn/daily/"
+_STATION_LIST, _INVENTORY = "ghcnd-stations.txt", "ghcnd-inventory.txt"
+_TIMEOUT_SECONDS, _RETRIES = 60, 3
 
 
 def fetch_ghcn(
@@ -26,9 +27,9 @@ def fetch_ghcn(
     *,
     cache: str | os.PathLike | None = None,
     refresh: bool = False,
-    retries: int = 3,
+    retries: int = _RETRIES,
     progress: bool = True,
-    url: str = "https://www.ncei.noaa.gov/pub/data/ghcn/daily/",
+    url: str = _ARCHIVE,
 ) -> list[Path]:
     """Download stations of NOAA's GHCN-Daily, and the list that holds their coordinates.
 
@@ -58,8 +59,6 @@ def fetch_ghcn(
     --------
     >>> daily = read_daily(fetch_ghcn(["USC00046074", "USC00042294"]))  # doctest: +SKIP
     """
-    import pooch  # with requests, too slow to import for every read
-
     wanted = list(dict.fromkeys(bare_id(str(i).strip()) for i in as_list(ids)))
     if (bad := [i for i in wanted if not STATION_ID.fullmatch(i)]) or not wanted:
         raise InputError(
@@ -67,10 +66,30 @@ def fetch_ghcn(
             "and begins with a country code in capitals, like USC00042319."
         )
     whole("retries", retries, 0)
+    remote = [f"by_station/{station}.csv.gz" for station in wanted] + [_STATION_LIST]
+    return _cached(remote, cache, refresh, retries, progress, url)
+
+
+def fetch_inventory(
+    cache: str | os.PathLike | None = None, refresh: bool = False, url: str = _ARCHIVE
+) -> Path:
+    """The archive's list of the first and last year of each element at each station."""
+    return _cached([_INVENTORY], cache, refresh, _RETRIES, progress=False, url=url)[0]
+
+
+def _cached(
+    remote: list[str],
+    cache: str | os.PathLike | None,
+    refresh: bool,
+    retries: int,
+    progress: bool,
+    url: str,
+) -> list[Path]:
+    import pooch  # with requests, too slow to import for every read
+
     if not re.match(r"https?://", str(url)):
         raise InputError(f"url={url!r} must begin with https:// or http://.")
     folder = Path(pooch.os_cache("pymc-msp") / "ghcn" if cache is None else cache).expanduser()
-    remote = [f"by_station/{station}.csv.gz" for station in wanted] + [_STATION_LIST]
     paths = {name: folder / Path(name).name for name in remote}
     needed = [name for name in remote if refresh or not paths[name].is_file()]
     logger = pooch.get_logger()
@@ -103,7 +122,8 @@ def _download(address: str, target: Path, retries: int) -> None:
             except requests.RequestException as error:
                 status = getattr(error.response, "status_code", None)
                 if status == 404:
-                    raise InputError(f"There is no {address}. Check the station id.") from error
+                    what = "the station id" if "/by_station/" in address else "url="
+                    raise InputError(f"There is no {address}. Check {what}.") from error
                 problem = f"HTTP status {status}" if status else type(error).__name__
                 continue
             if _is_whole(Path(file)):
@@ -123,6 +143,6 @@ def _is_whole(file: Path) -> bool:
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
     except (OSError, EOFError, zlib.error):
         return False
-    if file.name == _STATION_LIST:
+    if file.name in (_STATION_LIST, _INVENTORY):
         return bool(re.match(rb"\S{11} +-?\d", content)) and content.endswith(b"\n")
     return file.name[:11].encode() in content[:200] and b"<" not in content[:200]
