@@ -2,8 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS ?= build/peers
+DATA ?= ../shared/data
+GMST ?= ../shared/formats/more/hadcrut5_global_annual.csv
+NOTEBOOKS := $(basename $(notdir $(wildcard examples/notebooks/*.ipynb)))
 
-.PHONY: demo test test-lowest test-slow lint docs notebooks package bench study coverage
+.PHONY: demo test test-lowest test-slow lint docs notebooks figures package bench study coverage
 
 # Each target installs what it uses, once.
 $(VENV)/.base: pyproject.toml
@@ -40,11 +43,18 @@ lint: $(VENV)/.with-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: $(VENV)/.with-docs
-	$(BIN)/mkdocs build --strict
+docs: notebooks $(VENV)/.with-docs
+	$(BIN)/python -m mkdocs build --strict
 
-notebooks: $(VENV)/.with-test $(VENV)/.with-notebooks
-	$(BIN)/python -m pytest -m notebook --numprocesses 2
+# A notebook runs again only if it or the package has changed.
+build/outputs/%/outputs.json: examples/notebooks/%.ipynb $(shell find pymc_msp manual -name '*.py')
+	PYMC_MSP_DATA=$(DATA) PYMC_MSP_GMST=$(GMST) $(BIN)/python -m manual.notebooks $*
+
+notebooks: $(VENV)/.with-notebooks
+	$(MAKE) --jobs 2 $(NOTEBOOKS:%=build/outputs/%/outputs.json)
+
+figures: notebooks
+	$(BIN)/python -m manual.notebooks --store $(NOTEBOOKS)
 
 package: $(VENV)/.with-test
 	$(BIN)/python -m pytest -m package
