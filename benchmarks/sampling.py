@@ -1,77 +1,67 @@
-"""The California posteriors: time, diagnostics, spread against the sandwich, and where time goes.
+"""The posterior's two methods, against each other and against release 0.1.0.
 
-python -m benchmarks.sampling [flat] [Pooled] [Spatial] [bootstrap] [profile]
+    python -m benchmarks.sampling [california] [400] [2000]
+
+Every site term has a `Spatial` prior. Times are processor seconds. Each run is kept in
+`build/sampling`: delete that to measure again.
 """
 
-import cProfile
-import pstats
+import json
+import subprocess
 import sys
-import warnings
+from pathlib import Path
 
-import arviz
 import numpy as np
 
-import pymc_msp as msp
-from pymc_msp.fits.lookup import posterior_of
+from .measure import run
 
-from .measure import timed
-from .workloads import california, two_step
-
-POOLED = ("mu_soi", "xi_Intercept")
-#: A label, and the function whose cumulative time it stands for.
-STAGES = {
-    "adjustment": "margin_adjustment",
-    "PyTensor compilation": "function",
-    "step-1 kernel": "margins:_value_and_gradient",
-    "step-2 kernel": "step_two:_value_and_gradient",
-    "NUTS steps, kernels included": "base_hmc:astep",
-    "log-likelihood group": "_log_likelihood",
-    "all": "sampling:sample",
-}
+RELEASE = "8c2c228"
+ROOT = Path(__file__).resolve().parents[1]
+FOLDER = ROOT / "build" / "sampling"
 
 
-def describe(fit: msp.Fit, kind: str) -> None:
-    priors = {name: getattr(msp, kind)() for name in POOLED if kind[0].isupper()}
-    if kind == "bootstrap":
-        seconds, _, draws = timed(lambda: fit.bootstrap(1000, 1, n_jobs=-1, progressbar=False))
-    else:
-        seconds, _, draws = timed(lambda: fit.sample(priors, random_seed=1, progressbar=False))
-    posterior = posterior_of(draws).reset_coords(drop=True)
-    ratios = posterior[list(fit.params)].std(("chain", "draw")) / fit.se.reset_coords(drop=True)
-    print(f"{kind}: {seconds:.0f} s")
-    print("  median SD / sandwich:", {n: round(float(v.median()), 3) for n, v in ratios.items()})
-    print(f"  over all parameters: {np.median(np.hstack([v.values for v in ratios.values()])):.3f}")
-    slope = posterior["mu_soi"].mean("site")
-    print(f"  mean SOI slope over sites: {float(slope.mean()):.2f}, SD {float(slope.std()):.2f}")
-    if kind == "bootstrap":
-        print(f"  failed replicates: {posterior.attrs['failed']}")
-        return
-    rhat = max(float(v.max()) for v in arviz.rhat(posterior).data_vars.values())
-    ess = min(float(v.min()) for v in arviz.ess(posterior).data_vars.values())
-    stats = draws.sample_stats
-    print(f"  R-hat {rhat:.3f}; least bulk ESS {ess:.0f}, {ess / seconds:.0f} a second")
-    print(f"  divergent {float(stats['diverging'].mean()):.2%}")
-    print(f"  {float(stats['n_steps'].mean()):.0f} steps a draw")
-    print(f"  draws outside the support {float(stats['outside_support'].mean()):.2%}", flush=True)
+def _released() -> Path:
+    """A copy of the released package."""
+    copy = FOLDER / RELEASE
+    copy.mkdir(exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", RELEASE, "pymc_msp"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", copy], input=archive, check=True)
+    return copy
 
 
-def profile(fit: msp.Fit) -> None:
-    profiler, priors = cProfile.Profile(), dict.fromkeys(POOLED, msp.Pooled())
-    profiler.runcall(fit.sample, priors, random_seed=1, chains=1, draws=600, progressbar=False)
-    entries = pstats.Stats(profiler).stats
-    print("One pooled chain under cProfile, in seconds:")
-    for label, target in STAGES.items():
-        module, _, name = target.rpartition(":")
-        times = [
-            v[3]
-            for (path, _, n), v in entries.items()
-            if n == name and path.endswith(f"{module}.py")
-        ]
-        print(f"  {label}: {max(times):.1f}")
+def measured(name: str, method: str, sites: str = "") -> dict:
+    path = FOLDER / f"{name}.json"
+    if not path.exists():
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        command = [sys.executable, ROOT / "benchmarks" / "posterior_run.py", path, method, sites]
+        package = _released() if name == "released" else ROOT
+        run(command, PYTHONPATH=str(package), OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    return json.loads(path.read_text())
+
+
+def california() -> None:
+    quick, new, old = (
+        measured("laplace", "laplace"),
+        measured("nuts", "nuts"),
+        measured("released", "nuts"),
+    )
+    for label, found in {"released NUTS": old, "NUTS": new, "laplace": quick}.items():
+        rate = (found["ess"] / found["seconds"]) / (old["ess"] / old["seconds"])
+        print(
+            f"{label}: {found['seconds']:.1f} s, {old['seconds'] / found['seconds']:.1f} times as "
+            f"fast; least ESS {found['ess']:.0f}, {rate:.1f} times as many a second"
+        )
+    (low, middle, high), (a, b, c) = (np.array(found["quantiles"]) for found in (new, quick))
+    widths, shifts = (c - a) / (high - low), abs(b - middle) / new["sd"]
+    print("50-year levels, laplace against NUTS (least, median and most over sites):")
+    print("  ratio of 95% widths", np.quantile(widths, [0, 0.5, 1]).round(2))
+    print("  gap between medians, in SDs", np.quantile(shifts, [0, 0.5, 1]).round(2))
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    california_fit = two_step(california())
-    for task in sys.argv[1:] or ["flat", "Pooled", "Spatial", "bootstrap", "profile"]:
-        profile(california_fit) if task == "profile" else describe(california_fit, task)
+    for task in sys.argv[1:] or ["california", "400", "2000"]:
+        if task == "california":
+            california()
+        else:
+            large = measured(task, "laplace", task)
+            print(f"{task} sites: {large['seconds']:.0f} s, {large['gigabytes']:.1f} GB")

@@ -11,20 +11,21 @@ magnitude
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
 from scipy import linalg
 
+from ..arrays import Floats, Tensor, Value
 from ..likelihoods.fused import datum
 from ..matrices import inverse
 
 ADJUSTMENTS = ("curvature", "vertical", "magnitude", "none")
 
 
-def curvature_map(information: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+def curvature_map(information: Floats, covariance: Floats) -> Floats:
     """C = (VH)^(−1/2): CᵀHC = V⁻¹, whatever the parameters' units and order."""
     root = np.linalg.cholesky(information)
     values, vectors = np.linalg.eigh(root.T @ covariance @ root)
@@ -32,61 +33,94 @@ def curvature_map(information: np.ndarray, covariance: np.ndarray) -> np.ndarray
 
 
 @dataclass(frozen=True)
-class Adjustment:
-    """What the three adjustments need. The result is close to N(centre, covariance)."""
+class Normal:
+    """The normal law that a curvature-adjusted likelihood resembles."""
 
-    mode: np.ndarray
+    centre: Floats
+    covariance: Floats
+    skew: Floats | float = 0.0  # the posterior's mean less its mode
+    pooled: bool = False
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """What the three adjustments need."""
+
+    normal: Normal
+    mode: Floats
     peak: float
-    information: np.ndarray  # observed, at the mode
-    covariance: np.ndarray
-    centre: np.ndarray
-    matrix: np.ndarray  # C
-    offset: np.ndarray  # a − Cc
-    skew: np.ndarray | float = 0.0  # the posterior's mean less its mode
+    information: Floats  # observed, at the mode
+    matrix: Floats  # C
+    offset: Floats  # a − Cc
     # With pooling: rows that give the whitened regional means, which C leaves to a normal term.
-    means: np.ndarray | None = None
+    means: Floats | None = None
+    shift: Floats | float = 0.0  # moves the whole likelihood
 
     @classmethod
     def at_mode(
-        cls, mode: np.ndarray, peak: float, information: np.ndarray, covariance: np.ndarray
+        cls, mode: Floats, peak: float, information: Floats, covariance: Floats
     ) -> "Adjustment":
         """The usual form, with a = c = θ̂."""
         matrix = curvature_map(information, covariance)
-        return cls(mode, peak, information, covariance, mode, matrix, mode - matrix @ mode)
+        return cls(Normal(mode, covariance), mode, peak, information, matrix, mode - matrix @ mode)
 
-    @property
-    def pooled(self) -> bool:
-        return self.means is not None
+    def moved(self, by: Floats | float) -> "Adjustment":
+        return replace(self, shift=self.shift + by)
 
-    @property
+    @cached_property
     def _magnitude(self) -> float:
-        return len(self.mode) / float((self.covariance * self.information).sum())
+        return len(self.mode) / float((self.normal.covariance * self.information).sum())
 
-    def gaussian(self, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def _precision(self) -> Floats:
+        return inverse(self.normal.covariance)
+
+    def gaussian(self, kind: str) -> tuple[Floats, Floats]:
         """The mean and covariance of the normal law that the adjusted likelihood resembles."""
+        centre = (self.normal.centre if kind == "curvature" else self.mode) + self.shift
         if kind in ("curvature", "vertical"):
-            return self.centre if kind == "curvature" else self.mode, self.covariance
-        return self.mode, inverse(self.information) / (self._magnitude if kind != "none" else 1)
+            return centre, self.normal.covariance
+        return centre, inverse(self.information) / (self._magnitude if kind != "none" else 1)
 
-    def evaluated_at(self, theta: Any, kind: str) -> Any:
-        """Where the plain log-likelihood is evaluated for θ, an array (..., p) or a tensor."""
-        if kind != "curvature":
-            return theta
-        if isinstance(theta, np.ndarray):
-            return self.offset + theta @ self.matrix.T
-        return datum(self.offset) + pt.dot(datum(self.matrix), theta)
+    def _ray(self, d: Value, precision: Value, information: Value) -> tuple[Value, Value]:
+        """dᵀV⁻¹d and dᵀHd. At the mode their ratio would be 0/0, and multiplies zero."""
+        return d @ (precision @ d) + 1e-30, d @ (information @ d) + 1e-30
 
-    def expression(self, loglik: Callable[[Any], Any], theta: Any, kind: str) -> Any:
-        plain = loglik(self.evaluated_at(theta, kind))
-        if kind == "curvature" and self.pooled:
-            return plain - pt.sum(pt.dot(datum(self.means), theta - datum(self.centre)) ** 2) / 2
+    def expression(self, loglik: Callable[[Tensor], Tensor], theta: Tensor, kind: str) -> Tensor:
+        theta = theta - datum(self.shift)
+        if kind == "curvature":
+            mapped = loglik(datum(self.offset) + pt.dot(datum(self.matrix), theta))
+            if self.means is None:
+                return mapped
+            regional = pt.dot(datum(self.means), theta - datum(self.normal.centre))
+            return mapped - pt.sum(regional**2) / 2
         if kind == "magnitude":
-            return datum(self._magnitude) * plain
-        if kind != "vertical":
-            return plain
+            return datum(self._magnitude) * loglik(theta)
+        if kind == "none":
+            return loglik(theta)
         d, peak = theta - datum(self.mode), datum(self.peak)
-        wanted, have = (
-            d @ pt.dot(datum(m), d) for m in (inverse(self.covariance), self.information)
-        )
-        # At the mode itself the ratio is 0/0, and multiplies zero.
-        return peak + (wanted + 1e-30) / (have + 1e-30) * (plain - peak)
+        wanted, have = self._ray(d, datum(self._precision), datum(self.information))
+        return peak + wanted / have * (loglik(theta) - peak)
+
+    def value_and_gradient(
+        self, loglik: Callable[[Floats], tuple[float, Floats]], kind: str, theta: Floats
+    ) -> tuple[float, Floats]:
+        """`expression` on arrays, from the plain value and gradient."""
+        theta = theta - self.shift
+        if kind == "curvature":
+            value, gradient = loglik(self.offset + self.matrix @ theta)
+            if self.means is None:
+                return value, gradient @ self.matrix
+            regional = self.means @ (theta - self.normal.centre)
+            return value - float(
+                regional @ regional
+            ) / 2, gradient @ self.matrix - regional @ self.means
+        value, gradient = loglik(theta)
+        if kind != "vertical":
+            factor = self._magnitude if kind == "magnitude" else 1.0
+            return factor * value, factor * gradient
+        d, drop = theta - self.mode, value - self.peak
+        wanted, have = self._ray(d, self._precision, self.information)
+        ratio = wanted / have
+        turn = 2 * (self._precision @ d - ratio * (self.information @ d)) / have
+        return self.peak + ratio * drop, ratio * gradient + drop * turn

@@ -1,32 +1,39 @@
 """Each step's `Adjustment`: its covariance, and where the adjustment is made."""
 
 from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import ConvergenceError, InputError, listing, warn
 from ..likelihoods.gev import JET_GRADIENT, JET_HESSIAN
-from ..matrices import inverse
+from ..matrices import inverse, transposed
 from ..models.margins import MarginModel
 from ..spatial.distances import Plane, has_coordinates
 from . import optimise, sandwich, structure
-from .adjustment import ADJUSTMENTS, Adjustment, curvature_map
+from .adjustment import ADJUSTMENTS, Adjustment, Normal, curvature_map
 from .estimate import Estimate
-from .information import information_of
+from .information import Information, information_of
 
-# The adjustment is a dense matrix, which the sampler multiplies by at every step.
-_MOST_PARAMETERS = 4000
+#: The adjustment is a dense matrix, which NUTS multiplies by at every step.
+MOST_PARAMETERS = 4000
+#: Its normal approximation needs only the covariance, and one factor of it at a time.
+MOST_NORMAL_PARAMETERS = 10_000
 
 
-def check_request(estimate: Estimate, kind: str) -> None:
+def check_request(estimate: Estimate, kind: str, most: int = MOST_PARAMETERS) -> None:
     """Raise unless this fit can be adjusted in this way."""
     if kind not in ADJUSTMENTS:
         raise InputError(f"Unknown adjustment {kind!r}; choose from {listing(ADJUSTMENTS)}.")
     estimate.require_converged(errors=True)
-    if len(estimate.theta) > _MOST_PARAMETERS:
+    if len(estimate.theta) > most:
         raise InputError(
-            f"A posterior takes at most {_MOST_PARAMETERS:,} parameters; this fit has "
-            f"{len(estimate.theta):,}. Use normal_draws or bootstrap, or fit regions apart."
+            f"This posterior takes at most {most:,} parameters; the fit has "
+            f"{len(estimate.theta):,}. With the curvature adjustment, sample(method='laplace') "
+            f"takes {MOST_NORMAL_PARAMETERS:,} marginal ones. Or use normal_draws or bootstrap, "
+            "or fit regions apart."
         )
     if kind == "none":
         warn(
@@ -42,34 +49,42 @@ def site_plane(estimate: Estimate) -> Plane | None:
     return Plane.around(estimate.blocks) if has_coordinates(estimate.blocks) else None
 
 
-def _positions(estimate: Estimate) -> np.ndarray:
+def _positions(estimate: Estimate) -> Floats:
     """Without coordinates all sites are at one place, and so equally correlated."""
     plane = site_plane(estimate)
     return plane.project(estimate.blocks) if plane else np.zeros((estimate.maxima.shape[1], 2))
 
 
-def _site_blocks(matrix: np.ndarray, sites: int, k: int) -> np.ndarray:
-    return np.einsum("sisj->sij", matrix[: sites * k, : sites * k].reshape(sites, k, sites, k))
-
-
 def _structured(
-    estimate: Estimate,
-    information: np.ndarray,
-    influence: np.ndarray,
-    floor: np.ndarray | None = None,
-) -> np.ndarray:
-    design = estimate.margin_model.design
-    n = design.sites * design.per_site
-    within = inverse(information[:n, :n]) if n else np.zeros((0, 0))
-    lean, shared = within @ information[:n, n:], influence[:, n:]
-    by_site = np.linalg.inv(_site_blocks(within, design.sites, design.per_site))
-    own = influence[:, :n] + shared @ lean.T
-    return structure.bordered(own, shared, lean, by_site, _positions(estimate), floor)
+    estimate: Estimate, lean: Floats, own: Floats, influence: Floats, floor: Floats | None = None
+) -> Floats:
+    """See `structure.bordered`. `own` is each site's information."""
+    sites, shared = np.split(influence, [len(lean)], axis=1)
+    alone = sites + shared @ lean.T
+    return structure.bordered(alone, shared, lean, own, _positions(estimate), floor)
+
+
+def _margin_covariance(
+    estimate: Estimate, information: Information, influence: Floats, floor: Floats | None = None
+) -> Floats:
+    sites, k, r = information.border.shape
+    lean = np.linalg.solve(information.own, information.border).reshape(sites * k, r)
+    return _structured(estimate, lean, information.own, influence, floor)
+
+
+def _local_inverse(information: Information) -> Floats:
+    """The inverse's entries for each site's local coefficients: (site, name, name)."""
+    own, k = np.linalg.inv(information.own), information.own.shape[-1]
+    r = len(information.shared)
+    lean = np.concatenate([-own @ information.border, np.tile(np.eye(r), (len(own), 1, 1))], 1)
+    local = lean @ np.linalg.inv(information.profiled()) @ transposed(lean)
+    local[:, :k, :k] += own
+    return local
 
 
 def _pilot(
-    estimate: Estimate, covariance: np.ndarray, pooled: Collection[str]
-) -> tuple[np.ndarray, np.ndarray]:
+    estimate: Estimate, covariance: Floats, pooled: Collection[str]
+) -> tuple[Floats, Floats]:
     """The fit with `pooled` terms shrunk, and the prior precision that their moments suggest."""
     beta, design = estimate.beta, estimate.margin_model.design
     precision, stiffness, target = np.zeros((3, len(beta)))
@@ -85,10 +100,9 @@ def _pilot(
     return optimise.solve_margins(estimate.margin_model, beta, None, tilt, stiffness).x, precision
 
 
-def _skew_force(model: MarginModel, beta: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """The mean score over N(β, spread), less the score at β: ½ Σ ∂³ℓ·spread, site by site."""
-    design = model.design
-    local = spread[design.index[:, :, None], design.index[:, None, :]]
+def _skew_force(model: MarginModel, beta: Floats, spread: Information) -> Floats:
+    """The mean score over N(β, spread⁻¹), less the score at β: ½ Σ ∂³ℓ·spread⁻¹, by site."""
+    design, local = model.design, _local_inverse(spread)
     force = np.zeros(design.index.shape)
     for k, at in enumerate(design.index.T):
         step = np.zeros(len(beta))
@@ -98,7 +112,7 @@ def _skew_force(model: MarginModel, beta: np.ndarray, spread: np.ndarray) -> np.
     return design.flatten(force)
 
 
-def _anchor(model: MarginModel, start: np.ndarray, score: np.ndarray) -> np.ndarray:
+def _anchor(model: MarginModel, start: Floats, score: Floats) -> Floats:
     """The point with this score; or, at a site whose score never gets that large, a share of it."""
     for _ in range(30):
         anchor, _, found = optimise.solve_margins(model, start, None, score)
@@ -110,74 +124,101 @@ def _anchor(model: MarginModel, start: np.ndarray, score: np.ndarray) -> np.ndar
     )
 
 
-def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjustment:
-    """Step 1's adjustment. It departs from the usual form in two ways.
+class _Expansion(NamedTuple):
+    normal: Normal
+    pilot: Floats
+    information: Information
+    force: Floats
+
+
+def _expansion(estimate: Estimate, pooled: Collection[str]) -> _Expansion:
+    """Where step 1's likelihood is expanded, and the normal law that it then resembles.
 
     A site's observed information rises and falls with its own estimation error, which biases
     whatever is pooled. So with `pooled` terms, H is the expected information at a pooled pilot
     c, and J comes from the scores there. Every site's interval then leans on the regional mean,
     whose variance is given a floor: see `structure.site_covariance`.
-
-    And the likelihood is skewed the same way at every site, a shift that C⁻¹ would multiply as
-    it does any error common to all sites. So the anchor a is set to make the adjusted mean score
-    at c equal V⁻¹H⁻¹ times the plain one. Under pooling that shift depends on the prior, so the
-    regional means are taken out of the map, and given their normal approximation instead.
     """
-    model, mode = estimate.margin_model, estimate.beta
+    model, pilot = estimate.margin_model, estimate.beta
     design = model.design
-    observed = information = information_of(model, mode, model.jets(mode)).dense()
-    covariance = _structured(estimate, observed, estimate.influence)
-    pilot, precision, score = mode, np.zeros(len(mode)), np.zeros(len(mode))
+    spread = information = information_of(model, pilot, model.jets(pilot))
+    covariance = _margin_covariance(estimate, information, estimate.influence)
+    score = np.zeros(len(pilot))
     if pooled:
         pilot, precision = _pilot(estimate, covariance, pooled)
+        del covariance
         jets, expected = model.jets(pilot), model.jets(pilot, expected=True)
-        arrow = information_of(model, pilot, expected)
+        information = information_of(model, pilot, expected)
         score = design.flatten(model.sums(pilot, jets)[1])
         # The scores one Newton step on, where they sum to zero.
-        step = design.predictors(arrow.solve(score)[0])
+        step = design.predictors(information.solve(score)[0])
         slopes, curvatures = JET_GRADIENT[: len(step)], JET_HESSIAN[: len(step), : len(step)]
         expected[..., slopes] = jets[..., slopes] + np.einsum(
             "bsij,jbs->bsi", expected[..., curvatures], step
         )
         scores = sandwich.margin_scores(model, pilot, expected, estimate.power)
-        information = arrow.dense()
-        floor = structure.mean_tail_dependence(estimate.log_frechet()) * (design.targets > 0)
-        covariance = _structured(estimate, information, arrow.solve(scores)[0], floor)
-
-    matrix = curvature_map(information, covariance)
-    spread = inverse(information + np.diag(precision))
+        chi = structure.mean_tail_dependence(estimate.log_frechet())
+        floor = np.where(design.targets > 0, chi, 0.0)
+        covariance = _margin_covariance(estimate, information, information.solve(scores)[0], floor)
+        springs = precision[design.index[:, : design.per_site], None] * np.eye(design.per_site)
+        spread = replace(information, own=information.own + springs)
     force = _skew_force(model, pilot, spread)
-    step = inverse(information) @ (score + force)
-    anchor = _anchor(model, pilot, information @ matrix @ step - force)
+    centre = pilot + information.solve(score + force)[0]
+    normal = Normal(centre, covariance, spread.solve(force)[0], bool(pooled))
+    return _Expansion(normal, pilot, information, force)
+
+
+def margin_normal(estimate: Estimate, pooled: Collection[str] = ()) -> Normal:
+    """The `normal` of `margin_adjustment`, without the cost of the map."""
+    return _expansion(estimate, pooled).normal
+
+
+def margin_adjustment(estimate: Estimate, pooled: Collection[str] = ()) -> Adjustment:
+    """Step 1's adjustment, made where `_expansion` says.
+
+    The likelihood is skewed the same way at every site, a shift that C⁻¹ would multiply as it
+    does any error common to all sites. So the anchor a is set to make the adjusted mean score
+    at c equal V⁻¹H⁻¹ times the plain one. Under pooling that shift depends on the prior, so the
+    regional means are taken out of the map, and given their normal approximation instead.
+    """
+    model, mode = estimate.margin_model, estimate.beta
+    normal, pilot, arrow, force = _expansion(estimate, pooled)
+    information, covariance = arrow.dense(), normal.covariance
+    matrix = curvature_map(information, covariance)
+    anchor = _anchor(model, pilot, information @ (matrix @ (normal.centre - pilot)) - force)
     means = None
     if pooled:
-        means = structure.site_means(covariance, design.sites, design.per_site)
+        means = structure.site_means(covariance, model.design.sites, model.design.per_site)
         means = np.linalg.solve(np.linalg.cholesky(means @ covariance @ means.T), means)
-        matrix = matrix - matrix @ covariance @ means.T @ means
-    shape = matrix, anchor - matrix @ pilot, spread @ force, means
-    return Adjustment(mode, estimate.peak, observed, covariance, pilot + step, *shape)
+        matrix = matrix - matrix @ (covariance @ means.T) @ means
+    observed = information_of(model, mode, model.jets(mode)).dense()
+    return Adjustment(normal, mode, estimate.peak, observed, matrix, anchor - matrix @ pilot, means)
 
 
 def joint_adjustment(estimate: Estimate) -> Adjustment:
     """M1's adjustment, with the dependence parameters among the shared terms."""
     information = -estimate.joint_model.evaluate(estimate.theta).hessian
-    covariance = _structured(estimate, information, estimate.influence)
-    return Adjustment.at_mode(estimate.theta, estimate.peak, information, covariance)
+    sites, k = estimate.margin_model.design.sites, estimate.margin_model.design.per_site
+    n = sites * k
+    within = inverse(information[:n, :n]) if n else np.zeros((0, 0))
+    own = np.linalg.inv(np.einsum("sisj->sij", within.reshape(sites, k, sites, k)))
+    covariance = _structured(estimate, within @ information[:n, n:], own, estimate.influence)
+    adjusted = Adjustment.at_mode(estimate.theta, estimate.peak, information, covariance)
+    return adjusted.moved(estimate.reported - estimate.theta)
 
 
-def dependence_adjustment(estimate: Estimate, covariance: np.ndarray | None = None) -> Adjustment:
+def dependence_adjustment(estimate: Estimate, covariance: Floats | None = None) -> Adjustment:
     """Step 2's adjustment: to the stacked sandwich, unless another covariance is given."""
     hessians, _ = estimate.dependence_model.curvature(estimate.log_frechet(), estimate.eta)
     if covariance is None:
         influence = estimate.influence[:, estimate.split :]
         structure.require_blocks(*influence.shape)
         covariance = influence.T @ influence
-    return Adjustment.at_mode(estimate.eta, estimate.peak, -hessians.sum(0), covariance)
+    adjusted = Adjustment.at_mode(estimate.eta, estimate.peak, -hessians.sum(0), covariance)
+    return adjusted.moved(-estimate.bias)
 
 
-def dependence_given_margins(
-    estimate: Estimate, margins: Adjustment
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def dependence_given_margins(estimate: Estimate, margins: Normal) -> tuple[Floats, Floats, Floats]:
     """Γ, β₀ and R with η | β ~ N(η̂ + Γ(β − β₀), R).
 
     Refitting step 2 at each β would miss that the two steps' scores come from the same storms.

@@ -5,44 +5,46 @@ pools sites would count one storm at ten stations as ten storms. So the site ter
 is given a spatial form, and the few other parameters are tied to them by regression.
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 from scipy.spatial.distance import pdist, squareform
 
+from ..arrays import Floats, Value
 from ..errors import InputError
 from ..matrices import transposed
 
 # Leaves each site some noise of its own, so that the result can be inverted.
 _MOST_SHARED = 0.99
+# The curve is fitted to at most about this many pairs, evenly spread over all.
+_MOST_PAIRS = 50_000
 
 
-def _correlation_curve(products: np.ndarray, distance: np.ndarray) -> np.ndarray:
+def _correlation_curve(products: Floats, distance: Floats) -> Floats:
     """a·exp(−d/r) + c, with a, c ≥ 0, fitted to the pairs' products by least squares."""
     if not distance.any():
         return np.full_like(products, np.clip(products.mean(), 0, _MOST_SHARED))
-    best = np.inf, products
+    every, fits = len(products) // _MOST_PAIRS + 1, []
+    some, lengths = products[::every], distance[::every]
     for reach in np.median(distance[distance > 0]) * np.geomspace(0.03, 10, 25):
-        basis = np.column_stack([np.exp(-distance / reach), np.ones_like(distance)])
-        weights = nnls(basis, products)[0]
+        basis = np.column_stack([np.exp(-lengths / reach), np.ones_like(lengths)])
+        weights = nnls(basis, some)[0]
         if weights.sum() > _MOST_SHARED:
             # On the edge a + c = most, one unknown is left.
             gap = basis[:, 0] - 1
-            a = np.clip(gap @ (products - _MOST_SHARED) / (gap @ gap), 0, _MOST_SHARED)
+            a = np.clip(gap @ (some - _MOST_SHARED) / (gap @ gap), 0, _MOST_SHARED)
             weights = np.array([a, _MOST_SHARED - a])
-        misfit = np.square(basis @ weights - products).sum()
-        best = min(best, (misfit, basis @ weights), key=lambda pair: pair[0])
-    return best[1]
+        fits.append((np.square(basis @ weights - some).sum(), reach, *weights))
+    _, reach, near, far = min(fits)
+    return near * np.exp(-distance / reach) + far
 
 
-def madogram_coefficient(nu: Any) -> Any:
+def madogram_coefficient(nu: Value) -> Value:
     """The extremal coefficient θ of a pair whose uniform scores differ by 2ν on average."""
     return (1 + 2 * nu) / (1 - 2 * nu)
 
 
-def mean_tail_dependence(z: np.ndarray) -> float:
+def mean_tail_dependence(z: Floats) -> float:
     """χ = 2 − θ averaged over the (site, site) matrix, by the madogram of maxima (block, site)."""
     ranks = pd.DataFrame(z).rank()
     uniform = (ranks / (ranks.count() + 1)).to_numpy()
@@ -53,8 +55,8 @@ def mean_tail_dependence(z: np.ndarray) -> float:
 
 
 def site_covariance(
-    influence: np.ndarray, information: np.ndarray, xy: np.ndarray, floor: np.ndarray | None
-) -> np.ndarray:
+    influence: Floats, information: Floats, xy: Floats, floor: Floats | None
+) -> Floats:
     """The covariance of site terms, from influence (block, site, k) and each site's H (k, k).
 
     Each site is whitened by its H. What covariance remains within a site is pooled over sites,
@@ -83,10 +85,15 @@ def site_covariance(
         errors = np.linalg.norm(back, axis=2, keepdims=True)
         typical = (back / errors).mean(0)
         back = errors * typical / np.linalg.norm(typical, axis=1, keepdims=True)
-    return np.einsum("sic,cst,tjc->sitj", back, correlation, back).reshape(sites * k, -1)
+    covariance = np.empty((sites, k, sites, k))
+    for s in range(sites):
+        covariance[s] = np.tensordot(
+            back[s], correlation[:, s, :, None] * back.transpose(2, 0, 1), 1
+        )
+    return covariance.reshape(sites * k, -1)
 
 
-def site_means(covariance: np.ndarray, sites: int, k: int) -> np.ndarray:
+def site_means(covariance: Floats, sites: int, k: int) -> Floats:
     """Rows that average each site term over sites, in units of its standard errors."""
     rows = np.zeros((k, len(covariance)))
     rows[:, : sites * k] = np.tile(np.eye(k), sites)
@@ -94,12 +101,12 @@ def site_means(covariance: np.ndarray, sites: int, k: int) -> np.ndarray:
 
 
 def regression(
-    outer: np.ndarray,
-    inner: np.ndarray,
-    covariance: np.ndarray,
-    summaries: np.ndarray,
+    outer: Floats,
+    inner: Floats,
+    covariance: Floats,
+    summaries: Floats,
     floored: bool,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Floats, Floats]:
     """Γ and R such that outer = Γ·inner + noise of covariance R, from their influence matrices.
 
     Only the few linear `summaries` of inner are used. Γ is scaled to inner's structured
@@ -128,13 +135,13 @@ def require_blocks(blocks: int, needed: int) -> None:
 
 
 def bordered(
-    own: np.ndarray,
-    shared: np.ndarray,
-    lean: np.ndarray,
-    information: np.ndarray,
-    xy: np.ndarray,
-    floor: np.ndarray | None,
-) -> np.ndarray:
+    own: Floats,
+    shared: Floats,
+    lean: Floats,
+    information: Floats,
+    xy: Floats,
+    floor: Floats | None,
+) -> Floats:
     """The covariance of site terms followed by shared ones.
 
     `shared` is the shared terms' influence, and `own` the site terms' with those held fixed; a
@@ -148,7 +155,8 @@ def bordered(
     if not shared.shape[1]:
         return inner
     slope, rest = regression(shared, own, inner, site_means(inner, sites, k), floor is not None)
-    joint = np.block([[inner, inner @ slope.T], [slope @ inner, slope @ inner @ slope.T + rest]])
-    mixing = np.eye(len(joint))
-    mixing[: sites * k, sites * k :] = -lean
-    return mixing @ joint @ mixing.T
+    across = inner @ slope.T
+    corner = slope @ across + rest
+    border = across - lean @ corner
+    inner -= np.hstack([lean, border]) @ np.hstack([across, lean]).T
+    return np.block([[inner, border], [border.T, corner]])

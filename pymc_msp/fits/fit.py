@@ -189,9 +189,11 @@ class Fit:
         priors: Mapping[str, Any] | None = None,
         adjust: str = "curvature",
         random_seed: Seed = None,
+        *,
+        method: str = "nuts",
         **kwargs: Any,
     ) -> Draws:
-        """Draw from the posterior of the adjusted likelihood, by NUTS.
+        """Draw from the posterior of the adjusted likelihood.
 
         A two-step fit samples the margins first. Their uncertainty reaches the dependence
         parameters, but the pairwise terms never reach the margins. A `fit_pairwise` fit gives
@@ -206,29 +208,52 @@ class Fit:
         adjust : {"curvature", "vertical", "magnitude", "none"}
             How the composite likelihood is calibrated. "none" warns: its intervals are too narrow.
         random_seed : int or numpy.random.Generator, optional
+        method : {"nuts", "laplace"}
+            "laplace" integrates the coefficients out of a normal approximation, and is far
+            quicker. For the margins it takes `Pooled`, `Spatial` and plain normal priors. It
+            warns where the approximation is poor.
         **kwargs
-            For `pm.sample`, such as `draws`, `tune`, `chains` and `target_accept`.
+            For `pm.sample` in both steps, such as `draws`, `tune`, `chains`, `target_accept` and
+            `nuts_sampler="nutpie"`. "laplace" takes `draws`, `chains` and `progressbar`.
 
         Returns
         -------
         InferenceData (PyMC 5) or DataTree (PyMC 6)
-            With `posterior`, `sample_stats`, `log_likelihood` by block, and `observed_data`.
+            With `posterior`, `sample_stats`, `log_likelihood` by block, `log_prior` and
+            `observed_data`.
 
         Examples
         --------
         >>> import pymc_msp as msp
         >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
-        >>> draws = fit.sample({"mu_soi": msp.Pooled()}, random_seed=1, chains=1, progressbar=False)
+        >>> draws = fit.sample({"mu_soi": msp.Pooled()}, random_seed=1, method="laplace")
         >>> draws.posterior["mu_soi"].dims
         ('chain', 'draw', 'site')
         """
         with cached_back_end():
-            return sampling.sample(self._estimate, priors, adjust, random_seed, kwargs)
+            return sampling.sample(self._estimate, priors, adjust, random_seed, method, kwargs)
+
+    def sample_prior(
+        self, priors: Mapping[str, Any], n: int = 1000, random_seed: Seed = None
+    ) -> Draws:
+        """Draw from the priors alone, into a `prior` group. Every parameter needs one.
+
+        Any function that takes `draws=` takes the result: `simulate` gives the prior predictive.
+
+        Examples
+        --------
+        >>> import pymc_msp as msp
+        >>> fit = msp.fit_margins(msp.demo_blocks())
+        >>> draws = fit.sample_prior(dict.fromkeys(fit.params, msp.Pooled()), 20, random_seed=1)
+        >>> draws.prior["xi_Intercept"].shape
+        (1, 20, 16)
+        """
+        return sampling.sample_prior(self._estimate, priors, n, random_seed)
 
     def posterior_model(
         self, priors: Mapping[str, Any] | None = None, adjust: str = "curvature", *, step: int = 1
     ) -> pm.Model:
-        """The model that `sample` builds, for prior predictive checks and graphs.
+        """The model that `sample` draws from, for graphs and `pm.stats.compute_log_prior`.
 
         `step` picks one of a two-step fit's two models. Step 2's is here centred on the estimate
         with the stacked variance, where `sample` conditions it on the marginal draws.

@@ -27,9 +27,12 @@ def estimate_of(fit: Any, margins: bool = False, dependence: bool = False) -> Es
 
 
 def posterior_of(draws: Draws) -> xr.Dataset:
-    """The `posterior` group of any kind of draws."""
+    """The `posterior` group of any kind of draws; `prior` for those of `sample_prior`."""
+    if isinstance(draws, xr.Dataset):
+        return draws
     try:
-        return draws if isinstance(draws, xr.Dataset) else unpack_draws(draws)["posterior"]
+        groups = unpack_draws(draws)
+        return groups["posterior" if "posterior" in groups else "prior"]
     except (AttributeError, KeyError):
         raise InputError(
             "draws must come from fit.sample, fit.bootstrap or fit.normal_draws; got a "
@@ -54,6 +57,14 @@ def parameter_values(fit: Fit, draws: Draws | None = None, dependence: bool = Fa
         absent += sorted(set(fit.blocks["site"].values) - set(posterior["site"].values))
     if absent:
         raise InputError(f"These draws are not this fit's: they lack {listing(absent)}.")
+    marks = estimate.fingerprints()
+    if not dependence:
+        marks.pop("fitted_dependence", None)
+    if any(posterior.attrs.get(name, mark) != mark for name, mark in marks.items()):
+        raise InputError(
+            "These draws are not this fit's: they come from other data or another model. Draw "
+            "again from this fit, or pass the fit that made them."
+        )
     values = posterior[names].reset_coords(drop=True)
     if "site" in values.dims:
         values = values.sel(site=fit.blocks["site"].values)

@@ -5,9 +5,13 @@ import numpy as np
 import xarray as xr
 
 from ..errors import listing, warn
-from ..estimation.estimate import Estimate
+from .laplace import Drawn
+from .problem import Problem
+from .refinement import draws_needed, misfit
+from .softened import Softened
 
-_WORST_RHAT, _LEAST_ESS, _MOST_OUTSIDE = 1.01, 400, 0.05
+_WORST_RHAT, _LEAST_ESS = 1.01, 400
+_LEAST_HYPERPARAMETER_ESS, _WORST_MISFIT = 100, 0.5
 
 
 def warn_of_poor_sampling(posterior: xr.Dataset, stats: xr.Dataset) -> None:
@@ -31,23 +35,29 @@ def warn_of_poor_sampling(posterior: xr.Dataset, stats: xr.Dataset) -> None:
         warn(f"The effective sample size is below {_LEAST_ESS} for {listing(few)}. Raise draws.")
 
 
-def outside_support(estimate: Estimate, beta: np.ndarray) -> np.ndarray:
-    """Which draws (chain, draw) put some observed maximum above its upper end point.
-
-    The curvature adjustment moves the support along with the likelihood, so such draws occur.
-    """
-    model = estimate.margin_model
-    by_site = np.empty((*beta.shape[:2], model.design.sites), bool)
-    for at in np.ndindex(beta.shape[:2]):
-        mu, sigma, xi = model.gev(beta[at])
-        by_site[at] = ((xi < 0) & (sigma + xi * (estimate.maxima - mu) <= 0)).any(0)
-    share = by_site.mean((0, 1))
-    if share.max() > _MOST_OUTSIDE:
-        sites = estimate.blocks["site"].values
-        named = (f"{sites[s]} ({share[s]:.0%})" for s in np.flatnonzero(share > _MOST_OUTSIDE))
+def check_approximation(problem: Problem, drawn: Drawn) -> dict[str, float]:
+    """Warn where `method="laplace"` is not to be trusted; return the figures, for the attrs."""
+    step, size = problem.step, drawn.effective_size
+    if size < min(_LEAST_HYPERPARAMETER_ESS, len(drawn.theta) / 2):
         warn(
-            f"Some draws put the GEV's upper end point below an observed maximum, at "
-            f"{listing(named)}. The lower ends of long-period intervals are too low there. Pool "
-            "the shape, or use adjust='vertical', which keeps the support."
+            f"The hyperparameters rest on about {size:.0f} effective draws, so their own intervals "
+            "are rough. The coefficients depend on that far less. Up to 4,000 parameters, "
+            "method='nuts' has no such limit."
         )
-    return np.asarray(by_site.any(-1))
+    figures = {"hyperparameter_ess": size}
+    if not step.own_split:
+        return figures
+    needed = draws_needed(step.margin_model.design)
+    if step.simultaneous or len(drawn.theta) < needed:
+        why = "for fit_pairwise" if step.simultaneous else f"with fewer than {needed} draws"
+        warn(f"The normal approximation is not checked {why}. Compare it with method='nuts'.")
+        return figures
+    found = misfit(Softened(step), drawn.theta[: 2 * needed])
+    if (found > _WORST_MISFIT).any():
+        sites, worst = step.blocks["site"].values, np.argsort(-found)
+        named = listing(f"{sites[s]} ({found[s]:.2f})" for s in worst if found[s] > _WORST_MISFIT)
+        warn(
+            f"The likelihood is far from normal at {named}, where the misfit is above "
+            f"{_WORST_MISFIT}. Long-period intervals may be too narrow there; use method='nuts'."
+        )
+    return figures | {"misfit": float(found.max())}

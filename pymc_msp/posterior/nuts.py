@@ -1,76 +1,111 @@
-"""One run of `pm.sample`, started near the estimate."""
+"""One step by `pm.sample`."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pytensor.graph.traversal import ancestors
 from threadpoolctl import threadpool_limits
 
-from ..compat import unpack_draws
-from ..errors import InputError
-from ..estimation.estimate import Estimate
-from .model import STANDARDISED
+from ..arrays import Floats
+from ..compat import PYMC6, unpack_draws
+from .options import Options, fresh
+from .problem import DRAWS, Groups
+from .start import has_random_parents, starting_points
+from .working import WORKING, Working
 
-Groups = dict[str, xr.Dataset]
-
-
-def _start(
-    estimate: Estimate, model: pm.Model, gaussian: tuple[np.ndarray, np.ndarray], rng: Any
-) -> dict[str, Any]:
-    """A dispersed starting point. PyMC's own jitter is too wide for a parameter such as ξ."""
-    centre, covariance = gaussian
-    theta = centre + np.linalg.cholesky(covariance) @ rng.uniform(-0.5, 0.5, len(centre))
-    values = estimate.natural(np.append(estimate.theta[: estimate.start], theta))[estimate.start :]
-    start = {
-        n: values[at] for n, at in estimate.own_positions().items() if model[n] in model.free_RVs
-    }
-    for name, value in start.items():
-        variable = model[name]
-        if any(parent in model.free_RVs for parent in ancestors(variable.owner.inputs)):
-            continue
-        allowed = np.isfinite(pm.logp(variable, value).eval(mode="FAST_COMPILE"))
-        if not allowed.all():
-            start[name] = np.where(
-                allowed, value, pm.draw(variable, random_seed=rng, mode="FAST_COMPILE")
-            )
-    if STANDARDISED in model.named_vars:
-        start[STANDARDISED] = rng.uniform(-0.5, 0.5, model[STANDARDISED].type.shape)
-    return start
+#: Changes the model's draws, given the group's name.
+Mover = Callable[[pm.Model, str, xr.Dataset], xr.Dataset]
+_FEWEST_DRAWS = 10
 
 
-def run_nuts(
-    estimate: Estimate, model: pm.Model, gaussian: Any, rng: Any, options: dict[str, Any]
-) -> Groups:
-    given = options.get("initvals") or {}
-    starts = [
-        _start(estimate, model, gaussian, rng)
-        | {name: value for name, value in (extra or {}).items() if name in model.named_vars}
-        for extra in ([given] * options["chains"] if isinstance(given, Mapping) else given)
-    ]
-    options = options | {"initvals": starts, "random_seed": int(rng.integers(2**31))}
+class Sampled(NamedTuple):
+    """One step's draws. `theta` has a row for each, and `finished` is False after Ctrl-C."""
+
+    theta: Floats
+    groups: Groups
+    finished: bool = True
+
+
+def rows_of(draws: xr.Dataset) -> dict[str, Floats]:
+    """Each variable with chain and draw as one axis."""
+    return {str(n): v.values.reshape(-1, *v.shape[2:]) for n, v in draws.data_vars.items()}
+
+
+def unconstrained_name(name: str) -> str:
+    return f"{name}_unconstrained{WORKING}"
+
+
+def _record_unconstrained(model: pm.Model) -> None:
+    """Every sampler returns Deterministics, but each returns transformed values in its own way."""
+    for variable in model.free_RVs:
+        if transform := model.rvs_to_transforms[variable]:
+            value = transform.forward(variable, *variable.owner.inputs)
+            pm.Deterministic(unconstrained_name(variable.name), value, model=model)
+
+
+def _run(model: pm.Model, starts: list[dict[str, Floats]], options: Options) -> Groups:
+    options = fresh(options) | {"initvals": starts}
+    if options["nuts_sampler"] == "nutpie":
+        # It takes one starting point, and scatters the chains about that itself.
+        options["initvals"] = starts[0] if PYMC6 else None
+        if not PYMC6:
+            for variable, value in pm.initial_point.convert_str_to_rv_dict(
+                model, starts[0]
+            ).items():
+                model.set_initval(variable, value)
     try:
         # Forked chains inherit this limit. Their matrices are small, and BLAS threads only contend.
         with threadpool_limits(None if "blas_cores" in options else 1):
             return unpack_draws(pm.sample(model=model, **options))
-    except pm.exceptions.SamplingError as error:
-        raise InputError(
-            "The posterior is zero where the chains start, so the priors rule out these data, or "
-            f"are centred far from them. Check their units, or give initvals=. PyMC said: {error}"
-        ) from None
+    except ValueError as error:
+        if "Not enough samples" in str(error):
+            # PyMC swallows Ctrl-C, and then finds that it has nothing to return.
+            raise KeyboardInterrupt from None
+        raise
 
 
-def draw_vectors(estimate: Estimate, posterior: xr.Dataset) -> np.ndarray:
-    """Draws as (chain, draw, θ), with dependence on its unconstrained scale."""
-    positions, model = estimate.own_positions(), estimate.dependence
-    size = len(estimate.theta) - estimate.start
-    theta = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], size))
-    for name, at in positions.items():
-        theta[..., at] = posterior[name].values
-    if model and model.kinds:
-        theta[..., estimate.own_split :] = model.unconstrained(
-            {n: posterior[n].values for n in model.kinds}
-        )
-    return theta
+def _users_log_priors(model: pm.Model, draws: xr.Dataset) -> xr.Dataset:
+    """Of the user's variables that have no random parents."""
+    densities = {}
+    for variable in model.free_RVs:
+        if WORKING not in variable.name and not has_random_parents(model, variable):
+            values = draws[variable.name]
+            density = pm.logp(variable, values.values).eval(mode="FAST_COMPILE")
+            densities[variable.name] = values.dims[: density.ndim], density
+    return xr.Dataset(densities, draws.coords)
+
+
+def run_nuts(
+    working: Working, options: Options, rng: np.random.Generator, move: Mover | None = None
+) -> Sampled:
+    problem = working.problem
+    model = working.model(softened=problem.kind == "curvature")
+    given = options.get("initvals", {})
+    given = [given] * options["chains"] if isinstance(given, Mapping) else given
+    starts = starting_points(working, model, [values or {} for values in given], rng)
+    if move:
+        _record_unconstrained(model)
+    found = _run(model, starts, options | {"random_seed": int(rng.integers(2**31))})
+    if "posterior" not in found:
+        raise KeyboardInterrupt
+    # After Ctrl-C, nutpie fills what is missing with NaN.
+    found["posterior"] = raw = found["posterior"].dropna("draw")
+    finished = (raw.sizes["chain"], raw.sizes["draw"]) == (options["chains"], options["draws"])
+    if not finished and (move or raw.sizes["draw"] < _FEWEST_DRAWS):
+        raise KeyboardInterrupt
+
+    groups = {name: group for name, group in found.items() if name.endswith("sample_stats")}
+    groups["sample_stats"] = groups["sample_stats"].sel(draw=raw["draw"])
+    thetas, keep_working = {}, options.get("idata_kwargs", {}).get("include_transformed")
+    for name in [n for n in ("posterior", "warmup_posterior") if n in found and found[n].data_vars]:
+        draws = move(model, name, found[name]) if move else found[name]
+        chains, count = draws.sizes["chain"], draws.sizes["chain"] * draws.sizes["draw"]
+        thetas[name], values = working.unpack(rows_of(draws), count, rng)
+        if not keep_working:
+            draws = draws.drop_vars([n for n in draws.variables if WORKING in str(n)])
+        ours = problem.dataset({n: v for n, v in values.items() if n not in draws}, chains)
+        groups[name] = draws.assign(ours.assign_coords({dim: draws[dim] for dim in DRAWS}))
+    groups["log_prior"] = _users_log_priors(model, groups["posterior"])
+    return Sampled(thetas["posterior"], groups, finished)

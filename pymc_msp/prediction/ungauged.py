@@ -1,68 +1,142 @@
-"""Site coefficients at places without a station, from the priors that tie sites together."""
+"""Site coefficients at places without a station, from the priors that tie sites together.
+
+Each draw is one surface. The tilt is unknown at a new point, so it counts as more variation of
+the same kind: the whole SD is that of the noise or of the Gaussian process.
+"""
 
 import json
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy import linalg
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from ..arrays import Flags, Floats, Seed
 from ..errors import InputError, listing
 from ..estimation.calibration import site_plane
 from ..estimation.estimate import Estimate
-from ..matrices import inverse, matrix_function
-from ..priors.hierarchical import mean_columns, mean_name, spatial_correlation
+from ..matrices import transposed
+from ..priors.hierarchical import LEAST_NUGGET, mean_columns, mean_name, spatial_correlation
+from .surfaces import random_fields
+
+# Draws whose ranges are within this ratio share one factorisation, at the middle of their class.
+_RANGE_CLASS = 1.2
+_POINTS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The stations and the points in the plane, about the stations' centre."""
+
+    stations: Floats
+    points: Floats
+
+    @classmethod
+    def of(cls, estimate: Estimate, where: xr.Dataset, needed: bool) -> "_Layout | None":
+        """None if the stations or the points have no coordinates, unless they are `needed`."""
+        plane = site_plane(estimate)
+        if plane is None:
+            return None
+        try:
+            stations, points = plane.project(estimate.blocks), plane.project(where)
+        except InputError:
+            if needed:
+                raise
+            return None
+        return cls(stations - stations.mean(0), points - stations.mean(0))
+
+    def own_noise(self, count: int, rng: np.random.Generator) -> Floats:
+        """What is a place's own. It is smooth over distances too short for the network to see."""
+        places = np.unique(self.stations, axis=0)
+        if len(places) < 2:
+            return rng.standard_normal((count, len(self.points)))
+        spacing = np.median(KDTree(places).query(places, [2])[0])
+        return random_fields("gaussian", spacing / 2, self.points, count, rng)
+
+
+@dataclass(frozen=True)
+class _Term:
+    """One site term's draws, with chain and draw as one axis."""
+
+    theta: Floats
+    hyper: dict[str, Floats]
+    at_stations: Floats  # the columns of the mean
+    at_points: Floats
+
+
+def _kriged(
+    term: _Term, kind: str, layout: _Layout, rows: Flags, reach: float, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Universal kriging of some draws: their smooth surfaces, and their nuggets' SD.
+
+    An unconditional field is drawn, and its misses at the stations are interpolated away.
+    """
+    sites, hyper = len(layout.stations), {"range": reach, "nugget": 0.0}
+    shape = spatial_correlation(np, cdist(layout.stations, layout.stations), kind, hyper)
+    np.fill_diagonal(shape, 1 - LEAST_NUGGET)
+    values, vectors = np.linalg.eigh(shape)
+    smooth = 1 - term.hyper["nugget"][rows, None]
+    own = 1 - smooth * (1 - LEAST_NUGGET)
+    spectrum, columns = smooth * values + own, vectors.T @ term.at_stations
+    # `sd` is the stations' SD about their regression, which is less than the process's.
+    left = 1 - (linalg.orth(columns) ** 2).sum(1) if sites > columns.shape[1] else np.ones(sites)
+    sd = term.hyper["sd"][rows, None] / np.sqrt(spectrum @ left / left.sum())[:, None]
+
+    xy = np.vstack([layout.stations, layout.points])
+    field = sd * np.sqrt(smooth) * random_fields(kind, reach, xy, len(sd), rng)
+    nuggets = sd * np.sqrt(own) * rng.standard_normal((len(sd), sites))
+    miss = (term.theta[rows] - field[:, :sites] - nuggets) @ vectors
+    weighted = transposed(columns / spectrum[..., None])
+    slopes = np.linalg.solve(weighted @ columns, weighted @ miss[..., None])[..., 0]
+    weights = smooth * ((miss - slopes @ columns.T) / spectrum) @ vectors.T
+    surface = field[:, sites:] + slopes @ term.at_points.T
+    for start in range(0, len(layout.points), _POINTS_AT_ONCE):
+        some = slice(start, start + _POINTS_AT_ONCE)
+        distance = cdist(layout.stations, layout.points[some])
+        surface[:, some] += weights @ spatial_correlation(np, distance, kind, hyper)
+    return surface, (sd * np.sqrt(own))[:, 0]
 
 
 def _predicted(
     estimate: Estimate,
     name: str,
-    settings: dict[str, Any],
+    settings: Mapping[str, str | float],
     draws: xr.Dataset,
     where: xr.Dataset,
     rng: np.random.Generator,
-    jointly: bool,
-) -> np.ndarray:
-    """One value (draw, point) from the points' conditional law given each draw's stations.
+) -> Floats:
+    """(draw, point), from the points' conditional law given each draw's stations."""
+    count, points = draws.sizes["chain"] * draws.sizes["draw"], where.sizes["site"]
+    formula, spatial = str(settings["mean"]), "correlation" in settings
+    hyper = {
+        key: np.full(count, settings[key])
+        if key in settings
+        else draws[f"{name}_{key}"].values.ravel()
+        for key in (("sd", "range", "nugget") if spatial else ("sd",))
+    }
+    named = mean_columns(formula, estimate.blocks, where)
+    columns = np.reshape(list(named.values()), (len(named), points)).T
+    layout = _Layout.of(estimate, where, needed=spatial)
+    noise = layout.own_noise(count, rng) if layout else rng.standard_normal((count, points))
+    if not (spatial and layout):
+        slopes = np.reshape([draws[mean_name(name, label)] for label in named], (len(named), count))
+        return slopes.T @ columns.T + hyper["sd"][:, None] * noise
 
-    A new point's tilt is unknown, so it counts as more variation of the same kind.
-    """
-    count = draws.sizes["chain"] * draws.sizes["draw"]
-
-    def hyper(setting: str) -> np.ndarray:
-        if setting in settings:
-            return np.full(count, settings[setting])
-        return draws[f"{name}_{setting}"].values.ravel()
-
-    def mean(points: xr.Dataset) -> np.ndarray:
-        out = np.zeros((count, points.sizes["site"]))
-        for label, column in mean_columns(settings["mean"], estimate.blocks, points).items():
-            out += np.outer(draws[mean_name(name, label)].values, column)
-        return out
-
-    centre = mean(where)
-    tilt = draws[f"{name}_tilt"].values.reshape(count, -1)
-    noise, roughness = rng.standard_normal(centre.shape), np.mean(tilt**2, axis=1)
-    plane = site_plane(estimate)
-    if "correlation" in settings and plane:
-        sites = estimate.blocks.sizes["site"]
-        xy = np.vstack([plane.project(estimate.blocks), plane.project(where)])
-        distance = cdist(xy if jointly else xy[:sites], xy)
-        residuals = draws[name].values.reshape(count, sites) - mean(estimate.blocks)
-        for i, (reach, nugget) in enumerate(zip(hyper("range"), hyper("nugget"), strict=True)):
-            values = {"range": reach, "nugget": nugget}
-            correlation = spatial_correlation(np, distance, settings["correlation"], values)
-            np.fill_diagonal(correlation, 1)
-            precision, across = inverse(correlation[:sites, :sites]), correlation[:sites, sites:]
-            weights = precision @ across
-            centre[i] += residuals[i] @ weights
-            if jointly:
-                left = correlation[sites:, sites:] - weights.T @ across
-                noise[i] = matrix_function(left, lambda v: np.sqrt(v.clip(0))) @ noise[i]
-            else:
-                noise[i] *= np.sqrt((1 - (weights * across).sum(0)).clip(0))
-            roughness[i] = tilt[i] @ precision @ tilt[i] / sites
-    return centre + np.sqrt(hyper("sd") ** 2 + roughness)[:, None] * noise
+    theta = draws[name].values.reshape(count, -1)
+    known = np.reshape(
+        list(mean_columns(formula, estimate.blocks).values()), (-1, theta.shape[1])
+    ).T
+    unit = np.linalg.norm(known, axis=0)
+    term = _Term(theta, hyper, known / unit, columns / unit)
+    classes = np.round(np.log(hyper["range"]) / np.log(_RANGE_CLASS))
+    for rows in (classes == each for each in np.unique(classes)):
+        reach = float(np.median(hyper["range"][rows]))
+        surface, sd = _kriged(term, str(settings["correlation"]), layout, rows, reach, rng)
+        noise[rows] = surface + sd[:, None] * noise[rows]
+    return noise
 
 
 def coefficients_at(
@@ -70,13 +144,10 @@ def coefficients_at(
     values: xr.Dataset,
     posterior: xr.Dataset | None,
     where: xr.Dataset,
-    random_seed: Any,
-    jointly: bool,
+    random_seed: Seed,
+    jointly: bool = True,
 ) -> xr.Dataset:
-    """`values` with each site term drawn at the points of `where`.
-
-    Each point is drawn on its own, which suits a large grid, unless `jointly`.
-    """
+    """`values` with each site term drawn at the points of `where`."""
     design = estimate.margin_model.design
     names = design.names[: design.per_site]
     priors = json.loads(posterior.attrs.get("priors", "{}")) if posterior else {}
@@ -90,6 +161,6 @@ def coefficients_at(
     for name in names:
         assert posterior is not None
         draws = posterior.sel(site=estimate.blocks["site"].values).transpose("chain", "draw", ...)
-        drawn = _predicted(estimate, name, priors[name], draws, where, rng, jointly)
+        drawn = _predicted(estimate, name, priors[name], draws, where, rng)
         out[name] = ("chain", "draw", "site"), drawn.reshape(*draws[name].shape[:2], -1)
     return out

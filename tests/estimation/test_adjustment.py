@@ -1,18 +1,14 @@
 """The adjusted likelihoods and the structured covariance, without MCMC."""
 
 import numpy as np
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from scipy import stats
 from scipy.spatial.distance import cdist
 
 import pymc_msp as msp
 from pymc_msp.estimation import calibration, structure
-from pymc_msp.posterior import sampling
-from pymc_msp.priors import whitening
-from pymc_msp.priors.multinormal import FusedMvNormal
+from pymc_msp.estimation.information import information_of
 
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
 
@@ -115,7 +111,7 @@ def test_mean_tail_dependence_matches_theory():
 
 def test_california_covariance_has_full_rank_and_the_sandwichs_regional_errors(california_fit):
     estimate = california_fit._estimate
-    margins = calibration.margin_adjustment(estimate.first_step)
+    margins = calibration.margin_normal(estimate.first_step)
     covariance = margins.covariance
     assert np.linalg.matrix_rank(covariance) == 164 > np.linalg.matrix_rank(california_fit.cov)
     for at in estimate.first_step.positions().values():
@@ -133,98 +129,27 @@ def test_mixed_formulas_keep_the_sandwich_errors(demo_blocks):
         msp.fit_pairwise(demo_blocks, msp.Smith(), **options),
     ):
         estimate = fit._estimate
-        covariance = (estimate).adjustment().covariance
+        covariance = estimate.adjustment().normal.covariance
         ratio = np.sqrt(np.diag(covariance)) / np.linalg.norm(estimate.influence, axis=0)
         assert np.median(ratio[:32]) == pytest.approx(1, abs=0.1)
         assert ratio[32:] == pytest.approx(1)
 
 
-@pytest.mark.parametrize("spatial", [False, True])
-def test_whitening_makes_prior_times_normal_likelihood_standard(spatial):
-    rng = np.random.default_rng(0)
-    root, centre, size = rng.normal(size=(5, 5)), rng.normal(size=5), rng.uniform(0.5, 2, 5)
-    noise, mean, sd = root @ root.T + np.eye(5), np.arange(5.0), 0.7 * size
-    prior = np.outer(sd, sd) * (
-        0.5 ** cdist(mean[:, None], mean[:, None]) if spatial else np.eye(5)
-    )
-    if spatial:
-        transform, inputs = whitening.SpatialWhitening(centre, noise), (mean, prior)
-    else:
-        transform, inputs = whitening.PooledWhitening(centre, noise, size), (mean, sd)
-    inputs = [pt.as_tensor(value) for value in inputs]
-    for z in rng.normal(size=(2, 5)):
-        x = transform.backward(pt.as_tensor(z), *inputs)
-        outputs = [x, transform.forward(x, *inputs), transform.log_jac_det(z, *inputs).sum()]
-        x, back, jacobian = pytensor.function([], outputs, mode=PYTHON)()
-        normal = stats.multivariate_normal.logpdf
-        density = (
-            normal(x, mean, prior) + normal(centre, x, noise) - normal(centre, mean, prior + noise)
-        )
-        assert back == pytest.approx(z)
-        assert density + jacobian == pytest.approx(stats.norm.logpdf(z).sum())
+@pytest.mark.parametrize("kind", ["curvature", "vertical", "magnitude", "none"])
+def test_the_array_form_has_the_expressions_value_and_gradient(demo_fit, kind):
+    estimate = demo_fit.margins._estimate
+    adjustment, theta = estimate.adjustment(["mu_soi"]).moved(1e-3), pt.dvector()
+    value = adjustment.expression(estimate.loglik, theta, kind)
+    at = estimate.theta + 0.2 * estimate.errors()
+    wanted = pytensor.function([theta], [value, pt.grad(value, theta)], mode=PYTHON)(at)
+    got = adjustment.value_and_gradient(estimate.value_and_gradient, kind, at)
+    assert got[0] == pytest.approx(wanted[0])
+    assert got[1] == pytest.approx(wanted[1])
 
 
-def test_the_spatial_prior_has_the_normal_density_and_its_derivatives():
-    rng = np.random.default_rng(0)
-    root, centre, lags = (
-        rng.normal(size=(4, 4)),
-        rng.normal(size=4),
-        cdist(*[np.eye(4).cumsum(0)] * 2),
-    )
-    transform = whitening.SpatialWhitening(centre, root @ root.T + np.eye(4))
-    free, at = pt.tensor(shape=(7,)), rng.normal(size=7) / 2
-    z, mean, prior = free[:4], free[4] * np.arange(4), pt.exp(free[5] - lags * pt.exp(free[6]))
-    x = transform.backward(z, mean, prior)
-    density = pm.logp(FusedMvNormal.dist(mean, prior), x)
-    total = density + transform.log_jac_det(z, mean, prior) + pt.sin(x).sum()
-    gradient = pt.grad(total, free)
-    value = pytensor.function([free], total, mode=PYTHON)
-    outputs = [x, mean, prior, density, gradient, pt.grad(gradient @ at, free)]
-    *arguments, density, slope, curvature = pytensor.function([free], outputs, mode=PYTHON)(at)
-
-    assert density == pytest.approx(stats.multivariate_normal.logpdf(*arguments))
-    assert slope == pytest.approx(
-        [(value(at + h) - value(at - h)) / 2e-6 for h in 1e-6 * np.eye(7)]
-    )
-    assert curvature == pytest.approx(hessian(value, at, np.full(7, 0.01)) @ at, rel=1e-4)
-    assert not np.isfinite(value(at + 800 * np.eye(7)[5]))
-
-
-def test_a_prior_with_a_hyperparameter_counts_as_pooling(demo_fit):
-    priors = [
-        lambda name: pm.Normal(name, pm.Normal("mean"), 1, dims="site"),
-        lambda name: pm.MvNormal(name, np.zeros(16), np.eye(16) + 1),
-        lambda name: pm.Normal(name, 0, 1, dims="site"),
-    ]
-    assert [sampling._pools("mu_soi", p, demo_fit._estimate) for p in priors] == [True, True, False]
-
-
-def test_the_prior_predictive_is_the_documented_prior(demo_fit):
-    model = demo_fit.posterior_model({"xi_Intercept": msp.Pooled("1 + x", sd=0.05)})
-    variables = [model[f"xi_Intercept{end}"] for end in ("", "_mean", "_mean_x", "_tilt")]
-    xi, mean, slope, tilt = pm.draw(variables, 500, random_seed=0, mode="FAST_COMPILE")
-    x = demo_fit.blocks["x"].values
-    residual = xi - mean[:, None] - np.outer(slope, x - x.mean()) - tilt
-    assert [residual.mean(), residual.std()] == pytest.approx([0, 0.05], abs=0.002)
-    assert tilt.sum(1) == pytest.approx(0, abs=1e-9)
-    assert "range" in demo_fit.posterior_model(step=2).named_vars
-
-
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"priors": {"mu_enso": msp.Pooled()}}, "mu_enso, but can name mu_Intercept"),
-        ({"priors": {"mu_soi": msp.Pooled("1 + height")}}, "uses height"),
-        ({"priors": {"mu_soi": msp.Pooled("x + I(2 * x)")}}, "collinear"),
-        ({"priors": {"mu_soi": lambda name: pm.Normal(name)}}, "dims='site'"),
-        ({"priors": {"mu_soi": 3}}, "create_variable"),
-        ({"priors": {"mu_soi": msp.Pooled}}, "create_variable"),
-        ({"priors": {"range": msp.Spatial()}}, "range is one number"),
-        ({"adjust": "sandwich"}, "Unknown adjustment"),
-        ({"var_names": ["range"]}, "posterior_model"),
-    ],
-)
-def test_bad_requests_are_named_before_any_sampling(demo_fit, monkeypatch, options, message):
-    monkeypatch.delattr(pm, "sample")
-    with pytest.raises(msp.InputError, match=message):
-        demo_fit.sample(**options)
+def test_local_blocks_are_those_of_the_dense_inverse(demo_blocks):
+    estimate = msp.fit_margins(demo_blocks, mu="soi + (1 | site)", xi="1")._estimate
+    model, beta = estimate.margin_model, estimate.beta
+    information, index = information_of(model, beta, model.jets(beta)), model.design.index
+    wanted = np.linalg.inv(information.dense())[index[:, :, None], index[:, None, :]]
+    assert calibration._local_inverse(information) == pytest.approx(wanted)

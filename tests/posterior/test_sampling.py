@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 import xarray as xr
 
@@ -14,6 +15,8 @@ from pymc_msp.posterior import diagnostics
 
 DRAWS = ("chain", "draw")
 QUICK = {"chains": 2, "cores": 1, "tune": 200, "draws": 300, "progressbar": False}
+LONGER = QUICK | {"draws": 800}
+TINY = {"chains": 1, "tune": 20, "draws": 20, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
 
 
@@ -32,7 +35,7 @@ def fit(demo_blocks):
 
 @pytest.fixture(scope="module")
 def flat(fit):
-    return fit.sample(random_seed=1, **QUICK)
+    return fit.sample(random_seed=1, **LONGER)
 
 
 def test_flat_priors_give_the_sandwich_spread(fit, flat):
@@ -51,7 +54,7 @@ def test_flat_priors_give_the_sandwich_spread(fit, flat):
 
 def test_the_seed_sets_the_draws_and_dependence_never_reaches_the_margins(fit, flat):
     prior = {"range": lambda name: pm.Uniform(name, 100, 120)}
-    forced, free = posterior_of(fit.sample(prior, random_seed=1, **QUICK)), posterior_of(flat)
+    forced, free = posterior_of(fit.sample(prior, random_seed=1, **LONGER)), posterior_of(flat)
     assert 100 < forced["range"].min() < forced["range"].max() < 120 < free["range"].median()
     xr.testing.assert_equal(forced.drop_vars("range"), free.drop_vars("range"))
 
@@ -64,7 +67,8 @@ def test_arviz_takes_the_draws_as_they_are(fit, flat):
     plt.close("all")
     terms = flat.log_likelihood["margins"]
     assert terms["block"].values.tolist() == fit.blocks["block"].values.tolist()
-    assert terms.sum("block").values == pytest.approx(flat.sample_stats["lp"].values)
+    # Under flat priors the plain log-likelihood falls by about half a unit for each parameter.
+    assert 10 < fit.margins.loglik - terms.sum("block").mean() < 30
     with pytest.warns(UserWarning, match="Pareto"):
         assert "elpd_loo" in str(az.loo(flat))
 
@@ -86,7 +90,7 @@ def test_sites_share_through_priors_and_reach_ungauged_points(demo_blocks):
     assert slope.sel(site="there").values == pytest.approx(
         posterior["mu_soi"].values[..., 3], abs=0.05
     )
-    assert abs((slope.sel(site="far") - posterior["mu_soi_mean"]).mean()) < 0.3
+    assert slope.sel(site="far").std() > posterior["mu_soi_sd"].mean()
     grid = xr.Dataset(
         {"elevation_m": (("y", "x"), [[100, np.nan], [200, 300]])}, {"x": [0, 50], "y": [0, 50]}
     )
@@ -104,7 +108,7 @@ def test_m1_with_a_prior_object(fit):
     assert 0.5 < (posterior["mu_Intercept"].std(DRAWS) / m1.se["mu_Intercept"]).median() < 1.3
 
 
-def test_poor_sampling_and_lost_support_warn(fit):
+def test_poor_sampling_warns():
     values = np.random.default_rng(0).normal(size=(2, 100)) + np.array([[0], [3]])
     stats = xr.Dataset({"diverging": (DRAWS, values > 4)})
     with pytest.warns(msp.MspWarning) as caught:
@@ -112,10 +116,97 @@ def test_poor_sampling_and_lost_support_warn(fit):
     for word, warning in zip(["diverged", "R-hat", "effective"], caught, strict=True):
         assert word in str(warning.message)
 
-    beta = np.tile(fit._estimate.beta, (1, 2, 1))
-    beta[0, 1, fit._estimate.positions()["xi_Intercept"][1]] = -0.9
-    with pytest.warns(msp.MspWarning, match=r"SIM03 \(50%\)"):
-        assert diagnostics.outside_support(fit._estimate, beta).tolist() == [[False, True]]
+
+def test_draws_that_rule_out_a_maximum_are_marked_and_told(demo_blocks):
+    fit = msp.fit_margins(demo_blocks.isel(site=slice(3)))
+    priors = {"xi_Intercept": lambda name: pm.Normal(name, -0.4, 0.01, dims="site")}
+    with pytest.warns(msp.MspWarning, match="upper end point"):
+        draws = fit.sample(priors, method="laplace", random_seed=0, progressbar=False)
+    found = posterior_of(draws)
+    end = found["mu_Intercept"] - np.exp(found["log_sigma_Intercept"]) / found["xi_Intercept"]
+    outside = (end < fit.blocks["maxima"].max("block")).any("site")
+    assert draws.sample_stats["outside_support"].values.tolist() == outside.values.tolist()
+
+
+@pytest.mark.parametrize("adjust", ["curvature", "vertical"])
+def test_chains_start_under_a_prior_that_excludes_the_estimate(demo_blocks, adjust):
+    fit = msp.fit_margins(demo_blocks.isel(site=slice(3)))
+    priors = {"xi_Intercept": lambda name: pm.Uniform(name, -0.3, -0.2, dims="site")}
+    draws = fit.sample(priors, adjust, 1, **TINY)
+    assert np.isfinite(draws.sample_stats["lp"]).all()
+    assert -0.3 < draws.posterior["xi_Intercept"].mean() < -0.2
+    assert draws.log_prior["xi_Intercept"].values == pytest.approx(np.log(10))
+    if adjust == "vertical":
+        assert not draws.sample_stats["outside_support"].any()
+
+
+def test_the_classic_model_starts_on_colorado(shared):
+    folder = shared / "data" / "colorado_rain"
+    daily = msp.read_daily(folder / "daily.csv.gz", folder / "stations.csv")
+    fit = msp.fit_margins(msp.make_blocks(daily, "Apr-Oct"))
+    draws = fit.sample(dict.fromkeys(fit.params, msp.Pooled()), random_seed=1, **TINY)
+    assert np.isfinite(draws.sample_stats["lp"]).all()
+
+
+def test_flat_priors_do_not_diverge_on_port_pirie(shared):
+    table = pd.read_csv(shared / "data" / "textbook" / "port_pirie.csv", index_col=0)
+    fit = msp.fit_margins(msp.blocks_from_maxima(table))
+    draws = fit.sample(random_seed=1, **QUICK | {"draws": 1000, "tune": 250})
+    assert not draws.sample_stats["diverging"].any()
+
+
+def test_warm_up_holds_both_steps(fit):
+    draws = fit.sample(random_seed=1, discard_tuned_samples=False, **TINY)
+    assert list(draws.warmup_posterior.data_vars) == list(fit.params)
+    assert draws.warmup_sample_stats["dependence_step_size"].shape == (1, 20)
+
+
+@pytest.mark.parametrize("at", [5, 35])
+def test_an_interrupt_gives_the_draws_so_far_or_interrupts(fit, at):
+    def interrupt(trace, draw):
+        if draw.draw_idx == at:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fit.sample(callback=interrupt, **TINY)
+    if at > TINY["tune"]:
+        draws = fit.margins.sample(callback=interrupt, **TINY)
+        assert 10 <= draws.log_likelihood.sizes["draw"] == draws.posterior.sizes["draw"] < 20
+
+
+def test_single_precision(fit):
+    priors = {"mu_soi": msp.Spatial(), "range": lambda name: pm.LogNormal(name, 5, 1)}
+    with pytensor.config.change_flags(floatX="float32", cxx=""):
+        draws = fit.sample(priors, random_seed=1, **TINY)
+    assert draws.posterior["mu_soi"].std() > 0 < draws.posterior["range"].std()
+
+
+def test_nutpie_samples_both_steps(fit, flat):
+    pytest.importorskip("nutpie")
+    priors = {"mu_soi": msp.Pooled(), "range": lambda name: pm.LogNormal(name, 5, 2)}
+    draws = fit.sample(priors, random_seed=1, nuts_sampler="nutpie", **QUICK)
+    assert {"maxdepth_reached", "dependence_maxdepth_reached"} <= set(draws.sample_stats.data_vars)
+    for name in ("range", "mu_Intercept"):
+        gap = (draws.posterior[name].mean(DRAWS) - fit.params[name]) / fit.se[name]
+        assert abs(gap).max() < 1
+
+
+@pytest.mark.parametrize("method", ["nuts", "laplace"])
+@pytest.mark.parametrize(
+    ("formulas", "family"),
+    [
+        ({"scaling": "soi"}, msp.Inverted(msp.BrownResnick(smoothness=1))),
+        ({"mu": "s(soi) + (1 | site)"}, None),
+        ({}, msp.MaxMixture(*[f := msp.BrownResnick(smoothness=1), msp.Inverted(f)], weight=0.7)),
+    ],
+)
+def test_scaling_smooths_and_fading_models(demo_blocks, formulas, family, method):
+    fit = msp.fit_margins(demo_blocks.isel(site=slice(6)), **formulas)
+    fit = msp.fit_dependence(fit, family) if family else fit
+    options = TINY | {"tune": 40, "draws": 60} if method == "nuts" else {"progressbar": False}
+    draws = fit.sample({"xi_Intercept": msp.Pooled()}, random_seed=1, method=method, **options)
+    for name, estimate in fit.params.items():
+        assert abs((draws.posterior[name].median(DRAWS) - estimate) / fit.se[name]).max() < 3, name
 
 
 @pytest.mark.slow

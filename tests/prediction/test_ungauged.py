@@ -1,7 +1,14 @@
-import numpy as np
-import pytest
+import json
 
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.spatial.distance import cdist
+
+import pymc_msp as msp
 from pymc_msp.families.correlations import CORRELATIONS
+from pymc_msp.prediction.surfaces import random_fields
 from pymc_msp.priors.hierarchical import spatial_correlation
 
 
@@ -12,3 +19,68 @@ def test_a_far_point_leaves_the_correlation_at_a_station_alone(kind):
     with_far = spatial_correlation(np, np.array([0.0, 10, 1e6]), kind, hyper)
     assert with_far[:2].tolist() == alone.tolist()
     assert with_far[0] == pytest.approx(1, abs=2e-6)
+
+
+@pytest.mark.parametrize("kind", CORRELATIONS)
+def test_random_fields_have_their_correlation(kind):
+    xy = np.random.default_rng(0).uniform(0, 20, (10, 2))
+    fields = random_fields(kind, 7.0, xy, 20_000, np.random.default_rng(1))
+    wanted = spatial_correlation(np, cdist(xy, xy), kind, {"range": 7.0, "nugget": 0.0})
+    # A finite sum of waves misses by up to 1/√(2·waves).
+    assert np.sqrt(np.mean((np.cov(fields.T) - wanted) ** 2)) < 1024**-0.5
+
+
+@pytest.fixture(scope="module")
+def fit(demo_blocks):
+    return msp.fit_margins(demo_blocks, sigma="1", xi="1")
+
+
+def same_draws(fit, prior, count):
+    """Every draw is the estimate, so that all the spread is the prior's."""
+    state = fit.params.reset_coords(drop=True).assign(mu_Intercept_mean=40.0)
+    settings = json.dumps({"mu_Intercept": prior._settings()})
+    return state.expand_dims(chain=[0], draw=np.arange(count)).assign_attrs(priors=settings)
+
+
+def test_points_follow_universal_kriging(fit):
+    draws = same_draws(fit, msp.Spatial(sd=3, range=100, nugget=0.2), 6000)
+    points = pd.DataFrame({"x": [-90.0, -40, 150], "y": [0.0, 45, 150]})
+    mu = msp.predict_margins(fit, draws=draws, points=points, random_seed=0)["mu"].values[0]
+
+    xy = np.vstack([points, np.column_stack([fit.blocks["x"], fit.blocks["y"]])])
+    shape = 0.8 * np.exp(-cdist(xy, xy) / 100) + 0.2 * np.eye(len(xy))
+    between_stations = (1 - shape[3:, 3:].mean()) * 16 / 15
+    precision = np.linalg.inv(9 / between_stations * shape + 1e7)
+    covariance = np.linalg.inv(precision[:3, :3])
+    mean = -covariance @ precision[:3, 3:] @ fit.params["mu_Intercept"].values
+    assert covariance[0, 1] > 0.25 * covariance[0, 0]
+    assert np.cov(mu.T) == pytest.approx(covariance, abs=0.08 * covariance.max())
+    assert mu.mean(0) == pytest.approx(mean, abs=0.15)
+
+
+@pytest.mark.parametrize("prior", [msp.Pooled(sd=3), msp.Spatial(sd=3, range=100, nugget=0.5)])
+def test_a_draw_is_one_surface_whatever_else_is_asked_for(fit, prior):
+    draws = same_draws(fit, prior, 50)
+    grid = xr.Dataset(coords={"x": np.arange(0, 200.0), "y": [30.0, 31]})
+    whole, part = (
+        msp.predict_margins(fit, draws=draws, points=g, random_seed=0)["mu"]
+        for g in (grid, grid.sel(x=[7.0]))
+    )
+    assert whole.diff("x").std() < 0.25 * whole.std("draw").mean()
+    xr.testing.assert_allclose(whole.sel(x=[7.0]), part, atol=1e-4)
+
+
+def test_a_models_grid_gives_one_point_for_each_cell(demo_blocks):
+    fit = msp.fit_margins(demo_blocks, mu="1 + elevation_m", sigma="1", xi="1")
+    plain = xr.Dataset(
+        {"elevation_m": (("y", "x"), [[1.0, 2, 3], [4, 5, 6]])}, {"x": [0, 1, 2], "y": [0, 1]}
+    )
+    model = plain.assign(
+        x_bnds=(("x", "bnds"), np.zeros((3, 2))),
+        pr=(("time", "y", "x"), np.zeros((4, 2, 3))),
+        crs=0,
+    ).assign_coords(time=pd.date_range("2000", periods=4))
+    once = plain.expand_dims(time=pd.date_range("2000", periods=1))
+    wanted = msp.predict_margins(fit, points=plain)
+    for grid in (model, once):
+        xr.testing.assert_equal(msp.predict_margins(fit, points=grid), wanted)
