@@ -15,11 +15,12 @@ from ..models.dependence import DependenceModel
 from ..models.joint import JointModel, maxima_expression
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
-from . import calibration, optimise, sandwich
+from ..solvers import optimise
+from ..solvers.mixtures import best_dependence
+from . import calibration, sandwich
 from .adjustment import Adjustment
 from .cautions import margin_cautions, pair_cautions, unidentified_notes
 from .estimate import PAIRWISE, Refit
-from .mixtures import best_dependence
 from .step_one import MarginalEstimate
 from .step_two import pairwise_notes, require_terms
 

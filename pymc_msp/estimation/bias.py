@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import listing
-from . import optimise
+from ..solvers import optimise
 from .estimate import Estimate
 
 # In a smaller network the estimate of the bias is about as noisy as it is large.

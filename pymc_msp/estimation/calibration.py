@@ -11,11 +11,12 @@ from ..errors import ConvergenceError, InputError, listing, warn
 from ..likelihoods.gev import JET_GRADIENT, JET_HESSIAN
 from ..matrices import inverse, transposed
 from ..models.margins import MarginModel
+from ..solvers import optimise
+from ..solvers.information import Information, information_of
 from ..spatial.distances import Plane, has_coordinates
-from . import optimise, sandwich, structure
+from . import sandwich, structure
 from .adjustment import ADJUSTMENTS, Adjustment, Normal, curvature_map
 from .estimate import Estimate
-from .information import Information, information_of
 
 #: The adjustment is a dense matrix, which NUTS multiplies by at every step.
 MOST_PARAMETERS = 4000

@@ -12,9 +12,9 @@ from ..data.thresholds import Peaks
 from ..errors import listing
 from ..models.dependence import DependenceModel
 from ..models.design import Design
+from ..solvers.mixtures import best_dependence
 from .agreement import Agreement
 from .estimate import FEW_BLOCKS, Estimate
-from .mixtures import best_dependence
 from .step_one import MarginalEstimate
 
 Marginal = TypeVar("Marginal", bound=MarginalEstimate)

@@ -13,7 +13,7 @@ from ..matrices import matrix_function, transposed
 from ..models.design import Design
 from ..models.joint import JointModel
 from ..models.margins import MarginModel
-from .information import Information, information_of
+from ..solvers.information import Information, information_of
 
 #: Mancl and DeRouen (2001); Kauermann and Carroll (2001). The first is the jackknife, linearised.
 CORRECTIONS = {"none": 0.0, "mancl-derouen": 1.0, "kauermann-carroll": 0.5, "jackknife": 1.0}

@@ -7,8 +7,8 @@ import xarray as xr
 
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
-from . import optimise
-from .information import information_of
+from ..solvers import optimise
+from ..solvers.information import information_of
 from .step_one import MarginsEstimate, estimate_margins
 
 # As multiples of the information on a smooth's smoothest curve: from a line to nearly no penalty.

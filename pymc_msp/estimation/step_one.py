@@ -13,7 +13,8 @@ from ..errors import listing
 from ..likelihoods.gev import VALUE
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
-from . import calibration, optimise, sandwich
+from ..solvers import optimise
+from . import calibration, sandwich
 from .adjustment import Adjustment
 from .estimate import MARGINS, Estimate, Refit
 

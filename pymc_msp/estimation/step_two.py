@@ -15,12 +15,13 @@ from ..likelihoods.fused import FusedLoglik
 from ..models.dependence import DependenceModel
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
-from . import calibration, optimise, sandwich
+from ..solvers import optimise
+from ..solvers.mixtures import best_dependence
+from . import calibration, sandwich
 from .adjustment import Adjustment
 from .bias import bias_notes, is_bias_note
 from .cautions import pair_cautions, unidentified_notes
 from .estimate import FEW_BLOCKS, KNOWN_MARGINS, TWO_STEP, Estimate, Method, Refit
-from .mixtures import best_dependence
 from .step_one import MarginsEstimate
 
 

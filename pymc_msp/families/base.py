@@ -12,13 +12,13 @@ from pytensor.graph.basic import Variable
 
 from ..arrays import Backend, Floats, Seed, Value
 from ..errors import InputError, listing
+from ..fields.laws import Field, field_of
+from ..fields.simulation import check_site_count
 from ..guards import check_size, whole
 from ..likelihoods.max_stable import ExtremalTLaw, HuslerReissLaw, MaxStable
 from ..likelihoods.pairwise import Law, for_pairs
 from . import geometry
-from .fields import Field, field_of
 from .parameters import RANGE, Bounded, Positive, Real, Values, parameter
-from .simulation import check_site_count
 from .summaries import madogram_coefficient
 
 #: Every subclass of `Family`, by the name under which it is saved.

@@ -6,10 +6,10 @@ from scipy.special import stdtrit
 
 from ..arrays import Seed
 from ..errors import InputError
+from ..fields.spectral import ExtremalTField
 from ..guards import check_size, whole
 from .extremal_t import ExtremalT
 from .schlather import Schlather
-from .spectral import ExtremalTField
 
 
 def simulate_t_process(

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from ..estimation import optimise
 from ..estimation.estimate import Estimate
 from ..models.margins import MarginModel
 from ..priors.whitening import Standardised
+from ..solvers import optimise
 
 
 def _coefficients(model: MarginModel, beta: np.ndarray) -> dict[str, Any]:

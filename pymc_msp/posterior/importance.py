@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special, stats
 
 from ..arrays import Floats, Integers
-from ..estimation.information import Information
-from ..estimation.newton import Point, Precision, maximise
 from ..matrices import matrix_function
+from ..solvers.information import Information
+from ..solvers.newton import Point, Precision, maximise
 
 #: A log-density at each row.
 LogDensity = Callable[[Floats], Floats]

@@ -13,9 +13,9 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import ConvergenceError
 from ..estimation.adjustment import Adjustment
-from ..estimation.information import Information
 from ..matrices import matrix_function, transposed
 from ..models.design import Design
+from ..solvers.information import Information
 from .laplace import draws_at
 from .normal import NormalModel
 from .softened import Softened

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..families.fields import Field, InvertedField
-from ..families.spectral import SpectralField
+from ..fields.laws import Field, InvertedField
+from ..fields.spectral import SpectralField
 from ..likelihoods.inverted import reflected_rate
 from ..likelihoods.pairwise import site_chance
 from .laws import Chance, JointLaw

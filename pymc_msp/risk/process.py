@@ -8,7 +8,7 @@ from ..arrays import Flags, Floats
 from ..compat import Draws
 from ..errors import InputError
 from ..families import Family
-from ..families.fields import Field
+from ..fields.laws import Field
 from ..fits.fit import state_of
 from ..fits.lookup import parameter_values, posterior_of
 from ..likelihoods.pairwise import Law

@@ -15,7 +15,6 @@ from scipy.special import ndtri
 from ..arrays import Floats
 from ..data.tails import sign_of
 from ..errors import InputError, MspWarning, listing, warn
-from ..estimation.information import information_of
 from ..estimation.step_one import MarginsEstimate
 from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, site_indices
@@ -23,6 +22,7 @@ from ..guards import fraction
 from ..likelihoods.gev import frechet_level, from_frechet
 from ..models.margins import MarginModel
 from ..prediction.margins import Scenario, gev_of_coefficients
+from ..solvers.information import information_of
 from . import labels
 from .levels import return_level
 

@@ -13,8 +13,8 @@ from ..data.covariates import formula_variable
 from ..data.seasons import block_dates
 from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
-from ..families.fields import Field, check_given_count
-from ..families.simulation import check_site_count
+from ..fields.laws import Field, check_given_count
+from ..fields.simulation import check_site_count
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import parameter_values, posterior_of
 from ..guards import check_size

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..families.spectral import SpectralField
+from ..fields.spectral import SpectralField
 from ..likelihoods.jit import kernel
 from ..likelihoods.max_stable import CERTAIN
 from ..likelihoods.pairwise import site_chance

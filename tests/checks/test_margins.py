@@ -48,7 +48,7 @@ def test_the_seed_alone_sets_the_result(demo_fit):
 
 
 def test_a_pairwise_fit_is_refitted_by_its_own_estimator(network, monkeypatch):
-    from pymc_msp.estimation import optimise
+    from pymc_msp.solvers import optimise
 
     fit = msp.fit_pairwise(network(2, sites=3), msp.BrownResnick(smoothness=1), xi="1")
     monkeypatch.setattr(optimise, "solve_margins", None)

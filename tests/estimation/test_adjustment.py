@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import pymc_msp as msp
 from pymc_msp.estimation import calibration, structure
-from pymc_msp.estimation.information import information_of
+from pymc_msp.solvers.information import information_of
 
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
 
