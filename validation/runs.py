@@ -135,6 +135,7 @@ def against_the_record(blocks: xr.Dataset, xi: str) -> dict[str, object]:
     found = {
         "ξ": shape,
         "maxima's ξ": own,
+        "maxima's 50": msp.checks.exceedance_counts(alone, [50])["ratio"].item(),
         "default 2": before,
         "default warns": disagrees(default),
     }

@@ -8,10 +8,10 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NoReturn
 
-FAMILIES = ("geometric-gaussian", "brown-resnick", "schlather", "extremal-t", "smith")
+FAMILIES = ("geometric-gaussian", "brown-resnick", "schlather", "extremal-t", "smith", "search")
 _EXAMPLE = (
     "example: pymc-msp fit daily.csv --stations stations.csv --index soi=soi.csv --season Dec-Mar "
-    "--report report.html"
+    "--threshold auto --correction jackknife --report report.html"
 )
 
 
@@ -60,6 +60,21 @@ def _named(expected: str, read: Callable[[str], Any]) -> Any:
     return _typed(expected, split, lambda pair: pair[0].isidentifier() and pair[1] is not None)
 
 
+def _pooling(text: str) -> tuple[str | None, str, str]:
+    """[TERM=]KIND[:MEAN] as its three parts."""
+    found = re.fullmatch(r"(?:(.+?)=)?\s*(pooled|spatial)\s*(?::(.+))?", text, re.IGNORECASE)
+    if not found:
+        raise ValueError(text)
+    return found[1] and found[1].strip(), found[2].lower(), found[3] or "1"
+
+
+def _event(text: str) -> float | dict[str, float | str]:
+    kind, _, value = (part.strip() for part in text.partition("="))
+    if kind == "block":
+        return {kind: int(value) if value.isdigit() else value}
+    return {kind: _number(value)} if kind == "period" else _number(text.removeprefix("level="))
+
+
 def _path(text: str) -> Path:
     return Path(text).expanduser()
 
@@ -90,7 +105,8 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--monthfirst", action="store_const", const=False, dest="dayfirst", help="or 2 January")
     add("--calendar", help="of the dates in a table, such as 360_day")
     add("--decimal", metavar="MARK", help="the decimal mark, if the numbers leave it open")
-    add("--encoding", help="if it is not UTF-8, UTF-16 or Windows-1252")
+    add("--encoding", help="if the text's encoding is misjudged")
+    add("--subdaily", action="store_true", help="the records are hourly or finer; see --duration")
     add("--sheet", help="the Excel sheet")
     add("--site-column", metavar="NAME", help="the column of site ids, if it is not recognised")
     add("--date-column", metavar="NAME", help="the column of dates, if it is not recognised")
@@ -103,6 +119,16 @@ def _add_blocks(parser: argparse.ArgumentParser) -> None:
     add("--max-missing", type=float, metavar="SHARE", help="of a valid block's days (default: 0.1)")
     add("--min-blocks", type=_COUNT, metavar="N", help="drop sites with fewer valid blocks")
     add("--tail", choices=("upper", "lower"), help="lower models minima (default: upper)")
+    span = _typed(
+        "days, like 3, or a span, like 6h",
+        lambda text: int(text) if text.isdigit() else text,
+        bool,
+    )
+    add("--duration", type=span, metavar="SPAN", help="running totals over 3 (days), or 6h")
+    add("--aggregate", choices=("sum", "mean"), help="over the duration (default: sum)")
+    years = _named("NAME=YEARS, like gmst=4", int)
+    words = "a running mean of that index; repeatable"
+    add("--index-smooth", type=years, action="append", metavar="NAME=YEARS", help=words)
     for flag, form, words in (
         ("--index", "NAME=FILE", "a climate index, as the covariate NAME"),
         ("--index-variable", "NAME=WORD", "the column or table of that index's file"),
@@ -122,12 +148,18 @@ def _add_margins(parser: argparse.ArgumentParser) -> None:
         "--xi", metavar="FORMULA", default="(1 | site)", help="default: '(1 | site)'; '1' shares it"
     )
     add("--sigma-link", choices=("log", "identity"), default="log", help="default: log")
-    quantile = _typed(
-        "a quantile such as 0.98, or auto (--level takes the data's units)",
-        lambda text: text if text == "auto" else _number(text),
-        lambda q: q == "auto" or 0 < q < 1,
+    add(
+        "--scaling",
+        metavar="FORMULA",
+        help="an index that scales mu and sigma alike",
     )
-    rule("--threshold", type=quantile, metavar="Q", help="a quantile, or auto (default: 0.98)")
+    quantile = _typed(
+        "a quantile such as 0.98, auto or stable (--level takes the data's units)",
+        lambda text: text if text in ("auto", "stable") else _number(text),
+        lambda q: isinstance(q, str) or 0 < q < 1,
+    )
+    words = "auto, for real weather; a quantile (default: 0.98); or stable, the lowest steady one"
+    rule("--threshold", type=quantile, metavar="Q", help=words)
     rule("--level", type=_typed("a number", _number), help="one threshold, in the data's units")
     rule("--largest", type=_COUNT, metavar="R", help="the R largest days of each block")
     add("--threshold-per", choices=("site", "block"), help="block is the paper's (default: site)")
@@ -141,6 +173,8 @@ def _add_dependence(parser: argparse.ArgumentParser) -> None:
     methods = "two-step", "margins", "pairwise"
     add("--method", choices=methods, default="two-step", help="default: two-step")
     add("--family", choices=FAMILIES, help="default: geometric-gaussian, with variance 9")
+    words = "let dependence fade as events grow rarer: the family inverted, or mixed with that"
+    add("--fading", choices=("inverted", "mixture"), help=words)
     correlations = "exponential", "gaussian", "cauchy", "matern"
     add("--correlation", choices=correlations, help="default: exponential")
     add("--geometry", choices=("isotropic", "anisotropic", "climate"), help="default: isotropic")
@@ -149,8 +183,22 @@ def _add_dependence(parser: argparse.ArgumentParser) -> None:
     add("--distance", choices=("km", "degrees"), help="default: x and y as given, or else km")
     add("--max-distance", type=_POSITIVE, metavar="D", help="keep only pairs this near")
     add("--neighbours", type=_COUNT, metavar="N", help="keep only pairs of near neighbours")
-    corrections = "none", "mancl-derouen", "kauermann-carroll"
-    add("--correction", choices=corrections, help="widen the errors for a short record")
+    corrections = "none", "jackknife", "mancl-derouen", "kauermann-carroll"
+    add("--correction", choices=corrections, help="of the errors; jackknife is recommended")
+
+
+def _add_questions(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("priors and attribution, for the report").add_argument
+    prior = _typed("[TERM=]pooled or spatial[:MEAN], like spatial:1+elevation_m", _pooling)
+    words = "pooled or spatial, for one site term or for all; repeatable"
+    add("--pool", type=prior, action="append", metavar="[TERM=]KIND[:MEAN]", help=words)
+    add("--sampler", choices=("nuts", "laplace"), help="laplace takes seconds (default: nuts)")
+    add("--grid", type=_path, metavar="FILE.nc", help="places to map, with what MEAN uses")
+    climate = _named("NAME=NUMBER, like gmst=1.2", _number)
+    for flag, words in ("--factual", "this climate"), ("--counterfactual", "the other one"):
+        add(flag, type=climate, action="append", metavar="NAME=V", help=f"{words}; repeatable")
+    event = _typed("block=2003, period=50 or level=120", _event)
+    add("--event", type=event, metavar="KIND=V", help="block=2003, period=50 or level=120")
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
@@ -212,13 +260,14 @@ def build_parser() -> argparse.ArgumentParser:
     words = "fit your records and print the estimates"
     usage = "pymc-msp fit DAILY [DAILY ...] [options]"
     fit = commands.add_parser("fit", help=words, description=words, usage=usage, epilog=_EXAMPLE)
-    for add in (_add_reading, _add_blocks, _add_margins, _add_dependence, _add_output):
+    for add in (_add_reading, _add_blocks, _add_margins, _add_dependence, _add_questions):
         add(fit)
+    _add_output(fit)
     words = "download the GHCN-Daily stations around a place, ready to fit"
     _add_fetching(commands.add_parser("fetch", help=words, description=words))
     words = "fit a simulated network, with the truth beside the estimates"
     demo = commands.add_parser("demo", help=words, description=words)
     _add_output(demo)
-    # The demonstration is `fit` with its defaults, on other data.
-    demo.set_defaults(**vars(fit.parse_args(["simulated"])))
+    # The demonstration is `fit` on other data.
+    demo.set_defaults(**vars(fit.parse_args(["simulated", "--threshold", "auto"])))
     return parser

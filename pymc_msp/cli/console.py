@@ -13,7 +13,8 @@ from ..errors import InputError, MspWarning, warn
 _KEYWORDS = (
     "bad_sites|bbox|calendar|date_column|decimal|distance|encoding|max_distance|max_missing|"
     "min_blocks|missing|mu|neighbours|season|sheet|sigma|sigma_link|site_column|sites|stations|"
-    "stride|tail|units|variable|xi|years|at|cache|url"
+    "stride|tail|units|variable|xi|years|at|cache|url|duration|aggregate|scaling|threshold|"
+    "factual|counterfactual"
 )
 _PHRASES = {
     "missing=[]": "--missing none",
@@ -25,6 +26,13 @@ _PHRASES = {
     "read_daily(..., stations=...)": "--stations",
     "make_blocks(covariates=...)": "--index NAME=FILE",
     "threshold=Largest(1), or fit_pairwise": "--largest 1, or --method pairwise",
+    'threshold="auto"': "--threshold auto",
+    "threshold='auto'": "--threshold auto",
+    "subdaily=True": "--subdaily",
+    "method='nuts'": "--sampler nuts",
+    "method='laplace'": "--sampler laplace",
+    'with_correction("jackknife")': "--correction jackknife",
+    "with_correction('jackknife')": "--correction jackknife",
     "use Level(...)": "use --level",
     " describe_data(blocks) lists them.": "",
 }
@@ -48,7 +56,7 @@ def about_index(name: str) -> Iterator[None]:
     def reworded(message: object) -> str:
         text = str(message).replace("missing=[]", "missing=none")
         text = re.sub(r"\bvariable=(?![\w'\"])", "variable=WORD", text)
-        return re.sub(r"\b(variable|missing)=", rf"--index-\1 {name}=", text)
+        return re.sub(r"\b(variable|missing|smooth)=", rf"--index-\1 {name}=", text)
 
     try:
         with warnings.catch_warnings(record=True) as caught:

@@ -25,11 +25,11 @@ from .console import Console, about_index
 
 _READING = (
     "variable units missing keep_flagged sites bbox stride dayfirst calendar decimal encoding "
-    "sheet site_column date_column"
+    "sheet site_column date_column subdaily"
 )
-_BLOCKING = "season years max_missing min_blocks tail"
+_BLOCKING = "season years max_missing min_blocks tail duration aggregate"
 _THRESHOLDS = "threshold level largest threshold_per threshold_formula decluster"
-_DEPENDENCE = "family correlation geometry fix distance max_distance neighbours joint"
+_DEPENDENCE = "family fading correlation geometry fix distance max_distance neighbours joint"
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Job:
     blocks: xr.Dataset
     formulas: dict[str, str]
     truth: xr.Dataset | None = None
+    grid: xr.Dataset | None = None
 
 
 def given(options: Namespace, names: str) -> dict[str, Any]:
@@ -65,12 +66,27 @@ def _refuse(options: Namespace, names: str, reason: str) -> None:
 
 def _refuse_conflicts(options: Namespace) -> None:
     if not (options.report or options.tables):
-        names = "title periods at joint intervals draws no_checks jobs"
+        names = "title periods at joint intervals draws no_checks jobs pool factual counterfactual"
         _refuse(options, names, "without --report or --tables")
+    if not options.pool:
+        _refuse(options, "grid", "without --pool")
+        if options.intervals != "posterior":
+            _refuse(options, "sampler", "without --pool or --intervals posterior")
+    elif options.intervals != "posterior":
+        _refuse(options, "intervals", "with --pool, whose intervals are the posterior's")
+    if not (options.factual and options.counterfactual):
+        reason = "without both --factual and --counterfactual"
+        _refuse(options, "factual counterfactual event", reason)
+    if options.duration is None:
+        _refuse(options, "aggregate subdaily", "without --duration")
+    if options.family == "search":
+        _refuse(options, "fading fix", "with --family search, which tries its own models")
     if options.method == "margins":
         _refuse(options, _DEPENDENCE, "with --method margins, which fits no dependence")
     if options.method == "pairwise":
         _refuse(options, _THRESHOLDS, "with --method pairwise, which fits block maxima alone")
+        if options.family == "search":
+            raise InputError("--family search needs --method two-step.")
     if options.maxima:
         taken = inspect.signature(blocks_from_maxima).parameters
         daily_only = [name for name in f"{_READING} {_BLOCKING}".split() if name not in taken]
@@ -90,7 +106,7 @@ def _check_outputs(options: Namespace) -> None:
     files = [path for path in (options.report, options.save) if path]
     check_destinations(files, options.tables)
     indices = [path for _, path in options.index or ()]
-    sources = [*options.daily, *filter(None, [options.stations]), *indices]
+    sources = [*options.daily, *filter(None, [options.stations, options.grid]), *indices]
     if options.command == "fit" and (existing := [path for path in files if path.exists()]):
         read = {Path(file).resolve() for source in sources for file in find_files(source)}
         if inputs := [path for path in existing if path.resolve() in read]:
@@ -100,16 +116,15 @@ def _check_outputs(options: Namespace) -> None:
 def _indices(options: Namespace) -> dict[str, pd.Series]:
     files = by_name(options.index, "--index")
     variables = by_name(options.index_variable, "--index-variable")
-    codes = options.index_missing or []
-    if unknown := {*variables, *dict(codes)} - set(files):
+    codes, smooth = options.index_missing or [], by_name(options.index_smooth, "--index-smooth")
+    if unknown := {*variables, *dict(codes), *smooth} - set(files):
         raise InputError(f"No --index is named {listing(sorted(unknown))}.")
     spelling, found = given(options, "dayfirst decimal encoding"), {}
     for name, path in files.items():
         missing = _codes([code for owner, code in codes if owner == name] or None)
         with about_index(name):
-            found[name] = read_index(
-                path, variable=variables.get(name), missing=missing, **spelling
-            )
+            own: dict[str, Any] = {"variable": variables.get(name), "smooth": smooth.get(name)}
+            found[name] = read_index(path, missing=missing, **own, **spelling)
     return found
 
 
@@ -129,6 +144,13 @@ def _read_blocks(options: Namespace) -> xr.Dataset:
     return blocks_from_maxima(options.daily[0], options.stations, covariates, **reading, **blocking)
 
 
+def _grid(path: Path | None) -> xr.Dataset | None:
+    try:
+        return xr.load_dataset(path) if path else None
+    except (OSError, ValueError):
+        raise InputError(f"--grid {path} is not a NetCDF file that can be opened.") from None
+
+
 def _variables(formula: str, blocks: xr.Dataset | None = None) -> set[str]:
     """The names in a formula, which must be those of `blocks` if that is given."""
     used = {name for terms in split_formula(formula) for name in terms.variables}
@@ -145,8 +167,11 @@ def _variables(formula: str, blocks: xr.Dataset | None = None) -> set[str]:
 def _check_against(blocks: xr.Dataset, formulas: list[str], options: Namespace) -> None:
     _variables(options.threshold_formula or "1", blocks)
     used = set().union(*(_variables(formula, blocks) for formula in formulas))
-    if unused := set(by_name(options.at, "--at")) - used:
-        raise InputError(f"--at names {listing(sorted(unused))}, which the formulas do not use.")
+    for flag in ("at", "factual", "counterfactual"):
+        if unused := sorted(set(by_name(getattr(options, flag), f"--{flag}")) - used):
+            raise InputError(f"--{flag} names {listing(unused)}, which the formulas do not use.")
+    for _, _, mean in options.pool or ():
+        _variables(mean, blocks)
     sites = blocks["site"].values
     if unknown := {site for group in options.joint or () for site in group} - set(sites):
         raise InputError(
@@ -167,8 +192,9 @@ def prepare(options: Namespace, console: Console) -> Job:
     _refuse_conflicts(options)
     _check_outputs(options)
     indices = ["soi"] if options.command == "demo" else list(by_name(options.index, "--index"))
-    mu = options.mu or f"({' + '.join(['1', *indices])} | site)"
-    formulas, truth = {"mu": mu, "sigma": options.sigma, "xi": options.xi}, None
+    shifting = [name for name in indices if name not in _variables(options.scaling or "1")]
+    mu = options.mu or f"({' + '.join(['1', *shifting])} | site)"
+    formulas, truth = {"mu": mu} | given(options, "sigma xi scaling"), None
     used = set().union(*map(_variables, [*formulas.values(), options.threshold_formula or "1"]))
     if unused := [name for name in indices if name not in used]:
         warn(f"No formula uses the index {listing(unused)}. Add it to --mu, or leave it out.")
@@ -182,4 +208,4 @@ def prepare(options: Namespace, console: Console) -> Job:
         console.step("Reading")
         blocks = _read_blocks(options)
     _check_against(blocks, list(formulas.values()), options)
-    return Job(blocks, formulas | {"sigma_link": options.sigma_link}, truth)
+    return Job(blocks, formulas | {"sigma_link": options.sigma_link}, truth, _grid(options.grid))

@@ -22,7 +22,7 @@ _BLOCKS_PER_TASK = 10
 
 
 def _left_out(estimate: "Estimate", blocks: range) -> list[Floats]:
-    """θ without each block, NaN where no maximum was found."""
+    """θ without each block, NaN where no maximum was found. Block −1 leaves out none."""
     rows, model = [], estimate.dependence
     for block in blocks:
         counts = np.where(np.arange(len(estimate.influence)) == block, 0.0, 1.0)
@@ -40,7 +40,10 @@ def jackknifed(estimate: E) -> E:
     """From an estimate with the Mancl–DeRouen influence, which stands in for refits that fail."""
     n, light = len(estimate.influence), estimate.for_workers()
     tasks = [(light, range(n)[b : b + _BLOCKS_PER_TASK]) for b in range(0, n, _BLOCKS_PER_TASK)]
-    moves = estimate.theta - np.concatenate(run_tasks(_left_out, tasks, "Jackknife"))
+    # The bias multiplies any slack in the optimum by n, so that is found as exactly as the rest.
+    (centre,) = _left_out(light, range(-1, 0))
+    centre = np.where(np.isfinite(centre), centre, estimate.theta)
+    moves = centre - np.concatenate(run_tasks(_left_out, tasks, "Jackknife"))
     failed = ~np.isfinite(moves)
     if failed.any():
         warn(

@@ -10,8 +10,8 @@ from .problem import Problem
 from .refinement import draws_needed, misfit
 from .softened import Softened
 
-_WORST_RHAT, _LEAST_ESS = 1.01, 400
-_LEAST_HYPERPARAMETER_ESS, _WORST_MISFIT = 100, 0.5
+WORST_RHAT, LEAST_ESS = 1.01, 400
+LEAST_HYPERPARAMETER_ESS, WORST_MISFIT = 100, 0.5
 
 
 def warn_of_poor_sampling(posterior: xr.Dataset, stats: xr.Dataset) -> None:
@@ -23,22 +23,22 @@ def warn_of_poor_sampling(posterior: xr.Dataset, stats: xr.Dataset) -> None:
         )
     if posterior.sizes["chain"] > 1:
         rhat = {name: float(v.max()) for name, v in arviz.rhat(posterior).data_vars.items()}
-        unmixed = [f"{name} ({v:.3f})" for name, v in rhat.items() if not v <= _WORST_RHAT]
+        unmixed = [f"{name} ({v:.3f})" for name, v in rhat.items() if not v <= WORST_RHAT]
         if unmixed:
             warn(
-                f"R-hat is above {_WORST_RHAT} for {listing(unmixed)}: the chains disagree, and "
+                f"R-hat is above {WORST_RHAT} for {listing(unmixed)}: the chains disagree, and "
                 "intervals cannot be trusted. Raise tune and draws."
             )
     ess = {name: float(v.min()) for name, v in arviz.ess(posterior).data_vars.items()}
-    few = [f"{name} ({v:.0f})" for name, v in ess.items() if not v >= _LEAST_ESS]
+    few = [f"{name} ({v:.0f})" for name, v in ess.items() if not v >= LEAST_ESS]
     if few:
-        warn(f"The effective sample size is below {_LEAST_ESS} for {listing(few)}. Raise draws.")
+        warn(f"The effective sample size is below {LEAST_ESS} for {listing(few)}. Raise draws.")
 
 
 def check_approximation(problem: Problem, drawn: Drawn) -> dict[str, float]:
     """Warn where `method="laplace"` is not to be trusted; return the figures, for the attrs."""
     step, size = problem.step, drawn.effective_size
-    if size < min(_LEAST_HYPERPARAMETER_ESS, len(drawn.theta) / 2):
+    if size < min(LEAST_HYPERPARAMETER_ESS, len(drawn.theta) / 2):
         warn(
             f"The hyperparameters rest on about {size:.0f} effective draws, so their own intervals "
             "are rough. The coefficients depend on that far less. Up to 4,000 parameters, "
@@ -53,11 +53,11 @@ def check_approximation(problem: Problem, drawn: Drawn) -> dict[str, float]:
         warn(f"The normal approximation is not checked {why}. Compare it with method='nuts'.")
         return figures
     found = misfit(Softened(step), drawn.theta[: 2 * needed])
-    if (found > _WORST_MISFIT).any():
+    if (found > WORST_MISFIT).any():
         sites, worst = step.blocks["site"].values, np.argsort(-found)
-        named = listing(f"{sites[s]} ({found[s]:.2f})" for s in worst if found[s] > _WORST_MISFIT)
+        named = listing(f"{sites[s]} ({found[s]:.2f})" for s in worst if found[s] > WORST_MISFIT)
         warn(
             f"The likelihood is far from normal at {named}, where the misfit is above "
-            f"{_WORST_MISFIT}. Long-period intervals may be too narrow there; use method='nuts'."
+            f"{WORST_MISFIT}. Long-period intervals may be too narrow there; use method='nuts'."
         )
     return figures | {"misfit": float(found.max())}

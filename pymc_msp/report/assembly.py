@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,32 +13,48 @@ from ..compat import Draws
 from ..data.thresholds import Largest
 from ..errors import ConvergenceError, InputError, MspWarning
 from ..fits.fit import Fit
-from . import check_sections, model_sections, risk_sections
-from .content import Finding, Report, Section, counted
+from ..prediction.margins import Scenario
+from ..prediction.points import Points
+from ..risk.labels import Levels
+from . import dependence_checks, margin_checks, model_sections, risk_sections
+from .attribution_section import attribution_section
+from .content import JOINT_AGREES, MARGINS_AGREE, Finding, Report, Section, counted
 from .destinations import check_destinations
-from .study import Study
+from .pooling_section import pooling_section
+from .study import Climates, Study
 from .writing import write_page, write_tables
 
 PERIODS = (10, 50, 100)
+Check = Callable[[Study], Section]
 
 
-def _checks(study: Study) -> dict[str, Callable[[Study], Section]]:
+def _checks(study: Study) -> list[Section]:
     """Those that apply to this kind of fit."""
     estimate = study.estimate
-    found: dict[str, Callable[[Study], Section]] = {}
+    margins: dict[str, Check] = {}
+    joint: dict[str, Check] = {}
     if estimate.margins:
-        found["exceedance counts"] = check_sections.counts_section
-        found["each site's distribution"] = check_sections.ks_section
-    if estimate.margins and estimate.threshold != Largest(1):
-        found["clustering"] = check_sections.clusters_section
-        found["the threshold"] = check_sections.threshold_section
+        margins["exceedance counts"] = margin_checks.counts_section
+        margins["each site's distribution"] = margin_checks.ks_section
+        if margin_checks.chose_its_threshold(study):
+            margins["the threshold"] = margin_checks.choice_section
+        elif not estimate.simultaneous and estimate.threshold != Largest(1):
+            margins["clustering"] = margin_checks.clusters_section
+            margins["the threshold"] = margin_checks.threshold_section
     if estimate.dependence:
-        found["pairs of sites"] = check_sections.pairs_section
-        found["groups of sites"] = check_sections.groups_section
-    return found
+        joint["joint exceedances"] = dependence_checks.joint_section
+        joint["pairs of sites"] = dependence_checks.pairs_section
+        joint["groups of sites"] = dependence_checks.groups_section
+        if "daily" in estimate.blocks and "ranked" not in estimate.blocks.attrs:
+            joint["the timing of maxima"] = dependence_checks.timing_section
+    return [
+        replace(_attempted(name, check, study), topic=topic)
+        for topic, checks in ((MARGINS_AGREE, margins), (JOINT_AGREES, joint))
+        for name, check in checks.items()
+    ]
 
 
-def _attempted(name: str, section: Callable[[Study], Section], study: Study) -> Section:
+def _attempted(name: str, section: Check, study: Study) -> Section:
     """A check that the data cannot bear says so, and does not cost the rest of the page."""
     try:
         return section(study)
@@ -49,9 +66,10 @@ def _attempted(name: str, section: Callable[[Study], Section], study: Study) -> 
 def _headings(study: Study) -> tuple[str, str]:
     blocks, attrs = study.fit.blocks, study.fit.blocks.attrs
     years, variable = blocks["block"].values, attrs.get("variable") or "the data"
-    extreme = ("Lowest" if study.minima else "Highest") + (
-        " day" if "daily" in blocks else " value"
-    )
+    what = "day" if "daily" in blocks else "value"
+    if attrs.get("duration", "1 day") != "1 day":
+        what = f"{'mean' if attrs['aggregate'] == 'mean' else 'total'} over {attrs['duration']}"
+    extreme = f"{'Lowest' if study.minima else 'Highest'} {what}"
     parts = [
         f"{extreme} of each {attrs.get('season') or 'block'}",
         f"{years[0]}–{years[-1]}",
@@ -74,9 +92,13 @@ def assemble(
         sections = [risk_sections.levels_section(study)] if study.estimate.margins else []
         if study.estimate.dependence:
             sections.append(risk_sections.joint_section(study))
+        if study.climates:
+            sections.append(attribution_section(study, study.climates))
+        if study.priors:
+            sections.append(pooling_section(study))
         sections.append(model_sections.estimates_section(study, truth))
         if checks:
-            sections += [_attempted(name, check, study) for name, check in _checks(study).items()]
+            sections += _checks(study)
         else:
             text = "The checks were switched off: nothing here shows that the model fits."
             sections.append(Section("Checks", [text], [Finding("caution", text)]))
@@ -99,6 +121,10 @@ def write_report(
     at: Mapping[str, Any] | None = None,
     joint: Sequence[Sequence[str]] | None = None,
     draws: Draws | None = None,
+    points: Points | None = None,
+    factual: Scenario | None = None,
+    counterfactual: Scenario | None = None,
+    event: Levels | None = None,
     checks: bool = True,
     tables: str | PathLike[str] | None = None,
     random_seed: Any = None,
@@ -124,6 +150,12 @@ def write_report(
         Groups of sites whose joint return levels are wanted. The default is the closest pair.
     draws : optional
         For the intervals of return levels. The default is 2,000 from `fit.normal_draws`.
+        Draws with `Pooled` or `Spatial` priors add a section on those, with a map.
+    points : Dataset or DataFrame, optional
+        The places of that map, with the station columns that the priors use. The default is a
+        grid over the stations, which has coordinates only.
+    factual, counterfactual, event : optional
+        As for `attribution`, which then gets a section. The default event is the leading period's.
     checks : bool
         The checks take most of the time. Without them the page says that none was made.
     tables : path, optional
@@ -145,7 +177,8 @@ def write_report(
     """
     page, folder = Path(path).expanduser(), None if tables is None else Path(tables).expanduser()
     check_destinations([page], folder)
-    study = Study.of(fit, draws, periods, at, joint, random_seed, n_jobs, progressbar)
+    climates, work = Climates.of(factual, counterfactual, event), (random_seed, n_jobs, progressbar)
+    study = Study.of(fit, draws, periods, at, joint, *work, climates, points)
     report = assemble(study, title, checks)
     write_page(report, page)
     if folder:

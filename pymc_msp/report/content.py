@@ -1,10 +1,14 @@
 """The parts of a report, before they are written as HTML or CSV."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+
+MARGINS_AGREE = "Do the sites' levels agree with the record?"
+JOINT_AGREES = "Does the joint risk agree with the record?"
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,11 @@ class Finding:
 
     kind: str
     text: str
+    advice: str = ""
+
+    @classmethod
+    def of_check(cls, failed: object, text: str, advice: str) -> "Finding":
+        return cls("caution", text, advice) if failed else cls("passed", text)
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,9 @@ class Section:
     title: str
     items: list[str | Table | list[Picture | Table]]
     findings: list[Finding] = field(default_factory=list)
+    # The question on the first screen that its verdicts answer, and a table to show there.
+    topic: str = ""
+    lead: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,13 @@ class Report:
     simulated: bool
     sections: list[Section]
     warnings: list[str]
+
+    def verdicts(self) -> dict[str, list[tuple[int, Finding]]]:
+        """By topic, each with its section's number; cautions come first."""
+        found: dict[str, list[tuple[int, Finding]]] = {MARGINS_AGREE: [], JOINT_AGREES: [], "": []}
+        for k, part in enumerate(self.sections, 1):
+            found[part.topic] += [(k, f) for f in part.findings if f.kind != "result"]
+        return {t: sorted(v, key=lambda p: p[1].kind != "caution") for t, v in found.items() if v}
 
     @property
     def tables(self) -> list[Table]:
@@ -62,6 +81,8 @@ def number(value: float, digits: int = 3) -> str:
     """So many significant digits, but never fewer than the whole number has."""
     if pd.isna(value):
         return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
     text = f"{value:,.0f}" if 10**digits <= abs(value) + 0.5 < 1e12 else f"{value:#.{digits}g}"
     return "0" if value == 0 else text.rstrip(".").replace("-", "−")
 

@@ -18,7 +18,7 @@ from ..risk.levels import joint_return_level, return_level
 from .content import Finding, Picture, Section, Table, number, with_interval
 from .study import Study, scenario_words
 
-_SITES_AT_ONCE, _SIMULATED_DRAWS, _MOST_COUNTED_SITES = 100, 400, 200
+_SITES_AT_ONCE, _SIMULATED_DRAWS, _MOST_COUNTED_SITES, _MOST_IN_BRIEF = 100, 400, 200, 7
 _SOURCES = {
     "normal": "draws from the estimator's normal approximation",
     "bootstrap": "bootstrap resamples of whole years",
@@ -61,6 +61,15 @@ def _curve(study: Study, sites: list[str]) -> Picture:
     return Picture(draw, f"{whose}{study.central_words}, with the observed extremes.")
 
 
+def _in_brief(study: Study, levels: pd.DataFrame, ranked: pd.Index) -> pd.DataFrame:
+    """Every period at the highest, the middle and the lowest site, and at those named as joint."""
+    named = [site for group in study.joint for site in group][:_MOST_IN_BRIEF]
+    sites = list(dict.fromkeys([*ranked[[-1, len(ranked) // 2, 0]], *named]))
+    table = _across(levels, "period", "{:g} years".format).loc[sites[:_MOST_IN_BRIEF]]
+    heading = with_units("Return level", study.units) + study.central_words
+    return table.rename(study.names).rename_axis(heading)
+
+
 def levels_section(study: Study) -> Section:
     fit, period, sites = study.fit, study.period, study.fit.blocks["site"].values
     chunks = np.array_split(sites, -(-len(sites) // _SITES_AT_ONCE))
@@ -97,17 +106,15 @@ def levels_section(study: Study) -> Section:
         shown = study.named(_across(by_scenario, name, partial(scenario_words, name)))
         caption = with_units(f"The {period:g}-year level as {name} changes", study.units)
         items.append(Table("scenarios", caption, study.named(by_scenario), shown, folded=True))
-    return Section("Return levels", items, [Finding("result", text)])
-
-
-def _thinned(draws: xr.Dataset) -> xr.Dataset:
-    step = max(draws.sizes["chain"] * draws.sizes["draw"] // _SIMULATED_DRAWS, 1)
-    return draws.isel(draw=slice(None, None, step))
+    lead = _in_brief(study, central, headline["estimate"].sort_values().index)
+    return Section("Return levels", items, [Finding("result", text)], lead=lead)
 
 
 def _joint_levels(study: Study, place: int, sites: list[str]) -> tuple[Table, Finding]:
     verb = "fall below" if study.minima else "exceed"
-    every, draws = ("both", study.draws) if len(sites) == 2 else ("all", _thinned(study.draws))
+    every, draws = "both", study.draws
+    if len(sites) > 2:
+        every, draws = "all", study.thinned(_SIMULATED_DRAWS)
     measure = partial(joint_return_level, study.fit, sites, study.periods, study.at)
     events = {
         event: _estimated(partial(measure, event=event, random_seed=study.rng), draws)

@@ -1,5 +1,6 @@
 """The questions that a report puts to its fit, checked before any work is done."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,12 +19,13 @@ from ..estimation.estimate import Estimate
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import estimate_of, parameter_values, posterior_of, site_indices
 from ..plots import site_map
-from ..prediction.margins import gev_parameters
-from ..risk.labels import as_periods
+from ..prediction.margins import Scenario, gev_parameters
+from ..prediction.points import Points
+from ..risk.labels import Levels, as_periods
 from ..spatial.distances import has_coordinates
 from .content import Picture
 
-_DRAWS = 2000
+_DRAWS, MOST_REFITTED = 2000, 60
 
 
 def _scenarios(estimate: Estimate, at: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,6 +49,25 @@ def _scenarios(estimate: Estimate, at: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
+class Climates:
+    """The arguments of `attribution`. With no event, it is the headline's return level."""
+
+    factual: Scenario
+    counterfactual: Scenario
+    event: Levels | None
+
+    @classmethod
+    def of(
+        cls, factual: Scenario | None, counterfactual: Scenario | None, event: Levels | None
+    ) -> "Climates | None":
+        if factual is None and counterfactual is None and event is None:
+            return None
+        if factual is None or counterfactual is None:
+            raise InputError("Attribution needs both factual= and counterfactual=.")
+        return cls(factual, counterfactual, event)
+
+
+@dataclass(frozen=True)
 class Study:
     """A fit with its draws, return periods, scenarios and groups of sites."""
 
@@ -58,6 +79,9 @@ class Study:
     rng: np.random.Generator
     n_jobs: int | None
     progressbar: bool
+    climates: Climates | None
+    points: Points | None
+    sample_stats: xr.Dataset | None
 
     @classmethod
     def of(
@@ -70,8 +94,12 @@ class Study:
         random_seed: Any,
         n_jobs: int | None,
         progressbar: bool,
+        climates: Climates | None = None,
+        points: Points | None = None,
     ) -> "Study":
         estimate, rng = estimate_of(fit, dependence=bool(joint)), np.random.default_rng(random_seed)
+        stats = getattr(draws, "sample_stats", None)
+        stats = stats.to_dataset() if isinstance(stats, xr.DataTree) else stats
         draws = posterior_of(fit.normal_draws(_DRAWS, rng) if draws is None else draws)
         parameter_values(fit, draws, dependence=estimate.dependence is not None)
         scenarios, years = _scenarios(estimate, at or {}), np.unique(as_periods(periods)).tolist()
@@ -85,7 +113,21 @@ class Study:
             model = estimate.dependence
             nearest = model.pairs[[np.linalg.norm(model.lags[:, :2], axis=1).argmin()]]
             groups = [names[[nearest.first[0], nearest.second[0]]].tolist()]
-        return cls(fit, draws, years, scenarios, groups, rng, n_jobs, progressbar)
+        work = rng, n_jobs, progressbar
+        study = cls(fit, draws, years, scenarios, groups, *work, climates, points, stats)
+        if points is not None and not study.priors:
+            raise InputError("points= needs draws= from fit.sample with Pooled or Spatial priors.")
+        return study
+
+    @property
+    def priors(self) -> dict[str, dict[str, str | float]]:
+        """The settings of each term's `Pooled` or `Spatial` prior."""
+        return json.loads(self.draws.attrs.get("priors", "{}"))
+
+    def thinned(self, count: int) -> xr.Dataset:
+        """About so many of the draws."""
+        step = max(self.draws.sizes["chain"] * self.draws.sizes["draw"] // count, 1)
+        return self.draws.isel(draw=slice(None, None, step))
 
     @property
     def estimate(self) -> Estimate:
@@ -151,6 +193,15 @@ class Study:
         values = values.reindex(self.fit.blocks["site"].values)
         field = xr.DataArray(values.to_numpy(), self.estimate.site_coords(), "site")
         return [Picture(partial(site_map, field, label=label), caption)]
+
+    @property
+    def quick_to_refit(self) -> bool:
+        """Whether a check can refit the whole network to each of its simulated records."""
+        return not self.estimate.simultaneous and self.fit.blocks.sizes["site"] <= MOST_REFITTED
+
+    def sample_words(self, sites: list[str]) -> str:
+        total = self.fit.blocks.sizes["site"]
+        return f" It uses {len(sites)} of the {total:,} sites." if len(sites) < total else ""
 
     def spread_sites(self, most: int) -> list[str]:
         """All the sites, or `most` of them, spread over the network."""

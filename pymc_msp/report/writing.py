@@ -88,7 +88,6 @@ def write_page(report: Report, path: Path) -> None:
     page = environment.get_template("page.html").render(
         report=report,
         results=[(k, f) for k, f in findings if f.kind == "result"],
-        verdicts=[p for p in findings if p[1].kind != "result"],
         image=_image,
         layout=_layout,
         version=metadata.version("pymc-msp"),

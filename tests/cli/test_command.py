@@ -1,3 +1,4 @@
+import html
 import json
 import re
 import subprocess
@@ -105,6 +106,17 @@ EARLY_FAULTS = {
     f"{BASE} --report daily.csv": "among the inputs",
     f"{BASE} --tables daily.csv/t": "not a folder",
     f"{BASE} --seasn DJF": "unrecognized",
+    f"{BASE} --pool spatial": "without --report",
+    f"{BASE} --report r.html --pool kriged": "pooled or spatial",
+    f"{BASE} --report r.html --pool spatial:1+height": "uses height",
+    f"{BASE} --report r.html --pool pooled --intervals normal": "--intervals cannot",
+    f"{BASE} --report r.html --pool pooled --grid soi.csv": "not a NetCDF",
+    f"{BASE} --report r.html --sampler laplace": "without --pool",
+    f"{BASE} --report r.html --factual soi=1": "--counterfactual",
+    f"{BASE} --report r.html --factual gmst=1 --counterfactual gmst=0": "names gmst",
+    f"{BASE} --family search --fading mixture": "--fading cannot",
+    f"{BASE} --duration 200": "longer than a block",
+    f"{BASE} --aggregate mean": "without --duration",
     "maxima.csv --maxima --max-missing 0.2": "--max-missing cannot",
 }
 LATE_FAULTS = {
@@ -190,8 +202,26 @@ SAME_IN_PYTHON = {
     "--method margins --threshold 0.95 --threshold-per block --sigma-link identity": lambda b: (
         msp.fit_margins(b, threshold=msp.Quantile(0.95, "block"), sigma_link="identity")
     ),
-    "--method margins --threshold auto": lambda b: msp.fit_margins(
+    "--method margins --threshold stable": lambda b: msp.fit_margins(
         b, threshold=msp.checks.suggest_threshold(b).threshold
+    ),
+    "--method margins --threshold auto --threshold-per block": lambda b: msp.fit_margins(
+        b, threshold=msp.Quantile(msp.checks.suggest_threshold(b).threshold.q, "block")
+    ),
+    "--method margins --threshold auto --index soi=soi.csv --scaling soi --xi 1 "
+    "--correction jackknife": lambda b: msp.fit_margins(
+        b, xi="1", scaling="soi", threshold="auto"
+    ).with_correction("jackknife"),
+    "--family brown-resnick --fading inverted --fix smoothness=1": lambda b: msp.fit_dependence(
+        msp.fit_margins(b), msp.Inverted(BROWN)
+    ),
+    "--fading mixture --fix weight=0.5 --fix inverted_range=900": lambda b: msp.fit_dependence(
+        msp.fit_margins(b),
+        msp.MaxMixture(
+            msp.GeometricGaussian(variance=9),
+            msp.Inverted(msp.GeometricGaussian(range=900, variance=9)),
+            0.5,
+        ),
     ),
     "--method margins --index soi=soi.csv --mu 1+soi --threshold 0.97 --threshold-formula 1+soi "
     "--decluster 2": declustered,
@@ -205,6 +235,40 @@ def test_flags_give_the_fit_that_python_gives(run, blocks, tmp_path, flags):
     expected = SAME_IN_PYTHON[flags](blocks)
     pd.testing.assert_frame_equal(msp.load(tmp_path / "new/fit.nc").summary(), expected.summary())
     assert repr(expected) in out
+
+
+def test_totals_over_days_are_fitted_as_peaks(run, folder, tmp_path):
+    assert run(f"fit {BASE} --duration 3 --method margins --save", tmp_path / "f.nc")[0] == 0
+    fit, daily = msp.load(tmp_path / "f.nc"), msp.read_daily(folder / "daily.csv")
+    winter = daily.sel(site="SIM01", time=slice("1970-12", "1971-03")).to_series()
+    assert fit.blocks["maxima"][0, 0] == pytest.approx(winter.rolling(3).sum().max())
+    assert not isinstance(fit.threshold, msp.Quantile)
+
+
+def test_the_search_tries_fading_models_and_keeps_the_best(run, tmp_path):
+    status, out, _ = run(f"fit {BASE} --family search --quiet --save", tmp_path / "f.nc")
+    ranking = out.split("\n\n")[0].splitlines()[3:]
+    assert status == 0 and {"Inverted", "MaxMixture"} <= {row.split("(")[0] for row in ranking}
+    assert f" {msp.load(tmp_path / 'f.nc').clic:.1f}    0.0 " in ranking[0]
+
+
+def test_pooling_and_attribution_reach_the_report(run, blocks, tmp_path):
+    flags = (
+        "--method margins --index soi=soi.csv --mu soi+(1|site) --xi 1 --no-checks --quiet "
+        "--pool pooled --pool mu_Intercept=spatial --sampler laplace "
+        "--factual soi=-1 --counterfactual soi=1 --event level=70"
+    )
+    status, out, _ = run(f"fit {BASE} {flags} --tables", tmp_path, "--report", tmp_path / "r.html")
+    assert status == 0 and "Sampled by a normal approximation" in out
+    priors = pd.read_csv(tmp_path / "priors.csv", index_col=0)["prior"]
+    assert priors.to_dict() == {"mu_Intercept": "Spatial", "log_sigma_Intercept": "Pooled"}
+    fit = msp.fit_margins(blocks, mu="soi + (1 | site)", xi="1")
+    mean = pd.read_csv(tmp_path / "hyperparameters.csv", index_col=0).loc["mu_Intercept_mean"]
+    assert mean["lower"] < fit.params["mu_Intercept"].mean() < mean["upper"]
+    ratio = msp.attribution(fit, None, 70, {"soi": -1}, {"soi": 1})["probability_ratio"]
+    found = pd.read_csv(tmp_path / "attribution.csv")
+    np.testing.assert_allclose(found["ratio_estimate"], ratio, rtol=0.15)
+    assert "level between the stations" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 def test_a_table_of_maxima(run, blocks):
@@ -221,9 +285,10 @@ def test_warnings_are_plain_lines_and_reach_the_report(run, tmp_path):
         f"fit {BASE.replace('daily', 'dry')} {flags} --report", tmp_path / "r.html"
     )
     assert status == 0
-    assert re.fullmatch(r"warning: Left out .*SIM02: all values are zero.\n", err)
-    page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert err.removeprefix("warning: ").strip() in page and "100 bootstrap resamples" in page
+    assert re.match(r"warning: Left out .*SIM02: all values are zero.\n", err)
+    page = html.unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert all(line.removeprefix("warning: ") in page for line in err.splitlines())
+    assert "100 bootstrap resamples" in page
 
 
 def test_california_gives_the_reference_values(run, shared, tmp_path):
@@ -244,7 +309,9 @@ def test_california_gives_the_reference_values(run, shared, tmp_path):
     )
 
 
-def test_demo_in_a_fresh_process_prints_the_truth_and_no_noise(demo_fit):
+def test_demo_in_a_fresh_process_prints_the_truth_and_no_noise(demo_blocks):
+    margins = msp.fit_margins(demo_blocks, mu="(1 + soi | site)", threshold="auto")
+    demo_fit = msp.fit_dependence(margins, msp.GeometricGaussian(variance=9))
     done = subprocess.run(
         [sys.executable, "-m", "pymc_msp", "demo"], capture_output=True, encoding="utf-8"
     )

@@ -1,34 +1,46 @@
-"""The sections that ask whether the model fits."""
+"""The sections that ask whether each site's fitted extremes agree with its record."""
 
 from functools import partial
 
-import numpy as np
-import pandas as pd
-from scipy import stats
-
 from .. import checks, plots
 from ..checks.clusters import DECLUSTERED
-from ..checks.groups import latitude_bands
 from ..checks.replicates import Replicator
 from ..data.summary import describe_data
-from ..data.thresholds import Largest, Quantile
+from ..data.thresholds import Largest, Peaks, Quantile
 from ..errors import listing
 from ..plots.canvas import coefficient_label
 from .content import Finding, Picture, Section, Table, counted, number
 from .study import Study
 
 # Past these sizes a check would hold up the page for many minutes. The page says what was left.
-_MOST_TESTED, _MOST_REFITTED, _MOST_PAIRED, _MOST_SCANNED = 60, 60, 400, 200
+_MOST_TESTED, _MOST_SCANNED = 60, 200
 _CLUSTERED_BELOW = 0.9
+_AUTO = 'Refit with --threshold auto, or threshold="auto".'
 
 
-def _sample_words(study: Study, sites: list[str]) -> str:
-    total = study.fit.blocks.sizes["site"]
-    return f" It uses {len(sites)} of the {total:,} sites." if len(sites) < total else ""
+def chose_its_threshold(study: Study) -> bool:
+    return bool(getattr(study.estimate.marginal, "candidates", ()))
 
 
-def _quick_to_refit(study: Study) -> bool:
-    return not study.estimate.simultaneous and study.fit.blocks.sizes["site"] <= _MOST_REFITTED
+def _remedy(study: Study) -> str:
+    if "daily" in study.fit.blocks and not (
+        chose_its_threshold(study) or study.estimate.simultaneous
+    ):
+        return _AUTO
+    return "Look for faulty values, a trend that is left out, or a term that sites do not share."
+
+
+def choice_section(study: Study) -> Section:
+    table = study.fit.threshold_choice
+    text = table.attrs["reason"].replace("threshold='auto'", "The automatic threshold")
+    items: list = [
+        "Extreme days can come in runs, and a fit that counts each as an event gives levels that "
+        "are too severe. Rules that keep fewer days of each run are tried in turn. Under a good "
+        "one, the fitted probabilities of the yearly extremes average one half.",
+        [Picture(partial(plots.threshold_choice, study.fit), "The rules that were tried.")],
+        Table("thresholds", "The rules that were tried", table, folded=True),
+    ]
+    return Section("Which days were fitted?", items, [Finding("note", text)])
 
 
 def counts_section(study: Study) -> Section:
@@ -58,17 +70,17 @@ def counts_section(study: Study) -> Section:
         ],
     ]
     title = "Are the levels passed as often as they should be?"
-    return Section(title, items, [Finding("caution" if len(off) else "passed", text)])
+    return Section(title, items, [Finding.of_check(len(off), text, _remedy(study))])
 
 
 def ks_section(study: Study) -> Section:
     title = "Does each site follow its fitted distribution?"
-    if not (Replicator.of(study.estimate).sitewise or _quick_to_refit(study)):
+    if not (Replicator.of(study.estimate).sitewise or study.quick_to_refit):
         text = (
             "The sites' Kolmogorov–Smirnov tests were not run, because each of thousands of "
             "replicates would refit this whole network. pymc_msp.checks.ks_test runs them."
         )
-        return Section(title, [text], [Finding("caution", text)])
+        return Section(title, [text], [Finding("note", text)])
     sites = study.spread_sites(_MOST_TESTED)
     table = checks.ks_test(study.fit, sites=sites, **study.work).sort_values("p_value")
     failing = study.names[table.index[table["rejected"]]]
@@ -82,82 +94,14 @@ def ks_section(study: Study) -> Section:
         "A Kolmogorov–Smirnov test compares each site's yearly extremes with its fitted "
         "distribution; it is most sensitive to ordinary years. Its p-value comes from simulated "
         "records that are thresholded and refitted like the real one. The false discovery rate "
-        "is held at 5% (Benjamini and Yekutieli 2001)." + _sample_words(study, sites),
+        "is held at 5% (Benjamini and Yekutieli 2001)." + study.sample_words(sites),
         [
             Picture(partial(plots.ks_test, table), "Sites that fit lie along the grey line."),
             *study.map_of(table["statistic"], "Kolmogorov–Smirnov distance", "Darker fits worse."),
         ],
         Table("ks_tests", "The test of each site, worst first", study.named(table), folded=True),
     ]
-    return Section(title, items, [Finding("caution" if len(failing) else "passed", text)])
-
-
-def pairs_section(study: Study) -> Section:
-    sites = study.spread_sites(_MOST_PAIRED)
-    pictures, frames = [], {}
-    for method, words in (("madogram", "the F-madogram"), ("cfg", "the CFG estimator")):
-        result = checks.extremal_coefficients(study.fit, method=method, sites=sites)
-        pictures.append(Picture(partial(plots.extremal_coefficients, result), f"By {words}."))
-        frames[method] = result.drop_dims("pair").to_dataframe()
-    table = pd.concat(frames, names=["method"]).rename(columns=lambda c: c.removeprefix("bin_"))
-    bins = table.loc["madogram"]
-    off = int((bins["z"].abs() > stats.t.isf(0.025 / len(bins), len(study.estimate.maxima))).sum())
-    text = "The fitted dependence of pairs agrees with the data at every distance."
-    if off:
-        worst = bins.loc[bins["z"].abs().idxmax()]
-        distance = f"{number(worst['distance'], 2)} {result.attrs['distance_units']}".strip()
-        text = (
-            f"The fitted dependence of pairs misses the data in {off} of {len(bins)} distance "
-            f"classes. Most clearly, at about {distance} it is too "
-            f"{'weak' if worst['z'] < 0 else 'strong'}: the extremal coefficient is "
-            f"{worst['fitted']:.2f} in the model and {worst['estimate']:.2f} in the data."
-        )
-    items: list = [
-        "The extremal coefficient is 1 for two sites whose extremes always go together, and 2 for "
-        "independent ones; estimates can stray above 2. A class counts as missed if its madogram "
-        "differs from the fit at the 5% level, after Bonferroni's correction."
-        + _sample_words(study, sites),
-        pictures,
-        Table("extremal_coefficients", "The distance classes", table, folded=True),
-    ]
-    title = "Does dependence fade with distance as fitted?"
-    return Section(title, items, [Finding("caution" if off else "passed", text)])
-
-
-def groups_section(study: Study) -> Section:
-    sites, refit = np.array(study.spread_sites(_MOST_REFITTED)), _quick_to_refit(study)
-    northing = study.estimate.dependence_model.plane.project(study.fit.blocks.sel(site=sites))[:, 1]
-    groups = {name: sites[at].tolist() for name, at in latitude_bands(northing, None).items()}
-    result = checks.group_maxima(study.fit, groups, refit=refit, n=499, **study.work)
-    table = result[["p_value", "rejected"]].to_dataframe()
-    table["sites"] = [", ".join(members) for members in groups.values()]
-    failing = table.index[table["rejected"]]
-    text = "The largest values over groups of sites stay within the model's bands."
-    if len(failing):
-        observed, ranks = result["observed"], result["observed"].count("rank")
-        out = (observed < result["simultaneous_lower"]) | (observed > result["simultaneous_upper"])
-        high = int((out & (result["rank"] > 0.75 * ranks)).sum())
-        text = (
-            f"In {len(failing)} of {counted(len(table), 'group')} of sites ({listing(failing)}), "
-            f"the yearly extremes leave the model's 95% band. Of the {int(out.sum())} points "
-            f"outside it, {high or 'none'} {'are' if high > 1 else 'is'} in the most extreme "
-            "quarter of years, which matters most for joint risk."
-        )
-    how = "each refitted" if refit else "with the parameters as known, which makes them too wide"
-    pictures = [
-        Picture(partial(plots.group_maxima, result, name), listing(study.names[members], 4) + ".")
-        for name, members in groups.items()
-    ]
-    items: list = [
-        "Sites are grouped by latitude. Each year's largest value in a group, on a common scale, "
-        "is set against the model's quantiles: ordinary years at lower left, the most extreme at "
-        f"upper right. The bands come from {result.attrs['replicates']} simulated records, {how}."
-        + _sample_words(study, list(sites)),
-        pictures,
-        Table("group_maxima", "The groups", table, folded=True),
-    ]
-    title = "Does the model hold beyond pairs?"
-    return Section(title, items, [Finding("caution" if len(failing) else "passed", text)])
+    return Section(title, items, [Finding.of_check(len(failing), text, _remedy(study))])
 
 
 def threshold_section(study: Study) -> Section:
@@ -169,16 +113,18 @@ def threshold_section(study: Study) -> Section:
         )
         return Section(title, [text])
     blocks, model = study.fit.blocks.sel(site=sites), study.estimate.margin_model
-    options = {**vars(model.design.formulas), "progressbar": study.progressbar}
+    options = {n: getattr(model.design.formulas, n) for n in ("mu", "sigma", "xi", "sigma_link")}
+    options["progressbar"] = study.progressbar
     scan = checks.stability(blocks, **options)
     found = checks.suggest_threshold(blocks, **{k: v for k, v in options.items() if k != "xi"})
     rule, q = study.estimate.threshold, found.threshold.q
     share = model.data.count.sum() / study.fit.blocks["observed_days"].sum().item()
-    used = rule.q if isinstance(rule, Quantile) else round(1 - share, 3)
+    used = rule.q if isinstance(rule, Quantile | Peaks) else round(1 - share, 3)
     good = found.stable and used >= q
     text = f"The estimates settle from the {q:g} quantile of the days upward"
     text = text if found.stable else "The estimates keep changing as the threshold rises"
-    text += f"; the fit uses {'' if isinstance(rule, Quantile) else 'about '}the {used:g} quantile."
+    about = "" if isinstance(rule, Quantile | Peaks) else "about "
+    text += f"; the fit uses {about}the {used:g} quantile."
     pictures = [
         Picture(
             partial(plots.stability, scan, name, suggestion=found),
@@ -191,17 +137,20 @@ def threshold_section(study: Study) -> Section:
     pictures.append(Picture(draw, "The mean excess should be straight above it."))
     items: list = [
         f"The suggested threshold is the {q:g} quantile. How it is chosen: {found.method}"
-        + _sample_words(study, sites),
+        + study.sample_words(sites),
         pictures,
         Table("thresholds", "The candidate thresholds", found.table, folded=True),
     ]
-    return Section(title, items, [Finding("passed" if good else "caution", text)])
+    return Section(title, items, [Finding.of_check(not good, text, "Raise the threshold.")])
 
 
 def clusters_section(study: Study) -> Section:
     title, rule = "Do extreme days come in runs?", study.estimate.threshold
     if (removed := describe_data(study.fit.blocks).get(DECLUSTERED)) is not None:
         text = f"Runs of extreme days were reduced to their peaks, which removed {removed:,} days."
+        return Section(title, [text], [Finding("passed", text)])
+    if isinstance(rule, Peaks):
+        text = "Runs of extreme days were reduced to their peaks."
         return Section(title, [text], [Finding("passed", text)])
     rule = Quantile(0.98) if rule is None or isinstance(rule, Largest) else rule
     table = checks.extremal_index(study.fit.blocks, rule)
@@ -211,13 +160,11 @@ def clusters_section(study: Study) -> Section:
     if runs < _CLUSTERED_BELOW:
         text = (
             f"Extreme days come in runs ({index}). The fit counts each day as an event, which "
-            "overstates the levels of short return periods and can make sites fail their tests. "
-            "Declustering is the remedy."
+            "overstates the levels of short return periods and can make sites fail their tests."
         )
-        finding = Finding("caution", text)
+        finding = Finding("caution", text, _AUTO)
     items: list = [
-        "The extremal index is 1 if extreme days come singly, and ½ if they come in twos. To "
-        "fit to the peak of each run, use --decluster RUN or pymc_msp.checks.decluster.",
+        "The extremal index is 1 if extreme days come singly, and ½ if they come in twos.",
         [
             Picture(partial(plots.extremal_index, table), "The extremal index of each site."),
             *study.map_of(table["runs"], "Extremal index, by runs", "Paler is more clustered."),

@@ -1,0 +1,128 @@
+"""From the command's flags to a fit and its draws."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import checks
+from ..compat import Draws
+from ..data.thresholds import Largest, Level, Quantile, Threshold
+from ..errors import InputError, listing
+from ..families import FAMILIES, Family, Inverted, MaxMixture
+from ..fits.fit import Fit
+from ..fits.search import search_dependence
+from ..fits.steps import fit_dependence, fit_margins, fit_pairwise
+from ..priors.hierarchical import Pooled, Spatial
+from .console import Console
+from .inputs import Job, by_name, given
+
+_CHAINS = 4
+
+
+def _family(options: Namespace) -> Family:
+    name = options.family or "geometric-gaussian"
+    # The paper's value: this variance is hard to tell apart from the range.
+    settings: dict[str, Any] = {"variance": 9} if name == "geometric-gaussian" else {}
+    settings |= given(options, "correlation geometry")
+    family = FAMILIES[name.title().replace("-", "")](**settings)
+    if options.fading:
+        inverted = Inverted(family)
+        family = inverted if options.fading == "inverted" else MaxMixture(family, inverted)
+    fixed, known = by_name(options.fix, "--fix"), list(family.kinds())
+    if unknown := [parameter for parameter in fixed if parameter not in known]:
+        raise InputError(f"--fix names {listing(unknown)}, but {name} has {listing(known)}.")
+    return family.with_settings({n: None if v == "free" else v for n, v in fixed.items()})
+
+
+def _stable_quantile(job: Job, options: Namespace, console: Console) -> float:
+    console.step("Comparing thresholds")
+    formulas: Any = {name: job.formulas[name] for name in ("mu", "sigma", "sigma_link")}
+    suggestion = checks.suggest_threshold(job.blocks, **formulas, progressbar=not options.quiet)
+    print(suggestion, end="\n\n")
+    return suggestion.threshold.q
+
+
+def _thresholded(
+    job: Job, options: Namespace, console: Console
+) -> tuple[xr.Dataset, Threshold | str | None]:
+    if options.maxima or options.largest:
+        return job.blocks, Largest(options.largest or 1)
+    q = options.threshold
+    if q in (None, "auto") and not given(
+        options, "level threshold_per threshold_formula decluster"
+    ):
+        return job.blocks, q
+    if isinstance(q, str):
+        # The other flags have set the kind of rule, which leaves "auto" only the quantile.
+        q = _stable_quantile(job, options, console)
+    rule: Threshold = Quantile(q or 0.98, options.threshold_per or "site")
+    if options.level is not None:
+        rule = Level(options.level)
+    elif formula := options.threshold_formula:
+        shown = not options.quiet
+        rule = checks.regression_threshold(job.blocks, formula, q or 0.98, progressbar=shown)
+    if options.decluster:
+        return checks.decluster(job.blocks, rule, run=options.decluster)
+    return job.blocks, rule
+
+
+def _searched(margins: Fit, options: Namespace, pairs: dict[str, Any]) -> Fit:
+    search = search_dependence(
+        margins,
+        "all",
+        options.correlation and [options.correlation],
+        [options.geometry or "isotropic"],
+        n_jobs=options.jobs,
+        progressbar=not options.quiet,
+        **pairs,
+    )
+    print(f"Dependence models, best first:\n{search}\n")
+    return search.best
+
+
+def fitted(job: Job, options: Namespace, console: Console) -> Fit:
+    family = None if options.family == "search" else _family(options)
+    pairs = given(options, "distance max_distance neighbours")
+    margins: Any = job.formulas | {"bad_sites": options.bad_sites}
+    if family and options.method == "pairwise":
+        console.step("Fitting margins and dependence together")
+        return fit_pairwise(job.blocks, family, **margins, **pairs)
+    blocks, margins["threshold"] = _thresholded(job, options, console)
+    console.step("Fitting the margins (a first run also compiles)")
+    fit = fit_margins(blocks, **margins)
+    if options.method == "margins":
+        return fit
+    console.step("Fitting the dependence")
+    return fit_dependence(fit, family, **pairs) if family else _searched(fit, options, pairs)
+
+
+def _priors(fit: Fit, options: Namespace) -> dict[str, Pooled]:
+    """A prior that names its term overrides one for all site terms."""
+    kinds = {"pooled": Pooled, "spatial": Spatial}
+    asked = [(term or "every term", kinds[kind](mean)) for term, kind, mean in options.pool or ()]
+    priors = by_name(asked, "--pool")
+    common = priors.pop("every term", None)
+    by_site = [str(name) for name, values in fit.params.items() if "site" in values.dims]
+    if asked and not by_site:
+        raise InputError("--pool needs a site term, such as --mu '(1 | site)'. This fit has none.")
+    if unknown := [name for name in priors if name not in by_site]:
+        raise InputError(
+            f"--pool names {listing(unknown)}, but the site terms are {listing(by_site)}."
+        )
+    return (dict.fromkeys(by_site, common) if common else {}) | priors
+
+
+def draws_of(fit: Fit, options: Namespace, rng: np.random.Generator) -> Draws:
+    shown = not options.quiet
+    if options.intervals == "bootstrap":
+        return fit.bootstrap(options.draws or 1000, rng, n_jobs=options.jobs, progressbar=shown)
+    count = options.draws or 2000
+    if options.intervals != "posterior" and not options.pool:
+        return fit.normal_draws(count, rng)
+    method = options.sampler or "nuts"
+    size: dict[str, Any] = {"draws": -(-count // _CHAINS), "chains": _CHAINS}
+    size |= {"cores": options.jobs or 1} if method == "nuts" else {}
+    priors = _priors(fit, options)
+    return fit.sample(priors, random_seed=rng, method=method, progressbar=shown, **size)
