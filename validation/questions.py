@@ -6,9 +6,8 @@ A stopped run resumes where it was: delete `build/questions` after changing the 
 """
 
 import argparse
-import json
-import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from tqdm import tqdm
 import pymc_msp as msp
 from pymc_msp.likelihoods.gev import from_frechet
 
+from .resuming import kept
 from .weather import FAMILY, MARGINS, RAIN, as_blocks, frechet_days
 
 FOLDER = Path("build/questions")
@@ -61,7 +61,7 @@ def attribution_rows(seed: int) -> list[Row]:
         network = msp.fit_dependence(margins, msp.GeometricGaussian("exponential", variance=9))
         alone = msp.fit_margins(blocks.isel(site=[0]), threshold=msp.Largest(1), **model)
         for name, fit, sites in ("site", network, 1), ("pair", network, 2), ("alone", alone, 1):
-            for correction in ("none", "mancl-derouen"):
+            for correction in ("none", "jackknife"):
                 row: Row = {"kind": kind, "trend": trend > 0, "event": name, "errors": correction}
                 row["truth"] = now[sites - 1] / then[sites - 1]
                 try:
@@ -86,7 +86,8 @@ def smooth_rows(seed: int) -> list[Row]:
 
     values = from_frechet(frechet_days("storms", xy, BLOCKS, rng), curve(height), *RAIN[1:])
     blocks = as_blocks(values, xy, "mm").assign_coords(elevation_m=("site", height))
-    fit = msp.fit_margins(blocks, "s(elevation_m)", "1", "1", threshold="auto").with_correction()
+    fit = msp.fit_margins(blocks, "s(elevation_m)", "1", "1", threshold="auto")
+    fit = fit.with_correction("jackknife")
     along = np.linspace(height.min(), height.max(), 40)
     draws = fit.normal_draws(2000, random_seed=seed)
     mu = msp.predict_margins(fit, draws=draws, points=pd.DataFrame({"elevation_m": along}))["mu"]
@@ -104,15 +105,10 @@ def smooth_rows(seed: int) -> list[Row]:
 
 
 def table(study: Callable[[int], list[Row]], networks: int) -> pd.DataFrame:
-    FOLDER.mkdir(parents=True, exist_ok=True)
     rows = []
     for seed in tqdm(range(networks), desc=study.__name__, disable=None):
-        path = FOLDER / f"{study.__name__}-{seed}.json"
-        if not path.exists():
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", msp.MspWarning)
-                path.write_text(json.dumps(study(seed)))
-        rows += [row | {"seed": seed} for row in json.loads(path.read_text())]
+        found = kept(FOLDER / f"{study.__name__}-{seed}.json", partial(study, seed))
+        rows += [row | {"seed": seed} for row in found]
     return pd.DataFrame(rows)
 
 

@@ -16,7 +16,7 @@ from ..data.tails import of_minima, sign_of
 from ..data.windows import DAY, HOUR, Duration, in_words, seconds_of
 from ..errors import ConvergenceError, InputError, listing, warn
 from ..estimation.estimate import Estimate
-from ..estimation.resampling import as_draws, refit_all
+from ..estimation.resampling import as_draws, block_noise, refit_all
 from ..fits.fit import Fit, state_of
 from ..fits.steps import fit_margins
 from ..guards import check_size, whole
@@ -102,7 +102,7 @@ class DurationFit:
         """Joint draws from the normal limit. A block moves all durations at once, as it did."""
         (blocks, parts), n = self._stacked(), whole("n", n)
         check_size(n, blocks + sum(len(e.theta) for _, e, _ in parts), advice=_FEWER_DRAWS)
-        noise = np.random.default_rng(random_seed).standard_normal((n, blocks))
+        noise = block_noise(n, blocks, min(e.freedom for _, e, _ in parts), random_seed)
         return {
             duration: as_draws(
                 e, e.natural(e.reported + noise[:, rows] @ e.influence), method="normal"

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, ClassVar, Final, Literal, NamedTuple, Self
 import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
+from scipy import stats
 
 from ..arrays import Flags, Floats, Tensor, Value
 from ..data.thresholds import Threshold, in_words
@@ -25,7 +26,7 @@ from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from . import sandwich
 from .adjustment import Adjustment
-from .jackknife import jackknifed
+from .jackknife import freedom_of, jackknifed
 
 if TYPE_CHECKING:
     from .step_one import MarginalEstimate, MarginsEstimate
@@ -170,6 +171,15 @@ class Estimate(ABC):
     def power(self) -> float:
         """The correction as a power of the blocks' leverage; see `sandwich`."""
         return sandwich.CORRECTIONS[self.correction]
+
+    @property
+    def freedom(self) -> float:
+        """Of the Student law that intervals follow; infinite for the normal one."""
+        return freedom_of(len(self.influence)) if self.correction == "jackknife" else np.inf
+
+    def reach(self, level: float = 0.95) -> float:
+        """How many standard errors an interval of this level spans on each side."""
+        return float(stats.t.ppf((1 + level) / 2, self.freedom))
 
     @property
     def reported(self) -> Floats:

@@ -21,6 +21,16 @@ E = TypeVar("E", bound="Estimate")
 _BLOCKS_PER_TASK = 10
 
 
+def freedom_of(blocks: int) -> float:
+    """The degrees of freedom of the jackknife's variance.
+
+    Satterthwaite's are 2n/(κ − 1), for n blocks whose influence has kurtosis κ. A few great storms
+    hold most of it, and κ is typically 11 for a shared ξ and for the range. A record's own κ would
+    not serve: it is lowest in the quiet records whose errors are too small.
+    """
+    return max(blocks / 5, 4.0)
+
+
 def _left_out(estimate: "Estimate", blocks: range) -> list[Floats]:
     """θ without each block, NaN where no maximum was found. Block −1 leaves out none."""
     rows, model = [], estimate.dependence

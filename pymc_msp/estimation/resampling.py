@@ -32,11 +32,20 @@ def as_draws(estimate: Estimate, natural: Floats, **attrs: str | int) -> Draws:
     return pack_draws(groups)
 
 
+def block_noise(n: int, blocks: int, freedom: float, random_seed: Seed) -> Floats:
+    """(draw, block): normal, or with finite `freedom`, multivariate Student."""
+    rng = np.random.default_rng(random_seed)
+    noise = rng.standard_normal((n, blocks))
+    if np.isinf(freedom):
+        return noise
+    return noise / np.sqrt(rng.chisquare(freedom, (n, 1)) / freedom)
+
+
 def normal_draws(estimate: Estimate, n: int, random_seed: Seed) -> Draws:
     estimate.require_converged(errors=True)
     shape = whole("n", n), len(estimate.influence)
     check_size(n, len(estimate.theta) + shape[1], advice="Ask for fewer draws.")
-    noise = np.random.default_rng(random_seed).standard_normal(shape)
+    noise = block_noise(*shape, estimate.freedom, random_seed)
     theta = estimate.reported + noise @ estimate.influence
     return as_draws(estimate, estimate.natural(theta), method="normal")
 

@@ -4,7 +4,6 @@ from html import escape
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ..data.tails import of_minima
 from ..data.thresholds import Level, in_words, underlying
@@ -16,7 +15,7 @@ from ..guards import fraction
 
 
 def summary_table(estimate: Estimate, level: float) -> pd.DataFrame:
-    z = ndtri((1 + fraction("level", float(level))) / 2)
+    z = estimate.reach(fraction("level", float(level)))
     theta, labels = estimate.reported, estimate.labels()
     reach = z * np.linalg.norm(estimate.influence, axis=0)
     se = estimate.errors()

@@ -151,9 +151,9 @@ class Fit:
         ----------
         correction : {"jackknife", "mancl-derouen", "kauermann-carroll", "none"}
             The jackknife refits both steps without each block in turn, and also removes the bias
-            of the dependence parameters. The second is its linear approximation, which needs no
-            refits and moves no estimate; the third goes about half as far. Draws of every kind
-            follow the correction.
+            of the dependence parameters. Its intervals and `normal_draws` follow Student's law, as
+            its errors are themselves uncertain. The second is its linear approximation, which needs
+            no refits and moves no estimate; the third goes about half as far.
         """
         return Fit(self._estimate.corrected(correction))
 

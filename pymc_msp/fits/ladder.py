@@ -11,7 +11,12 @@ from ..errors import InputError
 from ..estimation.agreement import Agreement
 from ..estimation.step_one import MarginsEstimate
 
-_RUNGS = Quantile(0.98), Peaks(0.95, 2), Peaks(0.9, 3), Peaks(0.9, 5), Peaks(0.85, 10)
+_RUNGS = (
+    Quantile(0.98),
+    *(Peaks(0.95, 2), Peaks(0.9, 3), Peaks(0.9, 5), Peaks(0.85, 10)),
+    # The lower thresholds can pull ξ down. This one does not, but it keeps the fewest days.
+    Peaks(0.98, 1),
+)
 #: How far the maxima's mean probability may be from one half.
 TOLERANCE = 0.02
 #: How far the mean shape may be from that of the maxima alone. Declustering lowers it, which the

@@ -67,7 +67,7 @@ def _effect(study: Study, name: str) -> Finding:
     estimate = study.estimate
     at = np.atleast_1d(estimate.positions()[name])
     values, influence = estimate.theta[at], estimate.influence[:, at]
-    mean, reach = values.mean(), 1.96 * np.linalg.norm(influence.mean(1))
+    mean, reach = values.mean(), estimate.reach() * np.linalg.norm(influence.mean(1))
     negated = ", for the negated values" if study.minima else ""
     averaged = " on average over the sites" if len(at) > 1 else ""
     text = (
@@ -76,7 +76,7 @@ def _effect(study: Study, name: str) -> Finding:
     )
     if len(at) > 1:
         same = np.sign(values) == np.sign(mean)
-        clear = same & (np.abs(values) > 1.96 * np.linalg.norm(influence, axis=0))
+        clear = same & (np.abs(values) > estimate.reach() * np.linalg.norm(influence, axis=0))
         text += (
             f" It is {'negative' if mean < 0 else 'positive'} at {same.sum():,} of {len(at):,} "
             f"sites, and significantly so at {clear.sum():,} (5% level, each site alone)."

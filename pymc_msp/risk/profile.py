@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
-from scipy.special import ndtri
 
 from ..arrays import Floats
 from ..data.tails import sign_of
@@ -168,7 +167,8 @@ def profile_interval(
     >>> bool(ends["upper"] - ends["median"] > ends["median"] - ends["lower"])
     True
     """
-    estimate, z = estimate_of(fit, margins=True).marginal, ndtri((1 + fraction("level", level)) / 2)
+    whole = estimate_of(fit, margins=True)
+    estimate, z = whole.marginal, whole.reach(fraction("level", level))
     if not isinstance(estimate, MarginsEstimate):
         raise InputError("A profile needs margins from fit_margins. For fit_pairwise, use draws.")
     if adjust not in ("vertical", "none"):

@@ -46,6 +46,17 @@ def test_everything_follows_it_and_it_can_be_undone(plain):
     assert fit.with_correction("none").summary().values == pytest.approx(plain.summary().values)
 
 
+def test_its_intervals_and_draws_follow_students_law(plain):
+    fit = plain.with_correction("jackknife")
+    row = fit.summary().loc["xi_Intercept"]
+    # From tables, for 20 / 5 degrees of freedom.
+    assert (row["upper"] - row["estimate"]) / row["se"] == pytest.approx(2.776, abs=1e-3)
+    ends = msp.interval(fit.normal_draws(40_000, 1).posterior["xi_Intercept"])
+    assert [ends["lower"], ends["upper"]] == pytest.approx(
+        [row["lower"], row["upper"]], abs=0.1 * row["se"]
+    )
+
+
 @pytest.mark.parametrize("kind", ["m1", "known"])
 def test_the_other_estimators_take_it(plain, kind):
     if kind == "m1":

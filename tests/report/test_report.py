@@ -37,7 +37,8 @@ class Page(HTMLParser):
 def written(demo_blocks, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     blocks = demo_blocks.isel(site=slice(7)).assign_coords(site=[*IDS, "<i>dry</i>"])
-    blocks = blocks.assign(daily=blocks["daily"].where(blocks["site"] != "<i>dry</i>", 0))
+    wet = blocks["site"] != "<i>dry</i>"
+    blocks = blocks.assign({name: blocks[name].where(wet, 0) for name in ("daily", "maxima")})
     with pytest.warns(msp.MspWarning, match="dry"):
         margins = msp.fit_margins(blocks, mu="(1 + soi | site)", bad_sites="drop")
     fit = msp.fit_dependence(margins, msp.BrownResnick(smoothness=1))
