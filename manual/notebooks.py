@@ -101,7 +101,7 @@ def _kept(outputs: list[Json], folder: Path, key: str) -> list[Json]:
         if "image/png" in data:
             name = f"{key}-{len(kept)}.png"
             image = Image.open(io.BytesIO(base64.b64decode(data["image/png"]))).convert("RGB")
-            small = image.quantize(_COLOURS, Image.Quantize.FASTOCTREE)
+            small = image.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
             small.save(folder / name, optimize=True)
             kept.append({"picture": name})
         elif 'class="dataframe"' in data.get("text/html", ""):

@@ -3,6 +3,10 @@
     python -m validation.leave_out
 
 Every term has the prior `Spatial("1 + elevation_m")`, sampled by `method="laplace"`.
+
+The station's own estimate is not the truth, so the interval that it must lie in allows for its
+error, in two ways: by its own sandwich, which is too small where its ξ came out low; and by
+refitting records that are simulated from the prediction.
 """
 
 from functools import partial
@@ -10,14 +14,27 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from tqdm import tqdm
 
 import pymc_msp as msp
+from pymc_msp.likelihoods.gev import from_frechet
 
 from .regions import MEAN, margins
 from .resuming import Rows, kept
+from .weather import DAYS, as_blocks
 
-PERIOD, DRAWS = 50, 300
+PERIOD, DRAWS, SEASON_DAYS = 50, 1000, 214
+
+
+def as_estimated(gev: xr.Dataset, blocks: int, rng: np.random.Generator) -> np.ndarray:
+    """The level that a record of this length would give, were each of the draws the truth."""
+    mu, sigma, xi = (gev[name].values.ravel() for name in ("mu", "sigma", "xi"))
+    z = 1 / (DAYS * rng.standard_exponential((blocks, DAYS, len(mu))))
+    records = as_blocks(from_frechet(z, mu, sigma, xi), np.zeros((len(mu), 2)), "")
+    # As many exceedances in a season as the real fit has.
+    fit = msp.fit_margins(records, threshold=1 - 0.02 * SEASON_DAYS / DAYS, bad_sites="drop")
+    return msp.return_level(fit, PERIOD).values
 
 
 def leave_out(whole: msp.Fit, site: str, seed: int) -> Rows:
@@ -31,9 +48,11 @@ def leave_out(whole: msp.Fit, site: str, seed: int) -> Rows:
     regional = msp.fit_margins(blocks, mu="1", sigma="1", xi="1")
     own = msp.return_level(whole, PERIOD, sites=site).item()
     noisy = msp.return_level(whole, PERIOD, draws=whole.normal_draws(DRAWS, rng), sites=site).values
-    # The station's own estimate is not the truth: its error widens the interval it must be in.
     lower, upper = np.quantile(predicted.ravel() * noisy.ravel() / own, [0.025, 0.975])
     plain = np.quantile(predicted, [0.025, 0.975])
+    gev = msp.predict_margins(others, draws=draws, points=point, random_seed=rng)
+    years = int(whole.blocks["maxima"].sel(site=site).count())
+    simulated = np.quantile(as_estimated(gev, years, rng), [0.025, 0.975])
     return [
         {
             "Spatial": np.median(predicted) - own,
@@ -45,6 +64,7 @@ def leave_out(whole: msp.Fit, site: str, seed: int) -> Rows:
             "own error": noisy.std(),
             "covered": float(plain[0] <= own <= plain[1]),
             "covered with own error": float(lower <= own <= upper),
+            "covered with simulated error": float(simulated[0] <= own <= simulated[1]),
         }
     ]
 

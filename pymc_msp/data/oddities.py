@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..arrays import Flags
+from ..arrays import Flags, Floats
 from ..errors import listing
 from .exceedances import Exceedances
 from .seasons import block_dates
@@ -15,6 +15,8 @@ from .thresholds import Peaks, Threshold
 _FAR_OUT, _FAR_OUT_AT_LEAST = 5.0, 1.5
 # So is a record that lies this many times as far above the second as that does above the decile.
 _ALONE = 2.5
+# And one that leaps from the days on both sides this many times as far as all but two others do.
+_SPIKE = 3.0
 
 
 def _day(blocks: xr.Dataset, b: int, s: int) -> str:
@@ -26,6 +28,14 @@ def _day(blocks: xr.Dataset, b: int, s: int) -> str:
         return f"on day {day + 1} of {block}"
     calendar = blocks.attrs.get("calendar", "standard")
     return f"on {str(block_dates([block], blocks.attrs['season'], calendar)[0][day])[:10]}"
+
+
+def _is_spike(days: Floats) -> bool:
+    """Whether a site's highest day (block, day) leaps from its neighbours as no other does."""
+    padded = np.pad(days, ((0, 0), (1, 1)), constant_values=np.nan)
+    leaps = np.nan_to_num(days - np.fmax(padded[:, :-2], padded[:, 2:])).ravel()
+    record = np.nanargmax(days)
+    return bool(leaps[record] > _SPIKE * np.sort(np.delete(leaps, record))[-3] > 0)
 
 
 def _outliers(blocks: xr.Dataset) -> list[str]:
@@ -46,6 +56,10 @@ def _outliers(blocks: xr.Dataset) -> list[str]:
     limit = limit * np.maximum(1, (40 / np.maximum(count, 1)) ** 0.6)
     second = np.take_along_axis(ordered, np.maximum(count - 2, 0)[None], 0)[0]
     alone = (count >= 25) & (second > low) & (maxima - second > _ALONE * (second - low))
+    if "daily" in blocks and "ranked" not in blocks.attrs:
+        doubtful = (count >= 15) & (second > low) & (maxima - second > second - low)
+        for b, s in np.argwhere(doubtful & ~alone):
+            alone[b, s] = _is_spike(blocks["daily"].values[:, s])
     found = np.argwhere(alone | (maxima - high > limit * spread))
     if not len(found):
         return []

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from ..arrays import Floats
 from ..errors import ConvergenceError, InputError, listing, warn
@@ -17,6 +18,7 @@ from ..spatial.distances import Plane, has_coordinates
 from . import sandwich, structure
 from .adjustment import ADJUSTMENTS, Adjustment, Normal, curvature_map
 from .estimate import Estimate
+from .jackknife import freedom_of
 
 #: The adjustment is a dense matrix, which NUTS multiplies by at every step.
 MOST_PARAMETERS = 4000
@@ -138,7 +140,9 @@ def _expansion(estimate: Estimate, pooled: Collection[str]) -> _Expansion:
     A site's observed information rises and falls with its own estimation error, which biases
     whatever is pooled. So with `pooled` terms, H is the expected information at a pooled pilot
     c, and J comes from the scores there. Every site's interval then leans on the regional mean,
-    whose variance is given a floor: see `structure.site_covariance`.
+    whose variance is given a floor: see `structure.site_covariance`. Pooling also removes the
+    sites' own noise, and leaves the regional error, which a few great storms set. That is poorly
+    estimated, so it is widened as the jackknife's is: for leverage, and by Student's law.
     """
     model, pilot = estimate.margin_model, estimate.beta
     design = model.design
@@ -157,10 +161,12 @@ def _expansion(estimate: Estimate, pooled: Collection[str]) -> _Expansion:
         expected[..., slopes] = jets[..., slopes] + np.einsum(
             "bsij,jbs->bsi", expected[..., curvatures], step
         )
-        scores = sandwich.margin_scores(model, pilot, expected, estimate.power)
+        scores = sandwich.margin_scores(model, pilot, expected, power=1)
         chi = structure.mean_tail_dependence(estimate.log_frechet())
         floor = np.where(design.targets > 0, chi, 0.0)
         covariance = _margin_covariance(estimate, information, information.solve(scores)[0], floor)
+        student = stats.t.isf(0.025, freedom_of(len(scores))) / stats.norm.isf(0.025)
+        structure.widen_regional(covariance, design.sites, design.per_site, student)
         springs = precision[design.index[:, : design.per_site], None] * np.eye(design.per_site)
         spread = replace(information, own=information.own + springs)
     force = _skew_force(model, pilot, spread)
@@ -239,11 +245,12 @@ def dependence_given_margins(estimate: Estimate, margins: Normal) -> tuple[Float
         structure.site_means(covariance, design.sites, design.per_site),
         np.eye(split)[design.sites * design.per_site :],
     ]
-    outer, inner = estimate.influence[:, split:], estimate.influence[:, :split]
+    influence = (estimate.corrected("none") if margins.pooled else estimate).influence
+    outer, inner = influence[:, split:], influence[:, :split]
     slope, rest = structure.regression(
         outer, inner, covariance, np.vstack(summaries), margins.pooled
     )
-    if margins.pooled and estimate.correction == "none":
+    if margins.pooled:
         wider = estimate.corrected("mancl-derouen").influence[:, split:]
         gain = np.maximum(np.linalg.norm(wider, axis=0) / np.linalg.norm(outer, axis=0), 1)
         slope, rest = gain[:, None] * slope, np.outer(gain, gain) * rest

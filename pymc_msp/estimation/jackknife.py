@@ -59,7 +59,7 @@ def jackknifed(estimate: E) -> E:
         warn(
             f"Without block {listing(estimate.blocks['block'].values[failed.any(1)])}, the fit "
             "has no maximum, or one at a bound. The jackknife uses a linear approximation there, "
-            "so its errors may be too small. Share terms between sites, as with xi='1'."
+            "so its errors may be too small. A simpler model may mend that."
         )
     moves = np.where(failed, estimate.influence, moves)
     mean = moves.mean(0)

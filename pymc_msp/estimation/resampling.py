@@ -25,7 +25,9 @@ def as_draws(estimate: Estimate, natural: Floats, **attrs: str | int) -> Draws:
     posterior = as_posterior(estimate, estimate.dataset(natural[None], ("chain", "draw")))
     groups = {"posterior": posterior.assign_attrs(attrs)}
     if estimate.margins:
-        advice = "Share the shape with xi='1', or use profile_interval."
+        advice = "Look for a faulty value, or use profile_interval."
+        if "site" in estimate.margins.design.formulas.xi:
+            advice = "Share the shape with xi='1', or use profile_interval."
         outside = warn_of_ruled_out(estimate, natural[None, :, : estimate.split], advice)
         coords = {dim: posterior[dim] for dim in ("chain", "draw")}
         groups["sample_stats"] = xr.Dataset({"outside_support": (list(coords), outside)}, coords)

@@ -100,6 +100,16 @@ def site_means(covariance: Floats, sites: int, k: int) -> Floats:
     return rows / np.sqrt(np.diag(covariance))
 
 
+def widen_regional(covariance: Floats, sites: int, k: int, factor: float) -> None:
+    """Multiply the errors of regional means and terms by `factor`, in place, and no others."""
+    shared = np.eye(len(covariance) - sites * k, len(covariance), sites * k)
+    rows = np.vstack([site_means(covariance, sites, k), shared / np.sqrt(np.diag(covariance))])
+    along = rows @ covariance
+    along = np.linalg.solve(np.linalg.cholesky(along @ rows.T), along)
+    for row, weights in zip(covariance, along.T, strict=True):
+        row += (factor**2 - 1) * weights @ along
+
+
 def regression(
     outer: Floats,
     inner: Floats,

@@ -35,11 +35,14 @@ def warn_of_ruled_out(estimate: Estimate, beta: Floats, advice: str = "") -> Fla
     share = by_site.reshape(-1, by_site.shape[-1]).mean(0)
     if share.any():
         sites, order = estimate.blocks["site"].values, np.argsort(-share)[: np.count_nonzero(share)]
-        named = listing(f"{sites[s]} ({100 * share[s]:.3g}% of draws)" for s in order)
-        effect = f"are too low there. {advice}" if share.max() > 0.025 else "are hardly affected."
+        if share.max() > 0.025:
+            named = listing((f"{sites[s]} ({100 * share[s]:.3g}% of draws)" for s in order), 4)
+            effect = f"The lower ends of 95% intervals for long periods are too low there. {advice}"
+        else:
+            named = f"{listing(sites[order], 3)} (at most {100 * share.max():.2g}% of draws)"
+            effect = "This hardly affects 95% intervals."
         warn(
             f"Some draws put the GEV's upper end point below an observed maximum, at {named}; "
-            "sample_stats.outside_support marks them. The lower ends of 95% intervals for long "
-            f"periods {effect}".strip()
+            f"sample_stats.outside_support marks them. {effect}".strip()
         )
     return np.asarray(by_site.any(-1))

@@ -10,6 +10,7 @@ from ..data.thresholds import Largest, Peaks, Quantile, Threshold, in_words
 from ..errors import InputError
 from ..estimation.agreement import Agreement
 from ..estimation.step_one import MarginsEstimate
+from ..models.parametrisation import SHAPE
 
 _RUNGS = (
     Quantile(0.98),
@@ -57,6 +58,16 @@ def _row(estimate: MarginsEstimate) -> dict[str, str | float]:
     }
 
 
+def _shape_error(one: MarginsEstimate, other: MarginsEstimate) -> float:
+    """The standard error of the difference between two fits' mean shapes, over blocks."""
+    moves = []
+    for estimate in (one, other):
+        design = estimate.margins.design
+        columns = np.where(design.targets == SHAPE, design.columns.mean(0), 0.0)
+        moves.append(np.nan_to_num(estimate.influence) @ design.flatten(columns) / design.sites)
+    return float(np.linalg.norm(moves[0] - moves[1])) if len(moves[0]) == len(moves[1]) else 0.0
+
+
 def choose(
     blocks: xr.Dataset, attempt: Callable[[Threshold], MarginsEstimate], may_drop: bool
 ) -> MarginsEstimate:
@@ -70,19 +81,25 @@ def choose(
     if not tried:
         raise refusals[0]
     rows = [_row(estimate) for estimate in tried]
-    gaps, shapes, tails = (
-        np.array([row[n] for row in rows], float) for n in ("gap", "xi", "passed_50")
+    gaps, shapes, tails, kept = (
+        np.array([row[n] for row in rows], float) for n in ("gap", "xi", "passed_50", "per_block")
     )
     alone = np.array([estimate.threshold == Largest(1) for estimate in tried])
     usable = np.isfinite(gaps) if may_drop else np.array([e.converged for e in tried])
     agrees = np.abs(gaps) <= TOLERANCE
     if np.isfinite(shapes[alone]).any():
-        agrees &= np.abs(shapes - shapes[alone]) <= SHAPE_TOLERANCE
+        allowed = np.full(len(tried), SHAPE_TOLERANCE)
+        if isinstance(tried[0].threshold, Quantile):
+            # Nothing is declustered yet, so only more than chance counts against the first rule.
+            allowed[0] = np.fmax(allowed[0], 3 * _shape_error(tried[0], tried[-1]))
+        agrees &= np.abs(shapes - shapes[alone]) <= allowed
         agrees &= tails <= np.maximum(tails[alone], TAIL_TOLERANCE)
-    if (good := usable & agrees & ~alone).any():
+    # A rule that keeps under one value a block knows less than the maxima do.
+    richer = (kept > 1) | ~(usable & alone).any()
+    if (good := usable & agrees & richer & ~alone).any():
         k, why = good.argmax(), "the least declustering that agrees with the block maxima"
     elif (usable & alone).any():
-        k, why = alone.argmax(), "no rule on the daily values agrees with them"
+        k, why = alone.argmax(), "no rule that keeps more of the days agrees with them"
         if len(tried) == 1:
             why = "no rule on daily values can be fitted to these records"
     else:

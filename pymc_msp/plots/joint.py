@@ -54,7 +54,7 @@ def joint_exceedances(
     classes = zip(result["bin_farthest"].values, result["bin_pairs"].values, strict=True)
     ax.set_xticks(place, [f"to {far:.3g}\n{pairs:,} pairs" for far, pairs in classes])
     ax.set_xlabel(with_units("Distance", result.attrs["distance_units"]))
-    ax.set(ylabel="Joint exceedances, observed / expected", ylim=(0, 1.25 * ax.get_ylim()[1]))
+    ax.set(ylabel="Joint exceedances: seen / expected", ylim=(0, 1.25 * ax.get_ylim()[1]))
     ax.set_title(f"p = {float(result['p_value']):.2g}", loc="left", fontsize="medium")
     ax.legend(loc="upper left", ncols=2, **LEGEND)
     return ax
@@ -124,7 +124,7 @@ def maxima_timing(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.set_ylabel(f"Maxima at most {days} d apart" if days else "Maxima on the same day")
     ax.set(xlim=(0, None), ylim=(-0.02, 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.legend(**LEGEND)
+    ax.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, **LEGEND)
     return ax
 
 

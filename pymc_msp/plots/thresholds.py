@@ -213,8 +213,10 @@ def threshold_choice(fit: Fit, *, ax: Axes | None = None) -> Axes:
     ax.axvspan(0.5 - TOLERANCE, 0.5 + TOLERANCE, color=OUTER_BAND, lw=0, label="Close enough")
     ax.axvline(0.5, color=GREY, lw=0.8)
     taken, agrees = table["chosen"].to_numpy(), (table["agrees"] & table["converged"]).to_numpy()
+    close = np.abs(middle - 0.5) <= TOLERANCE
     for shown, marker, colour, label in (
-        (~agrees & ~taken, "X", RED, "Disagrees"),
+        (~close & ~taken, "X", RED, "Disagrees"),
+        (close & ~agrees & ~taken, "v", RED, "Its tail disagrees"),
         (agrees & ~taken, "o", "white", "Agrees"),
         (taken, "D", BLUE, "Chosen"),
     ):

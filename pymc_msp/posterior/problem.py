@@ -15,6 +15,7 @@ from ..estimation import calibration
 from ..estimation.adjustment import Adjustment
 from ..estimation.estimate import MARGINS, Estimate
 from ..models.design import Position
+from ..models.formulas import INTERCEPT
 from ..priors.field import Evidence, SiteField
 from ..priors.hierarchical import Pooled, Prior, user_variable
 
@@ -125,10 +126,12 @@ class Problem:
     def evidence(self, name: str, centre: Floats, covariance: Floats) -> Evidence:
         at, model = self.positions[name], self.step.margin_model
         size, design = np.ones(len(at)), model.design
-        if design.formulas.prefixes[design.targets[at[0]]] in ("mu", "sigma"):
+        in_units = design.formulas.prefixes[design.targets[at[0]]] in ("mu", "sigma")
+        # σ follows an intercept's own value, so scaling that by σ would inflate its SD.
+        if in_units and not name.endswith(f"_{INTERCEPT}"):
             size = np.average(model.gev(self.step.beta)[1], 0, model.data.exposure)
             size /= np.sqrt(np.mean(size**2))
-        return Evidence(centre[at], covariance[np.ix_(at, at)], size)
+        return Evidence(centre[at], covariance[np.ix_(at, at)], size, in_units)
 
     def fields(self, whole: Estimate, centre: Floats, covariance: Floats) -> dict[str, SiteField]:
         """The `shared` terms' priors, with distances as the `whole` fit takes them."""

@@ -24,7 +24,7 @@ _DRAWS = 150
 # How far each round moves towards its own fit. Later rounds average out the draws' noise.
 _STEPS = (0.8, 0.6, 0.5)
 # A site's likelihood may curve the wrong way where the prior holds it.
-_LEAST_CURVATURE = 0.2
+_LEAST_CURVATURE, _MOST_CURVATURE = 0.2, 100.0
 
 
 class _Regression(NamedTuple):
@@ -93,6 +93,9 @@ def refined(
             found.middle - anchor
         )
         fitted = mapping.T @ information @ mapping + regional.T @ regional
+        if not np.abs(fitted).max() < _MOST_CURVATURE:
+            # Some draws went far outside a site's support. `misfit` will tell the user.
+            break
         floored = matrix_function(fitted, lambda v: np.maximum(v, _LEAST_CURVATURE))
         middle = np.linalg.solve(root, theta.mean(0) - origin)
         force += step * (at_origin @ mapping + (floored - fitted) @ middle - force)

@@ -177,7 +177,6 @@ def gev_parameters(
     sites: str | Sequence[str] | None = None,
     points: Points | None = None,
     random_seed: Seed = None,
-    jointly: bool = False,
 ) -> xr.Dataset:
     """`mu`, `sigma` and `xi` with dims ([chain, draw,] scenario dims..., site).
 
@@ -202,7 +201,7 @@ def gev_parameters(
             where = where.assign_coords(
                 lon=_as_the_stations(where["lon"], estimate.blocks).variable
             )
-        values = coefficients_at(estimate, values, posterior, where, random_seed, jointly)
+        values = coefficients_at(estimate, values, posterior, where, random_seed)
 
     order, names = lead | {"site": sizes["site"]}, conditions.design.names
     local = np.stack([values[name].variable.set_dims(order).values for name in names], -1)

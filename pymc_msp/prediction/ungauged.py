@@ -1,12 +1,15 @@
 """Site coefficients at places without a station, from the priors that tie sites together.
 
 Each draw is one surface. The tilt is unknown at a new point, so it counts as more variation of
-the same kind: the whole SD is that of the noise or of the Gaussian process.
+the same kind: the whole SD is that of the noise or of the Gaussian process. The priors take each
+term alone, but a place that is wetter than expected in μ is so in σ too. So what is unknown at a
+point is correlated between terms, as the stations' residuals are.
 """
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -25,6 +28,8 @@ from .surfaces import random_fields
 # Draws whose ranges are within this ratio share one factorisation, at the middle of their class.
 _RANGE_CLASS = 1.2
 _POINTS_AT_ONCE = 2000
+# Fewer draws than this cannot show how large each term's unknown part is.
+_FEWEST_DRAWS = 10
 
 
 @dataclass(frozen=True)
@@ -67,10 +72,18 @@ class _Term:
     at_points: Floats
 
 
+class _Prediction(NamedTuple):
+    """One term at the points (draw, point), and its residuals at the stations (draw, site)."""
+
+    mean: Floats
+    unknown: Floats
+    residuals: Floats
+
+
 def _kriged(
     term: _Term, kind: str, layout: _Layout, rows: Flags, reach: float, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Universal kriging of some draws: their smooth surfaces, and their nuggets' SD.
+) -> tuple[Floats, Floats, Floats]:
+    """Universal kriging of some draws: their means, smooth departures, and nuggets' SD.
 
     An unconditional field is drawn, and its misses at the stations are interpolated away.
     """
@@ -88,16 +101,16 @@ def _kriged(
     xy = np.vstack([layout.stations, layout.points])
     field = sd * np.sqrt(smooth) * random_fields(kind, reach, xy, len(sd), rng)
     nuggets = sd * np.sqrt(own) * rng.standard_normal((len(sd), sites))
-    miss = (term.theta[rows] - field[:, :sites] - nuggets) @ vectors
+    known = np.stack([term.theta[rows], field[:, :sites] + nuggets]) @ vectors
     weighted = transposed(columns / spectrum[..., None])
-    slopes = np.linalg.solve(weighted @ columns, weighted @ miss[..., None])[..., 0]
-    weights = smooth * ((miss - slopes @ columns.T) / spectrum) @ vectors.T
-    surface = field[:, sites:] + slopes @ term.at_points.T
+    slopes = np.linalg.solve(weighted @ columns, weighted @ known[..., None])[..., 0]
+    weights = smooth * ((known - slopes @ columns.T) / spectrum) @ vectors.T
+    surfaces = slopes @ term.at_points.T
     for start in range(0, len(layout.points), _POINTS_AT_ONCE):
         some = slice(start, start + _POINTS_AT_ONCE)
         distance = cdist(layout.stations, layout.points[some])
-        surface[:, some] += weights @ spatial_correlation(np, distance, kind, hyper)
-    return surface, (sd * np.sqrt(own))[:, 0]
+        surfaces[..., some] += weights @ spatial_correlation(np, distance, kind, hyper)
+    return surfaces[0], field[:, sites:] - surfaces[1], (sd * np.sqrt(own))[:, 0]
 
 
 def _predicted(
@@ -107,8 +120,8 @@ def _predicted(
     draws: xr.Dataset,
     where: xr.Dataset,
     rng: np.random.Generator,
-) -> Floats:
-    """(draw, point), from the points' conditional law given each draw's stations."""
+) -> _Prediction:
+    """From the points' conditional law given each draw's stations."""
     count, points = draws.sizes["chain"] * draws.sizes["draw"], where.sizes["site"]
     formula, spatial = str(settings["mean"]), "correlation" in settings
     hyper = {
@@ -121,22 +134,44 @@ def _predicted(
     columns = np.reshape(list(named.values()), (len(named), points)).T
     layout = _Layout.of(estimate, where, needed=spatial)
     noise = layout.own_noise(count, rng) if layout else rng.standard_normal((count, points))
-    if not (spatial and layout):
-        slopes = np.reshape([draws[mean_name(name, label)] for label in named], (len(named), count))
-        return slopes.T @ columns.T + hyper["sd"][:, None] * noise
-
     theta = draws[name].values.reshape(count, -1)
     known = np.reshape(
         list(mean_columns(formula, estimate.blocks).values()), (-1, theta.shape[1])
     ).T
     unit = np.linalg.norm(known, axis=0)
-    term = _Term(theta, hyper, known / unit, columns / unit)
+    basis = linalg.orth(known / unit)
+    residuals = theta - theta @ basis @ basis.T
+    if not (spatial and layout):
+        slopes = np.reshape([draws[mean_name(name, label)] for label in named], (len(named), count))
+        return _Prediction(slopes.T @ columns.T, hyper["sd"][:, None] * noise, residuals)
+
+    term, mean = _Term(theta, hyper, known / unit, columns / unit), np.empty_like(noise)
     classes = np.round(np.log(hyper["range"]) / np.log(_RANGE_CLASS))
     for rows in (classes == each for each in np.unique(classes)):
         reach = float(np.median(hyper["range"][rows]))
-        surface, sd = _kriged(term, str(settings["correlation"]), layout, rows, reach, rng)
-        noise[rows] = surface + sd[:, None] * noise[rows]
-    return noise
+        mean[rows], smooth, sd = _kriged(
+            term, str(settings["correlation"]), layout, rows, reach, rng
+        )
+        noise[rows] = smooth + sd[:, None] * noise[rows]
+    return _Prediction(mean, noise, residuals)
+
+
+def _correlated(terms: list[_Prediction]) -> list[Floats]:
+    """Each term's draws. Its unknown part keeps its size, but now leans on the earlier terms'."""
+    if len(terms[0].unknown) < _FEWEST_DRAWS:
+        return [term.mean + term.unknown for term in terms]
+    sites = terms[0].residuals.shape[1]
+    residuals = np.array([term.residuals.ravel() for term in terms])
+    residuals /= np.maximum(np.linalg.norm(residuals, axis=1, keepdims=True), 1e-300)
+    # A few stations show any correlation by chance.
+    correlation = residuals @ residuals.T * max(sites - 3, 0) / sites
+    np.fill_diagonal(correlation, 1)
+    sizes = [np.sqrt(np.mean(term.unknown**2, axis=0)) + 1e-300 for term in terms]
+    units = [term.unknown / size for term, size in zip(terms, sizes, strict=True)]
+    return [
+        term.mean + size * sum(w * unit for w, unit in zip(weights, units, strict=True) if w)
+        for term, size, weights in zip(terms, sizes, np.linalg.cholesky(correlation), strict=True)
+    ]
 
 
 def coefficients_at(
@@ -145,7 +180,6 @@ def coefficients_at(
     posterior: xr.Dataset | None,
     where: xr.Dataset,
     random_seed: Seed,
-    jointly: bool = True,
 ) -> xr.Dataset:
     """`values` with each site term drawn at the points of `where`."""
     design = estimate.margin_model.design
@@ -158,9 +192,10 @@ def coefficients_at(
             "fit.sample with a Pooled or Spatial prior on each site term, or use regional formulas."
         )
     out, rng = values.drop_dims("site"), np.random.default_rng(random_seed)
-    for name in names:
-        assert posterior is not None
-        draws = posterior.sel(site=estimate.blocks["site"].values).transpose("chain", "draw", ...)
-        drawn = _predicted(estimate, name, priors[name], draws, where, rng)
+    if not (names and posterior):
+        return out
+    draws = posterior.sel(site=estimate.blocks["site"].values).transpose("chain", "draw", ...)
+    terms = [_predicted(estimate, name, priors[name], draws, where, rng) for name in names]
+    for name, drawn in zip(names, _correlated(terms), strict=True):
         out[name] = ("chain", "draw", "site"), drawn.reshape(*draws[name].shape[:2], -1)
     return out

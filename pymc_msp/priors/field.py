@@ -63,7 +63,8 @@ class Evidence:
 
     centre: Floats
     covariance: Floats
-    size: Floats  # σ over its root mean square, for a term in the data's units; otherwise 1
+    size: Floats  # σ over its root mean square, for a slope in the data's units; otherwise 1
+    in_units: bool = True
 
     @property
     def spread(self) -> float:
@@ -114,7 +115,10 @@ class SiteField:
         if INTERCEPT in named:
             guess = np.where([label == INTERCEPT for label in named], guess, 0.0)
         pattern = data.pattern(columns / lengths)
-        defaults = {"sd": hyperpriors.HalfNormal(2 * data.spread), "angle": hyperpriors.Angle()}
+        # Sites share the error of a term without units about equally. Its pattern is then mostly
+        # their own noise, which a free tilt would take for a finding.
+        angle = hyperpriors.Angle(np.pi / 2 if data.in_units else np.pi / 16)
+        defaults = {"sd": hyperpriors.HalfNormal(2 * data.spread), "angle": angle}
         asked = {"sd": prior.sd, "angle": None if pattern.any() else 0.0}
         kind, distance = None, np.zeros(0)
         if isinstance(prior, Spatial):

@@ -88,11 +88,11 @@ class Pooled:
 
     Part of that scatter, `mu_soi_tilt`, may follow the pattern of the sites' shared error (for a
     slope in mm, mostly how wet a site is); without it, pooling biases the regional mean. The rest
-    is independent between sites, and for a term in the data's units grows with the site's σ.
+    is independent between sites, and for a slope in the data's units grows with the site's σ.
 
     With s the larger of the site estimates' standard deviation and their typical error, the mean
     has prior SD 10·s and the SD is HalfNormal(2·s). The tilt's share of the variance is the
-    squared sine of `mu_soi_angle`, which is uniform.
+    squared sine of `mu_soi_angle`, which is uniform. For log σ and ξ that share is under 4%.
 
     Where near sites are alike, single sites' intervals can be too narrow: use `Spatial`.
 

@@ -79,17 +79,20 @@ class Share(Hyperprior):
         return pm.Beta(name, 1, 2)
 
 
+@dataclass(frozen=True)
 class Angle(Hyperprior):
-    """Uniform between −π/2 and π/2."""
+    """Uniform between −`most` and `most`."""
+
+    most: float
 
     def natural(self, score: Value) -> Value:
-        return np.pi * (special.ndtr(score) - 0.5)
+        return self.most * (2 * special.ndtr(score) - 1)
 
     def log_density(self, value: Floats) -> Floats:
-        return np.full(np.shape(value), -np.log(np.pi))
+        return np.full(np.shape(value), -np.log(2 * self.most))
 
     def create_variable(self, name: str) -> Tensor:
-        return pm.Uniform(name, -np.pi / 2, np.pi / 2)
+        return pm.Uniform(name, -self.most, self.most)
 
 
 class Given(Hyperprior):

@@ -61,7 +61,7 @@ class Places:
         if self.points is None:
             return gev_parameters(self.fit, at, draws, self.names)
         points = self.points.sel(site=self.names)
-        return gev_parameters(self.fit, at, draws, None, points, rng, jointly=True)
+        return gev_parameters(self.fit, at, draws, None, points, rng)
 
     def positions(self) -> np.ndarray:
         """Where the places lie in the space of the fitted dependence."""

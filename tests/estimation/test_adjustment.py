@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 import pymc_msp as msp
 from pymc_msp.estimation import calibration, structure
+from pymc_msp.estimation.structure import widen_regional
 from pymc_msp.solvers.information import information_of
 
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
@@ -153,3 +154,13 @@ def test_local_blocks_are_those_of_the_dense_inverse(demo_blocks):
     information, index = information_of(model, beta, model.jets(beta)), model.design.index
     wanted = np.linalg.inv(information.dense())[index[:, :, None], index[:, None, :]]
     assert calibration._local_inverse(information) == pytest.approx(wanted)
+
+
+def test_widening_the_regional_errors_leaves_the_contrasts_alone():
+    # Five exchangeable sites, and one regional term.
+    before = np.eye(6) + 0.5
+    after, mean = before.copy(), np.append(np.full(5, 0.2), 0)
+    contrast = np.eye(6)[0] - np.eye(6)[1]
+    widen_regional(after, sites=5, k=1, factor=2)
+    ratios = [(v @ after @ v) / (v @ before @ v) for v in (mean, np.eye(6)[5], contrast)]
+    assert ratios == pytest.approx([4, 4, 1])

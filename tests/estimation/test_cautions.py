@@ -125,3 +125,8 @@ def test_stations_in_two_longitude_conventions_are_one_network(demo_blocks, cent
         for v in (lon, mixed)
     ]
     assert fits[1].params["mu_lon"].item() == pytest.approx(fits[0].params["mu_lon"].item())
+
+
+def test_trentinos_46_degrees_between_two_mild_days_is_named(shared):
+    blocks = msp.make_blocks(msp.read_daily(shared / "data/trentino_tmax"), "JJA", min_blocks=20)
+    assert "46.1 at T0018 on 2004" in " ".join(msp.fit_margins(blocks, xi="1").notes)

@@ -69,3 +69,19 @@ def test_faults_are_named(demo_fit):
         _ = demo_fit.threshold_choice
     with pytest.raises(msp.InputError, match="Only fit_margins takes 'auto'"):
         msp.checks.extremal_index(demo_fit.blocks, "auto")
+
+
+def test_daily_records_are_kept_where_they_can_be(demo_blocks, california_blocks):
+    for xi in ("1", "(1 | site)"):
+        demo, california = (
+            msp.fit_margins(blocks, "(1 + soi | site)", xi=xi, threshold="auto").threshold
+            for blocks in (demo_blocks, california_blocks)
+        )
+        assert demo == msp.Quantile(0.98) and isinstance(california, msp.Peaks)
+
+
+def test_a_rule_that_keeps_less_than_the_maxima_is_not_taken():
+    for seed in range(12):
+        fit = msp.fit_margins(weather("flow", seed).blocks, xi="1", threshold="auto")
+        table = fit.threshold_choice
+        assert table["per_block"][table["chosen"]].item() >= 1

@@ -84,3 +84,23 @@ def test_a_models_grid_gives_one_point_for_each_cell(demo_blocks):
     wanted = msp.predict_margins(fit, points=plain)
     for grid in (model, once):
         xr.testing.assert_equal(msp.predict_margins(fit, points=grid), wanted)
+
+
+def test_terms_that_go_together_at_the_stations_do_so_at_a_new_place(demo_blocks):
+    wetness = xr.DataArray(np.linspace(0.6, 1.6, 16), dims="site")
+    blocks = demo_blocks.assign({n: demo_blocks[n] * wetness for n in ("daily", "maxima")})
+    fit = msp.fit_margins(blocks, xi="1")
+    draws = fit.sample(
+        dict.fromkeys(["mu_Intercept", "log_sigma_Intercept"], msp.Pooled()),
+        method="laplace",
+        random_seed=1,
+        progressbar=False,
+    )
+    stations = [draws.posterior[n].values for n in ("mu_Intercept", "log_sigma_Intercept")]
+    seen = np.corrcoef([(v - v.mean(-1, keepdims=True)).ravel() for v in stations])[0, 1]
+    far = msp.predict_margins(fit, draws=draws, points=pd.DataFrame({"x": [900], "y": [900]}))
+    mu, log_sigma = far["mu"].values.ravel(), np.log(far["sigma"].values.ravel())
+    assert seen > 0.7 and np.corrcoef(mu, log_sigma)[0, 1] == pytest.approx(seen, abs=0.2)
+    between = draws.posterior["log_sigma_Intercept_sd"].values.ravel()
+    regional = draws.posterior["log_sigma_Intercept_mean"].values.ravel()
+    assert log_sigma.var() == pytest.approx(np.mean(between**2) + regional.var(), rel=0.15)

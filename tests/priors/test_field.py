@@ -28,7 +28,7 @@ def built(prior):
         (hyperpriors.HalfNormal(3), stats.halfnorm(scale=3)),
         (hyperpriors.LogNormal(40), stats.lognorm(1, scale=40)),
         (hyperpriors.Share(), stats.beta(1, 2)),
-        (hyperpriors.Angle(), stats.uniform(-np.pi / 2, np.pi)),
+        (hyperpriors.Angle(np.pi / 2), stats.uniform(-np.pi / 2, np.pi)),
     ],
 )
 def test_a_default_hyperpriors_three_forms_agree(law, reference):
