@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..arrays import Seed
+from ..arrays import Seed, Value
 from ..compat import Draws
 from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
@@ -82,8 +82,11 @@ def _observed(places: Places, block: object, named: bool) -> xr.DataArray:
     return maxima.dropna("site")
 
 
-def _is(event: object, kind: str, places: Places) -> bool:
-    return isinstance(event, Mapping) and set(event) == {kind} and kind not in places.names
+def _given_as(kind: str, event: Levels, places: Places) -> Value:
+    """The block or the period that names the event, or None if it is not named so."""
+    if isinstance(event, Mapping) and set(event) == {kind} and kind not in places.names:
+        return event[kind]
+    return None
 
 
 def _dataset(found: Contrast, like: xr.DataArray, sign: int, units: str) -> xr.Dataset:
@@ -186,17 +189,14 @@ def attribution(
     places, rng = Places.of(fit, sites, points), np.random.default_rng(random_seed)
     scenario, sign = _both_climates(fit, factual, counterfactual), sign_of(fit.blocks)
     about = "the given levels"
-    if _is(event, "block", places):
-        about, event = (
-            f"block {event['block']}",
-            _observed(places, event["block"], sites is not None),
-        )
+    if (block := _given_as("block", event, places)) is not None:
+        about, event = f"block {block}", _observed(places, block, sites is not None)
         places = places.only(event["site"].values.tolist())
     needed = sites_needed(extent, places)
     gev = places.margins(scenario, draws, rng)
-    if _is(event, "period", places):
-        about = f"the return level of {listing(np.ravel(event['period']), 4)} years"
-        gev = labels.broadcast(gev, labels.as_periods(event["period"]), "period")
+    if (period := _given_as("period", event, places)) is not None:
+        about = f"the return level of {listing(np.ravel(period), 4)} years"
+        gev = labels.broadcast(gev, labels.as_periods(period), "period")
         now = gev.isel({_CLIMATE: 0})
         level = from_frechet(frechet_level(now["_other"]), *(now[name] for name in GEV))
     else:

@@ -34,6 +34,11 @@ class _Group(NamedTuple):
     bounds: Floats
     known: Floats  # the members' standardised noise
 
+    @property
+    def distance(self) -> float:
+        """The squared Mahalanobis distance of the group's own values."""
+        return float(self.known @ self.known)
+
 
 @dataclass(frozen=True)
 class Hitting:
@@ -61,7 +66,7 @@ class Hitting:
     def _proposals(self, group: _Group, n: int) -> tuple[Floats, Floats, Floats]:
         """Standard normals that keep a storm below the given values, divisors, and log weights."""
         m, root = len(group.known), group.root
-        divisors = self.field.divisors(n, m, group.known @ group.known, self.rng)
+        divisors = self.field.divisors(n, m, group.distance, self.rng)
         normals, log_weight = np.empty((n, len(root))), np.zeros(n)
         normals[:, :m] = np.outer(divisors, group.known)
         for i in range(m, len(root)):
@@ -75,7 +80,7 @@ class Hitting:
         out = np.zeros(2 ** len(self.sites))
         for mask in range(1, len(out)):
             group = self._group(mask)
-            own = self.field.log_intensity(np.log(self.z[group.members]), group.known @ group.known)
+            own = self.field.log_intensity(np.log(self.z[group.members]), group.distance)
             size = np.log(group.root.diagonal()[: len(group.known)]).sum()
             below = self._proposals(group, _SAMPLES)[2]
             out[mask] = own - size + below.max() + np.log(np.exp(below - below.max()).mean())
@@ -102,7 +107,8 @@ class Hitting:
         return float(self._totals[-1] - np.exp(singles).sum())
 
     def _storms(self, mask: int, n: int) -> Floats:
-        group, field, kept = self._group(mask), self.field, []
+        group, field = self._group(mask), self.field
+        kept: list[Floats] = []
         while n > sum(map(len, kept)):
             normals, divisors, log_weight = self._proposals(group, max(2 * n, _SAMPLES // 4))
             accepted = log_weight - log_weight.max() > -self.rng.standard_exponential(len(normals))

@@ -195,7 +195,7 @@ class MaxStable:
 @dataclass(frozen=True)
 class HuslerReissLaw(MaxStable):
     code = HUSLER_REISS
-    formulas = husler_reiss
+    formulas: ClassVar[ModuleType] = husler_reiss
 
     a: Value
 
@@ -203,7 +203,7 @@ class HuslerReissLaw(MaxStable):
 @dataclass(frozen=True)
 class SchlatherLaw(MaxStable):
     code = SCHLATHER
-    formulas = schlather
+    formulas: ClassVar[ModuleType] = schlather
 
     decorrelation: Value  # 1 − ρ
 
@@ -211,7 +211,7 @@ class SchlatherLaw(MaxStable):
 @dataclass(frozen=True)
 class ExtremalTLaw(MaxStable):
     code = EXTREMAL_T
-    formulas = extremal_t
+    formulas: ClassVar[ModuleType] = extremal_t
 
     decorrelation: Value
     df: Value

@@ -6,7 +6,7 @@ from .. import checks, plots
 from ..checks.clusters import DECLUSTERED
 from ..checks.replicates import Replicator
 from ..data.summary import describe_data
-from ..data.thresholds import Largest, Peaks, Quantile
+from ..data.thresholds import Largest, Peaks, Quantile, underlying
 from ..errors import listing
 from ..plots.canvas import coefficient_label
 from .content import Finding, Picture, Section, Table, counted, number
@@ -119,11 +119,12 @@ def threshold_section(study: Study) -> Section:
     found = checks.suggest_threshold(blocks, **{k: v for k, v in options.items() if k != "xi"})
     rule, q = study.estimate.threshold, found.threshold.q
     share = model.data.count.sum() / study.fit.blocks["observed_days"].sum().item()
-    used = rule.q if isinstance(rule, Quantile | Peaks) else round(1 - share, 3)
+    plain = rule and underlying(rule)
+    used = plain.q if isinstance(plain, Quantile) else round(1 - share, 3)
     good = found.stable and used >= q
     text = f"The estimates settle from the {q:g} quantile of the days upward"
     text = text if found.stable else "The estimates keep changing as the threshold rises"
-    about = "" if isinstance(rule, Quantile | Peaks) else "about "
+    about = "" if isinstance(plain, Quantile) else "about "
     text += f"; the fit uses {about}the {used:g} quantile."
     pictures = [
         Picture(

@@ -119,7 +119,7 @@ def pooling_section(study: Study) -> Section:
             "There is no map between the stations. That needs a prior on every site term, and a "
             f"grid (--grid, or points=) with any station column that is used. {error}"
         )
-    maps = []
+    maps: list[Picture | Table] = []
     for term in study.priors:
         values = study.draws[term].median(["chain", "draw"]).to_series()
         label = coefficient_label(term, study.units)

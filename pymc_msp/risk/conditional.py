@@ -38,11 +38,11 @@ def _solved(
     def rate(log_p: Floats) -> Floats:
         return -np.log1p(-np.exp(np.minimum(log_p, -1e-12)))
 
-    def both(log_p: Floats, rows: Floats) -> Chance:
+    def both(log_p: Floats, rows: np.ndarray) -> Chance:
         at = rows.astype(int)
         return law.rows(at).all(np.column_stack([rate(np.nan_to_num(log_p)), rates[at, 1:]]))
 
-    def gap(log_p: Floats, rows: Floats) -> Floats:
+    def gap(log_p: Floats, rows: np.ndarray) -> Floats:
         return np.log(np.maximum(both(log_p, rows).value, 1e-300)) - target[rows.astype(int)]
 
     def level(log_p: Floats) -> Floats:

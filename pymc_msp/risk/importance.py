@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Floats, Integers
 from ..fields.laws import Field, InvertedField
 from ..fields.spectral import SpectralField
 from ..likelihoods.inverted import reflected_rate
@@ -52,7 +52,7 @@ class WeightedLaw:
             density += share / span * (1 / (each + floor)).mean(1)
         return rates, 1 / density
 
-    def _mean(self, values: Floats | Flags) -> Floats:
+    def _mean(self, values: np.ndarray) -> Floats:
         """Each round's estimate."""
         return (values * self._sample[1]).reshape(_ROUNDS, -1).mean(1)
 

@@ -84,7 +84,7 @@ def interval(result: xr.DataArray | xr.Dataset, level: float = 0.95) -> xr.Datas
     if "mc_error" in result.coords:
         out["mc_share"] = noise_share(result)
     if np.isinf(result).any():
-        out["infinite"] = np.isinf(result).sum(lead) / np.maximum(result.count(lead), 1)
+        out["infinite"] = (abs(result) == np.inf).sum(lead) / np.maximum(result.count(lead), 1)
     if result.attrs.get("non_negative"):
         warn_of_negatives(out["lower"], "intervals' lower ends")
     if missing.any():

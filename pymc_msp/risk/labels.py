@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ from ..fits.fit import Fit
 from ..guards import check_size, whole
 
 Sites = str | Sequence[str] | None
-Numbers = ArrayLike | xr.DataArray
-Levels = Numbers | Mapping[str, Numbers] | pd.Series
+Numbers: TypeAlias = ArrayLike | xr.DataArray
+Levels: TypeAlias = Numbers | Mapping[str, Numbers] | pd.Series
 GEV = ("mu", "sigma", "xi")
 DRAW_DIMS = ("chain", "draw")
 FEWER_VALUES = (

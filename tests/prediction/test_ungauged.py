@@ -100,7 +100,9 @@ def test_terms_that_go_together_at_the_stations_do_so_at_a_new_place(demo_blocks
     seen = np.corrcoef([(v - v.mean(-1, keepdims=True)).ravel() for v in stations])[0, 1]
     far = msp.predict_margins(fit, draws=draws, points=pd.DataFrame({"x": [900], "y": [900]}))
     mu, log_sigma = far["mu"].values.ravel(), np.log(far["sigma"].values.ravel())
-    assert seen > 0.7 and np.corrcoef(mu, log_sigma)[0, 1] == pytest.approx(seen, abs=0.2)
+    # Shrunk for 16 stations, and diluted by the regional means' own error.
+    wanted = seen * 13 / 16 * 16 / 17
+    assert seen > 0.7 and np.corrcoef(mu, log_sigma)[0, 1] == pytest.approx(wanted, abs=0.06)
     between = draws.posterior["log_sigma_Intercept_sd"].values.ravel()
     regional = draws.posterior["log_sigma_Intercept_mean"].values.ravel()
     assert log_sigma.var() == pytest.approx(np.mean(between**2) + regional.var(), rel=0.15)
