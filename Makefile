@@ -76,5 +76,7 @@ study: $(VENV)/.base
 coverage: $(VENV)/.base
 	$(BIN)/python -m validation.runs
 	$(BIN)/python -m validation.coverage
+	$(BIN)/python -m validation.regions
 	$(BIN)/python -m validation.leave_out
+	$(BIN)/python -m validation.joint_risk
 	$(BIN)/python -m validation.questions

@@ -48,6 +48,7 @@ nav:
       - Pool sites and map them: examples/hierarchical.md
       - Choose priors: priors.md
       - Write your own PyMC model: examples/own_model.md
+      - Write your own family: own-family.md
       - Save a fit: saved-fits.md
   - The method:
       - Models and estimators: method.md

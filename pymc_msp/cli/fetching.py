@@ -74,7 +74,7 @@ def fetch(options: Namespace, console: Console) -> list[str]:
     # An inventory's span says nothing of its gaps, so a station may have far fewer whole years.
     fit = ["fit", str(records), "--stations", str(places), "--variable", element]
     fit += ["--min-blocks", str(max(2 * options.min_years // 3, 1)), "--bad-sites", "drop"]
-    fit += ["--threshold", "auto", "--correction", "jackknife"]
+    fit += ["--xi", "1", "--threshold", "auto", "--correction", "jackknife"]
     if options.years:
         fit += ["--years", "-".join(map(str, options.years))]
     if element == "TMIN":
