@@ -1,12 +1,13 @@
 """Do the fitted GEV margins describe the block maxima? (Section 6.1.)"""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.stats import false_discovery_control
 
+from ..arrays import Floats, Integers, Seed
 from ..errors import InputError, warn
 from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, site_indices
@@ -18,6 +19,7 @@ from .replicates import Replicator, account_for_failures
 # A site's bootstrap stops once this many replicates fit as badly as its data: p is then known
 # to about a fifth of itself, and is still a valid p-value (Besag and Clifford 1991).
 _ENOUGH_AS_BAD = 30
+_FEWEST_FOR_A_MEAN = 100
 
 
 def ks_distance(x: np.ndarray) -> np.ndarray:
@@ -32,6 +34,53 @@ def _distances(replicator: Replicator, sites: np.ndarray, n: int, seed: int) -> 
     if replicator.sitewise:
         return ks_distance(replicator.sites_alone(sites, n, seed))
     return ks_distance(replicator.networks(n, seed)[..., sites])
+
+
+@dataclass(frozen=True)
+class _Draws:
+    replicator: Replicator
+    rng: np.random.Generator
+    n_jobs: int | None
+    progressbar: bool
+
+    def distances(self, sites: Integers, count: int, label: str) -> Floats:
+        """(replicate, site), NaN where a refit failed."""
+        replicator = self.replicator
+        width = len(sites) if replicator.sitewise else replicator.days.shape[1]
+        tasks = [(replicator, sites, *b) for b in replicator.batches(count, width, self.rng)]
+        return np.concatenate(run_tasks(_distances, tasks, label, self.n_jobs, self.progressbar))
+
+
+def _site_by_site(
+    draws: _Draws, sites: Integers, observed: Floats, n: int
+) -> tuple[Floats, Integers, Integers]:
+    """Each site's p-value, and its replicates that were used and that failed."""
+    as_bad, used, failed = np.zeros((3, len(sites)), int)
+    done = 0
+    while done < n and len(active := np.flatnonzero(as_bad < _ENOUGH_AS_BAD)):
+        count = min(max(done, 2 * _ENOUGH_AS_BAD), n - done)
+        done += count
+        label = f"KS tests: {len(active)} sites, to replicate {done:,} of at most {n:,}"
+        drawn = draws.distances(sites[active], count, label)
+        hits = drawn >= observed[active]
+        counted = as_bad[active] + hits.cumsum(0) - hits < _ENOUGH_AS_BAD
+        as_bad[active] += (hits & counted).sum(0)
+        used[active] += (np.isfinite(drawn) & counted).sum(0)
+        failed[active] += (np.isnan(drawn) & counted).sum(0)
+    finished = as_bad < _ENOUGH_AS_BAD
+    return (as_bad + finished) / np.maximum(used + finished, 1), used, failed
+
+
+def _pooled(
+    draws: _Draws, sites: Integers, observed: Floats, n: int
+) -> tuple[Floats, Integers, Integers]:
+    """As `_site_by_site`. Over its own mean, the distance has about one law at every site."""
+    drawn = draws.distances(sites, max(-(-n // len(sites)), _FEWEST_FOR_A_MEAN), "KS tests")
+    used = np.isfinite(drawn).sum(0)
+    mean = np.nansum(drawn, axis=0) / np.maximum(used, 1)
+    null = np.sort((drawn / mean)[np.isfinite(drawn)])
+    as_bad = len(null) - np.searchsorted(null, observed / np.where(used, mean, np.nan))
+    return (as_bad + 1) / (len(null) + 1), used, len(drawn) - used
 
 
 def least_rejected(sites: int, alpha: float) -> float:
@@ -58,7 +107,8 @@ def ks_test(
     sites: str | Sequence[str] | None = None,
     alpha: float = 0.05,
     n: int | None = None,
-    random_seed: Any = None,
+    pooled: bool = False,
+    random_seed: Seed = None,
     n_jobs: int | None = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
@@ -79,6 +129,9 @@ def ks_test(
     n : int, optional
         The most replicates for a site. The default is enough to reject a single site. A site
         stops early once 30 replicates have fitted as badly as its data.
+    pooled : bool
+        Share the `n` replicates between the sites, each scaled by its own mean. That is nearly
+        the same test, and far quicker where many sites fit badly.
     random_seed, n_jobs, progressbar
         As for `Fit.bootstrap`.
 
@@ -100,23 +153,9 @@ def ks_test(
     n = _replicates_for(n, len(chosen), alpha)
     replicator, rng = Replicator.of(estimate), np.random.default_rng(random_seed)
     observed = ks_distance(estimate.log_frechet(keep_outside=True))[chosen]
-    as_bad, used, failed = np.zeros((3, len(chosen)), int)
-    done = 0
-    while done < n and len(active := np.flatnonzero(as_bad < _ENOUGH_AS_BAD)):
-        count = min(max(done, 2 * _ENOUGH_AS_BAD), n - done)
-        width = len(active) if replicator.sitewise else fit.blocks.sizes["site"]
-        tasks = [(replicator, chosen[active], *b) for b in replicator.batches(count, width, rng)]
-        done += count
-        label = f"KS tests: {len(active)} sites, to replicate {done:,} of at most {n:,}"
-        drawn = np.concatenate(run_tasks(_distances, tasks, label, n_jobs, progressbar))
-        hits = drawn >= observed[active]
-        counted = as_bad[active] + hits.cumsum(0) - hits < _ENOUGH_AS_BAD
-        as_bad[active] += (hits & counted).sum(0)
-        used[active] += (np.isfinite(drawn) & counted).sum(0)
-        failed[active] += (np.isnan(drawn) & counted).sum(0)
+    test = _pooled if pooled else _site_by_site
+    p, used, failed = test(_Draws(replicator, rng, n_jobs, progressbar), chosen, observed, n)
     account_for_failures(failed, used + failed)
-    finished = as_bad < _ENOUGH_AS_BAD
-    p = (as_bad + finished) / (used + finished)
     adjusted = np.atleast_1d(false_discovery_control(p, method="by"))
     table = pd.DataFrame(
         {

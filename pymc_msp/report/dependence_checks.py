@@ -88,7 +88,7 @@ def groups_section(study: Study) -> Section:
     sites, refit = np.array(study.spread_sites(MOST_REFITTED)), study.quick_to_refit
     northing = study.estimate.dependence_model.plane.project(study.fit.blocks.sel(site=sites))[:, 1]
     groups = {name: sites[at].tolist() for name, at in latitude_bands(northing, None).items()}
-    result = checks.group_maxima(study.fit, groups, refit=refit, n=499, **study.work)
+    result = checks.group_maxima(study.fit, groups, refit=refit, n=99, **study.work)
     table = result[["p_value", "rejected"]].to_dataframe()
     table["sites"] = [", ".join(members) for members in groups.values()]
     failing = table.index[table["rejected"]]

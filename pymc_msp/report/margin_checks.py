@@ -82,7 +82,8 @@ def ks_section(study: Study) -> Section:
         )
         return Section(title, [text], [Finding("note", text)])
     sites = study.spread_sites(_MOST_TESTED)
-    table = checks.ks_test(study.fit, sites=sites, **study.work).sort_values("p_value")
+    table = checks.ks_test(study.fit, sites=sites, pooled=True, **study.work)
+    table = table.sort_values("p_value")
     failing = study.names[table.index[table["rejected"]]]
     text = f"No site departs significantly from its fitted distribution ({len(sites)} tested)."
     if len(failing):

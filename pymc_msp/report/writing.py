@@ -12,6 +12,7 @@ import jinja2
 import matplotlib.style
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..writing import write_whole
@@ -47,9 +48,10 @@ def _embedded(kind: str, content: bytes) -> str:
 def _image(picture: Picture) -> str:
     # A figure of its own leaves the user's pyplot state and back end alone.
     with matplotlib.style.context(["default", _STYLE]):
-        figure, stream = Figure((5.4, 4.2), layout="constrained"), io.BytesIO()
+        figure, stream = Figure((5.4, 4.2), dpi=150, layout="constrained"), io.BytesIO()
         picture.draw(ax=figure.subplots())
-        figure.savefig(stream, format="png", dpi=150)
+        # `savefig` would draw it twice.
+        FigureCanvasAgg(figure).print_png(stream)
     return _embedded("image/png", stream.getvalue())
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import pymc_msp as msp
@@ -78,3 +79,18 @@ def test_california_levels_are_exceeded_as_often_as_the_reference_says(californi
 def test_bad_input(demo_fit, call, words):
     with pytest.raises(msp.InputError, match=words):
         call(demo_fit)
+
+
+def test_pooled_replicates_give_the_sites_own_p_values(demo_blocks):
+    # Records of unequal length, whose distances differ in size.
+    kept = (demo_blocks["block"] < 1995) | xr.DataArray(np.arange(16) < 8, dims="site")
+    blocks = demo_blocks.assign({n: demo_blocks[n].where(kept) for n in ("daily", "maxima")})
+    blocks["observed_days"] = blocks["observed_days"].where(kept, 0)
+    fit = msp.fit_margins(blocks, xi="0")
+    own, pooled = (
+        msp.checks.ks_test(fit, pooled=shared, random_seed=1, progressbar=False)["p_value"]
+        for shared in (False, True)
+    )
+    gaps = np.log(pooled / own).abs()
+    # A site's own p-value is known to a fifth of itself.
+    assert gaps.median() < 0.2 and gaps.max() < 1
