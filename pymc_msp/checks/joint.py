@@ -86,7 +86,8 @@ def _given_the_fit(values: Floats, scores: Floats) -> Floats:
 def _verdict(result: xr.Dataset, worst: tuple[int, int], estimate: Estimate) -> str:
     cell, p = result.isel(period=worst[0], bin=worst[1]), float(result["p_value"])
     pairs, units = int(cell["bin_pairs"]), result.attrs["distance_units"]
-    apart = f"{float(cell['bin_distance']):.3g} {units}".strip()
+    distance = float(f"{float(cell['bin_distance']):.3g}")
+    apart = f"{distance:,g} {units}".strip()
     which = (
         f"the {pairs:,} closest pairs" if worst[1] == 0 else f"{pairs:,} pairs about {apart} apart"
     )

@@ -62,12 +62,13 @@ def run(job: Job, options: Namespace, console: Console) -> None:
         ),
         points=job.grid,
     )
-    report = assemble(study, options.title, not options.no_checks, console.warnings, job.truth)
+    checks = not options.no_checks
+    report = assemble(study, options.title, checks, console.warnings, job.truth, in_flags)
     print("\nFindings:")
     for finding in (finding for section in report.sections for finding in section.findings):
         print(f"  [{finding.kind}] {finding.text}")
         if finding.advice:
-            print(f"    What to do: {in_flags(finding.advice)}")
+            print(f"    What to do: {finding.advice}")
     if options.tables:
         write_tables(report, options.tables)
         console.done(f"Wrote {len(report.tables)} tables to {options.tables}")

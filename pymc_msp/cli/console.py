@@ -28,6 +28,8 @@ _PHRASES = {
     "threshold=Largest(1), or fit_pairwise": "--largest 1, or --method pairwise",
     'threshold="auto"': "--threshold auto",
     "threshold='auto'": "--threshold auto",
+    'search_dependence(margins, "all")': "--family search",
+    "an Inverted family or a MaxMixture": "--fading inverted or mixture",
     "subdaily=True": "--subdaily",
     "method='nuts'": "--sampler nuts",
     "method='laplace'": "--sampler laplace",

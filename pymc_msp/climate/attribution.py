@@ -78,7 +78,7 @@ def _observed(places: Places, block: object, named: bool) -> xr.DataArray:
         problem = f"Block {block} is not valid at {listing(lacking)}"
         if named:
             raise InputError(f"{problem}. Leave those out of sites, or give the event's levels.")
-        warn(f"{problem}; these {len(lacking)} sites are left out.")
+        warn(f"{problem}, and nothing is attributed there.")
     return maxima.dropna("site")
 
 

@@ -32,6 +32,9 @@ def _day(blocks: xr.Dataset, b: int, s: int) -> str:
 
 def _is_spike(days: Floats) -> bool:
     """Whether a site's highest day (block, day) leaps from its neighbours as no other does."""
+    if (days == np.nanmin(days)).mean() > 0.05:
+        # Rain does leap from a dry day.
+        return False
     padded = np.pad(days, ((0, 0), (1, 1)), constant_values=np.nan)
     leaps = np.nan_to_num(days - np.fmax(padded[:, :-2], padded[:, 2:])).ravel()
     record = np.nanargmax(days)

@@ -65,4 +65,6 @@ def coefficient_label(name: str, units: str = "") -> str:
                 return with_units(words, unit)
             symbol = words.split(", ")[-1] if "," in words else words[-1]
             return with_units(f"Effect of {term} on {symbol}", unit and f"{unit} per unit")
+    if name.startswith("scaling_"):
+        return f"Effect of {plain(name.removeprefix('scaling_'))} on log μ and log σ"
     return plain(name)

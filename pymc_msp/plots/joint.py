@@ -51,8 +51,9 @@ def joint_exceedances(
         ax.plot(x, seen, marker, color=INK, ms=5, label=f"{years:g}-year levels")
         outside, band = ((seen < low - 1e-9) | (seen > high + 1e-9)).values, None
         ax.plot(x[outside], seen[outside], "o", mfc="none", mec=RED, ms=12)
-    classes = zip(result["bin_farthest"].values, result["bin_pairs"].values, strict=True)
-    ax.set_xticks(place, [f"to {far:.3g}\n{pairs:,} pairs" for far, pairs in classes])
+    ends = [float(f"{far:.3g}") for far in result["bin_farthest"].values]
+    classes = zip(ends, result["bin_pairs"].values, strict=True)
+    ax.set_xticks(place, [f"to {far:,g}\n{pairs:,} pairs" for far, pairs in classes])
     ax.set_xlabel(with_units("Distance", result.attrs["distance_units"]))
     ax.set(ylabel="Joint exceedances: seen / expected", ylim=(0, 1.25 * ax.get_ylim()[1]))
     ax.set_title(f"p = {float(result['p_value']):.2g}", loc="left", fontsize="medium")

@@ -1,10 +1,12 @@
 """Maps of values at stations or on a grid, in the data's own coordinates."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import Normalize
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -27,6 +29,16 @@ class _Mesh(NamedTuple):
     east: np.ndarray
     north: np.ndarray
     values: np.ndarray
+
+
+class _DegreeLocator(MaxNLocator):
+    """Up to five round ticks, and fewer on an axis too short for labels such as 105.5°W."""
+
+    def __call__(self) -> Sequence[float]:
+        assert isinstance(self.axis, Axis)
+        bins = np.clip(self.axis.get_tick_space() // 2, 1, 5)
+        self.set_params(nbins=bins, steps=[1, 2, 2.5, 5, 10], min_n_ticks=1)
+        return super().__call__()
 
 
 def _degrees(value: float, letters: str) -> str:
@@ -53,7 +65,7 @@ def map_axes(values: xr.DataArray, ax: Axes) -> tuple[np.ndarray, np.ndarray]:
     around, first = np.unique(known % 360, return_index=True)
     west = known[first[(np.diff(around, append=around[0] + 360).argmax() + 1) % len(around)]]
     for axis, letters in ((ax.xaxis, "EW"), (ax.yaxis, "NS")):
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_locator(_DegreeLocator())
         axis.set_major_formatter(FuncFormatter(lambda v, _, s=letters: _degrees(v, s)))
     middle = (np.nanmin(north) + np.nanmax(north)) / 2
     ax.set_aspect(1 / np.cos(np.radians(min(abs(middle), _MOST_LATITUDE))))

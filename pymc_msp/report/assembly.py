@@ -85,8 +85,12 @@ def assemble(
     checks: bool,
     earlier_warnings: Sequence[str] = (),
     truth: xr.Dataset | None = None,
+    reword: Callable[[str], str] = str,
 ) -> Report:
-    """Every section. Warnings raised on the way go on the page, and to the caller as well."""
+    """Every section. Warnings raised on the way go on the page, and to the caller as well.
+
+    The command passes `reword`, to spell the library's keywords as its flags.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MspWarning)
         sections = [risk_sections.levels_section(study)] if study.estimate.margins else []
@@ -106,7 +110,12 @@ def assemble(
     for w in {str(w.message): w for w in caught}.values():
         warnings.warn_explicit(w.message, w.category, w.filename, w.lineno)
     own = [str(w.message) for w in caught if issubclass(w.category, MspWarning)]
-    notes = list(dict.fromkeys([*study.fit.notes, *earlier_warnings, *own]))
+    notes = list(dict.fromkeys(map(reword, [*study.fit.notes, *earlier_warnings, *own])))
+    for part in sections:
+        part.findings[:] = [
+            replace(f, text=reword(f.text), advice=reword(f.advice)) if f.kind == "caution" else f
+            for f in part.findings
+        ]
     default, subtitle = _headings(study)
     simulated = "simulated" in study.fit.blocks.attrs.get("variable", "")
     return Report(title or default, subtitle, simulated, sections, notes)

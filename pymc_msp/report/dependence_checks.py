@@ -14,7 +14,7 @@ from .study import MOST_REFITTED, Study
 
 # Past this size a check would hold up the page for many minutes. The page says what was left.
 _MOST_PAIRED = 400
-_SEARCH = 'Let the data choose the model: --family search, or search_dependence(margins, "all").'
+_SEARCH = 'Let the data choose the model, with search_dependence(margins, "all").'
 
 
 def joint_section(study: Study) -> Section:

@@ -15,7 +15,7 @@ from .study import Study
 # Past these sizes a check would hold up the page for many minutes. The page says what was left.
 _MOST_TESTED, _MOST_SCANNED = 60, 200
 _CLUSTERED_BELOW = 0.9
-_AUTO = 'Refit with --threshold auto, or threshold="auto".'
+_AUTO = 'Refit with threshold="auto".'
 
 
 def chose_its_threshold(study: Study) -> bool:

@@ -15,6 +15,7 @@ import xarray as xr
 import pymc_msp as msp
 from pymc_msp.report.content import number
 from pymc_msp.report.writing import as_csv
+from validation.weather import weather
 
 IDS = ["=1+2", "<b>bold</b>", "007", "Île-Nord", "$^$", "@home"]
 
@@ -185,6 +186,9 @@ def test_a_wrong_model_and_a_short_record_are_flagged(demo_blocks, text_of):
         ({"joint": [["SIM01", "Davis"]]}, "Davis"),
         ({"at": {"nao": 1}}, "nao"),
         ({"periods": [0.5]}, "period"),
+        ({"factual": {"soi": 1}}, "both factual= and counterfactual="),
+        ({"factual": {"soi": [1, 2]}, "counterfactual": {"soi": 0}}, "one event and two climates"),
+        ({"points": pd.DataFrame({"x": [0], "y": [0]})}, "Pooled or Spatial"),
         ({"draws": 100}, "draws must"),
         ({"tables": __file__}, "not a folder"),
     ],
@@ -193,3 +197,15 @@ def test_bad_input_writes_nothing(demo_fit, tmp_path, options, words):
     with pytest.raises(msp.InputError, match=words):
         msp.write_report(demo_fit, tmp_path / "r.html", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_page_opens_with_levels_verdicts_and_remedies(text_of):
+    blocks = weather("flow", 0, sites=6).blocks
+    with pytest.warns(msp.MspWarning):
+        pages = [
+            text_of(msp.fit_margins(blocks, xi="1", threshold=rule)).split("Warnings")[0]
+            for rule in (0.98, "auto")
+        ]
+    assert all("Return level (m3/s)" in page and "100 years" in page for page in pages)
+    assert re.search(r"agree with the record\? No.*\s+What to do: Refit with threshold=", pages[0])
+    assert "agree with the record? Yes." in pages[1] and "What to do" not in pages[1]
