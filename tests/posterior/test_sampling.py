@@ -182,7 +182,6 @@ def test_single_precision(fit):
 
 
 def test_nutpie_samples_both_steps(fit, flat):
-    pytest.importorskip("nutpie")
     priors = {"mu_soi": msp.Pooled(), "range": lambda name: pm.LogNormal(name, 5, 2)}
     draws = fit.sample(priors, random_seed=1, nuts_sampler="nutpie", **QUICK)
     assert {"maxdepth_reached", "dependence_maxdepth_reached"} <= set(draws.sample_stats.data_vars)
