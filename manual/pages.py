@@ -1,5 +1,6 @@
 """A notebook and its outputs as a page of Markdown."""
 
+import html
 import re
 from pathlib import Path
 
@@ -13,6 +14,18 @@ def outputs_folder(notebook: Notebook, fresh: Path = FRESH) -> Path:
             return folder
     target = "figures" if notebook.needs else "notebooks"
     raise SystemExit(f"{notebook.name}.ipynb has no outputs of its present code: make {target}.")
+
+
+def _printed(text: str) -> list[str]:
+    """What a cell printed. A run of warnings is folded, so that it does not bury the results."""
+    lines = text.rstrip().splitlines()
+    warnings = [line for line in lines if line.startswith("Warning: ")]
+    parts = []
+    if len(warnings) > 2:
+        lines = [line for line in lines if line not in warnings]
+        shown = "".join(f"<p>{html.escape(line)}</p>" for line in warnings)
+        parts.append(f"<details><summary>{len(warnings)} warnings</summary>{shown}</details>")
+    return parts + (["\n".join(["```{ .text .output }", *lines, "```"])] if lines else [])
 
 
 def page(notebook: Notebook, folder: Path) -> str:
@@ -31,7 +44,7 @@ def page(notebook: Notebook, folder: Path) -> str:
                 elif "table" in output:
                     parts.append(f'<div class="output">{output["table"]}</div>')
                 else:
-                    parts.append(f"```{{ .text .output }}\n{output['text'].rstrip()}\n```")
+                    parts += _printed(output["text"])
     ending = f"This page is the notebook `examples/notebooks/{notebook.name}.ipynb`."
     if folder == STORED:
         ending += " Its data were absent when the manual was built, so these outputs are stored."

@@ -215,7 +215,7 @@ def design_level(
     Returns
     -------
     DataArray
-        In the data's units, over ([chain, draw,] other scenario dims..., [probability,] [site]).
+        In the data's units, over ([chain, draw,] other scenario dims..., probability, site).
 
     Examples
     --------
