@@ -29,3 +29,11 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 def on_page_markdown(markdown: str, **_: object) -> str:
     """A link to a notebook's file, which serves in the repository, goes to its page."""
     return re.sub(r"\]\(\.\./examples/notebooks/(\w+)\.ipynb", r"](examples/\1.md", markdown)
+
+
+def on_post_page(output: str, **_: object) -> str:
+    """Browsers refuse the search's worker on pages opened as files, so those have no search."""
+    loader = r"""<script>if (location.protocol != "file:") {
+      document.write('<script src="\1"><\\/script>');
+    } else { document.querySelector("[role=search]").remove(); }</script>"""
+    return re.sub(r'<script src="([./]*search/main\.js)"[^>]*></script>', loader, output)
