@@ -51,7 +51,8 @@ def simulated(sites: int) -> msp.Fit:
         "x": ("site", xy[:, 0]),
         "y": ("site", xy[:, 1]),
     }
-    return msp.fit_margins(xr.DataArray(maxima, coords, ("block", "site")), bad_sites="drop")
+    blocks = msp.blocks_from_maxima(xr.DataArray(maxima, coords, ("block", "site")))
+    return msp.fit_margins(blocks, bad_sites="drop")
 
 
 def processor_seconds() -> float:
