@@ -11,6 +11,7 @@ import numpy as np
 
 import pymc_msp as msp
 from pymc_msp.fits.fit import state_of
+from validation import regions
 from validation.weather import weather
 
 FAMILIES = (
@@ -49,6 +50,13 @@ def main() -> None:
         own, inverted, mixed = np.min([[seconds(work, 5) for work in works] for _ in range(40)], 0)
         name = type(family).__name__
         print(f"{name:18} inverted {inverted / own:.2f}, mixture {mixed / own:.2f} times")
+    region = regions.margins("California")
+    mixture = msp.MaxMixture(msp.BrownResnick(), msp.Inverted(msp.BrownResnick()))
+    alone, mixed = (
+        seconds(lambda f=f: msp.fit_dependence(region, f).summary(), 2)
+        for f in (msp.BrownResnick(), mixture)
+    )
+    print(f"California's mixture: {mixed:.2f} s, {mixed / alone:.1f} times Brown–Resnick's")
     for sites in (40, 400):
         blocks = weather("storms", 0, sites=sites, blocks=55).blocks
         auto, default = (

@@ -1,4 +1,4 @@
-"""The posterior's two methods, against each other and against release 0.1.0.
+"""The posterior's two methods, against each other and against an earlier release.
 
     python -m benchmarks.sampling [california] [400] [2000]
 

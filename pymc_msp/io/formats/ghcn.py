@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ...data.seasons import first_days
 from ...errors import InputError
@@ -151,7 +152,8 @@ def _dly_element(source: Source, lines: list[tuple[int, str]], ids: np.ndarray) 
     length = first_days(12 * year + month, "standard") - start
     line, day = np.nonzero(np.arange(31) < length[:, None])
     fields = table["days"][line, day]
-    distinct, codes = np.unique(fields["value"], return_inverse=True)
+    codes, packed = pd.factorize(fields["value"].astype("S8").view(np.uint64))
+    distinct = packed.view("S8")
     for i, value in enumerate(distinct):
         if not re.fullmatch(rb" *-?[0-9]+", value) or len(value) != 5:
             raise InputError(

@@ -33,7 +33,9 @@ def read_rows(source: Source | pd.DataFrame, options: Options) -> Records:
         return table
     table = table or read_table(source, daily_header(options), options)
     if provider is None:
-        top = "\n".join([*map(key, table.names), *map(str, table.frame.iloc[0, :8])])
+        # Cell by cell: to take a whole row, pandas hashes every category of every column.
+        first = (str(table.frame.iat[0, i]) for i in range(min(8, table.frame.shape[1])))
+        top = "\n".join([*map(key, table.names), *first])
         signs = (all(re.search(f"(?m)^({s})$", top) for s in p.sign.split()) for p in PROVIDERS)
         provider = next(compress(PROVIDERS, signs), Provider())
     if provider.codes:
