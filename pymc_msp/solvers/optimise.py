@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -162,6 +163,22 @@ def _at_bounds(model: DependenceModel, start: np.ndarray, eta: np.ndarray) -> di
     return held | {name: float(before[name]) for name in model.family.idle(held)}
 
 
+def _on_a_plateau(evaluate: Callable[[Floats], Point], found: Optimum, split: int) -> bool:
+    """Whether the objective stays level along a parameter from `split` on.
+
+    There the differences that make the Hessian are rounding errors, which can pass for a peak.
+    """
+    top = found.point.value.sum()
+    for k in range(split, len(found.x)):
+        unit = np.eye(1, len(found.x), k)[0]
+        curvature = 1 / found.point.information.solve(unit)[0][k]
+        if curvature < 1e-6 * abs(top):
+            sides = [evaluate(found.x + sign * unit).value.sum() for sign in (-1, 1)]
+            if any(abs(side - top) < 1e-12 * abs(top) for side in sides):
+                return True
+    return False
+
+
 def _solve_pairwise(
     model: DependenceModel,
     evaluate: Callable[[DependenceModel, Floats], Point],
@@ -186,7 +203,10 @@ def _solve_pairwise(
         return np.maximum(stride(step[:split]), np.abs(step[split:]).max(initial=0))
 
     with np.errstate(invalid="ignore", over="ignore"):
-        found = maximise(lambda t: evaluate(model, t), start, length, precision, give_up)
+        objective = partial(evaluate, model)
+        found = maximise(objective, start, length, precision, give_up)
+        if found.converged.all() and not replicate and _on_a_plateau(objective, found, split):
+            found = found._replace(converged=~found.converged)
     values = {name: float(v) for name, v in model.natural(found.x[split:]).items()}
     held = {} if found.converged.all() else _at_bounds(model, start[split:], found.x[split:])
     tidied = values if replicate else model.family.canonical(values, set(model.kinds))

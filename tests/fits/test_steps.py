@@ -181,3 +181,11 @@ def test_a_seasonal_fit_compares_with_a_steady_one(demo_blocks):
     assert len(msp.compare([steady, seasonal])) == 2
     # The demonstration has no cycle, so one more coefficient gains what a χ² variate does.
     assert 0 < 2 * (seasonal.loglik - steady.loglik) < 11
+
+
+def test_a_level_likelihood_is_never_taken_for_a_peak(demo_fit):
+    """With so small a variance the best range is zero, and all that are short fit alike."""
+    for variance in np.geomspace(1e-5, 0.05, 60):
+        with pytest.warns(msp.MspWarning, match="did not converge"):
+            fit = msp.fit_dependence(demo_fit.frechet, msp.GeometricGaussian(variance=variance))
+        assert not fit.converged
