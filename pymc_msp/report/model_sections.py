@@ -45,7 +45,7 @@ def data_section(study: Study) -> Section:
     sites["valid years"] = maxima.count("block").values
     sites["median extreme"] = maxima.median("block").values
     sites["record"] = (maxima.min if study.minima else maxima.max)("block").values
-    sites["record year"] = blocks["maxima"].idxmax("block").values.astype(int)
+    sites["record year"] = blocks["block"].values[blocks["maxima"].argmax("block").values]
     items: list = [
         "A block is one season, named for the year in which it starts. A site's block is used "
         "only if enough of its days were observed. Counts of reading cover the whole of the files.",

@@ -60,12 +60,14 @@ def test_saving_simulating_and_asking(blocks, tmp_path):
     assert msp.design_level(fit, 0.1, {"year": range(2020, 2030)}).notnull().all()
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
-def test_the_report_of_an_ensemble(blocks, tmp_path):
+@pytest.mark.parametrize("checks", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_report_of_an_ensemble(blocks, tmp_path, checks):
     fit = msp.fit_dependence(msp.fit_margins(blocks, mu="(1 + soi | site)"), msp.BrownResnick())
-    msp.write_report(fit, tmp_path / "report.html")
-    assert "could not be made" not in (tmp_path / "report.html").read_text()
+    msp.write_report(fit, tmp_path / "report.html", checks=checks)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "could not be made" not in page
+    assert blocks["maxima"].isel(site=0).to_series().idxmax() in page
 
 
 def test_refusals(runs):

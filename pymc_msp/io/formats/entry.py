@@ -86,7 +86,8 @@ class Provider:
         )
         units = legend[1] if legend else column.units or lookup(self.units, bare)
         question = self.units_question and f"{table.what} {self.units_question}"
-        if not legend and not column.units and "0.1 " in str(units) and (values % 1 > 0).any():
+        tenths = not legend and not column.units and "0.1 " in str(units)
+        if tenths and (np.floor(values) < values).any():
             units, question = None, f"{table.what} has decimals, not whole tenths. Give units=."
         name = lookup({v: k for k, v in self.variables.items()}, bare) or column.name
         records = Records(

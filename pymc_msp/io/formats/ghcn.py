@@ -252,7 +252,7 @@ def read_column(column: Column, options: Options) -> Records:
         warn_of_unread_flags(column)
         question = _units_question(column, keys)
         return replace(records, units=column.units, units_question=question, trusted=False)
-    if (fractional := records.values % 1 > 0).any():
+    if (fractional := np.floor(records.values) < records.values).any():
         raise InputError(
             f"The value at {records.place(int(fractional.argmax()))} has decimals, but "
             "GHCN-Daily stores whole tenths. If the file was converted, give it a header "
