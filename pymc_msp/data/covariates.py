@@ -191,7 +191,7 @@ def _aligned(name: str, array: xr.DataArray, layout: Layout) -> xr.Variable:
     _refuse_gaps(name, tuple(array.dims), absent, layout)
     if values.dtype.kind == "f":
         return xr.Variable(array.dims, np.where(absent, np.nan, values))
-    return xr.Variable(array.dims, np.where(absent, "", values.astype(str)))
+    return xr.Variable(array.dims, np.where(absent, "", values.astype(object).astype(str)))
 
 
 def _labels(array: xr.DataArray, dim: str, layout: Layout, what: str) -> np.ndarray:

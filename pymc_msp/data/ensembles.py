@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ..errors import InputError, listing
@@ -14,7 +13,7 @@ def member_names(array: xr.DataArray) -> list[str]:
     """The labels of the `member` dim, as text; none if there is no such dim."""
     if "member" not in array.dims:
         return []
-    names = pd.Index(array["member"].values.astype(str))
+    names = array.get_index("member").map(str)
     if names.has_duplicates:
         twice = listing(names[names.duplicated()].unique())
         raise InputError(f"Give each member its own label; {twice} is repeated.")

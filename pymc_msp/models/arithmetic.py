@@ -89,7 +89,7 @@ def _elementwise(function: Callable[..., Any], *given: Any) -> np.ndarray:
     if function is np.where or function.__name__ in ("eq", "ne", "lt", "le", "gt", "ge"):
         return np.asarray(function(*arrays))
     if kinds <= set("OUT") and function is operator.add:
-        return np.char.add(*(array.astype(str) for array in arrays))
+        return np.char.add(*(array.astype(object).astype(str) for array in arrays))
     if kinds == {"b"} and function in _ON_TRUTHS:
         return np.asarray(function(*arrays))
     if function in (operator.xor, operator.and_):

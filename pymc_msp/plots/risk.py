@@ -11,6 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from scipy.stats import binom
 
 from ..compat import Draws
+from ..data.covariates import formula_variable
 from ..data.tails import of_minima, sign_of
 from ..data.titles import site_titles
 from ..errors import InputError, listing
@@ -122,7 +123,9 @@ def return_level_curve(
         ax.plot(periods, line["median"], style, color=colour, label=f"{middle}, {name}".strip(", "))
 
     variables = state_of(fit).margin_model.design.variables
-    moved = len(cases) == 1 and any("block" in fit.blocks[name].dims for name in variables)
+    moved = len(cases) == 1 and any(
+        "block" in formula_variable(fit.blocks, name).dims for name in variables
+    )
     observed = _observed(fit, names, gev_parameters(fit, at, None, names) if moved else None, event)
     # Gringorten's plotting positions are nearly unbiased for a GEV.
     spacing = (len(observed) + 0.12) / (np.arange(len(observed)) + 0.56)

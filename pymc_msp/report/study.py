@@ -12,6 +12,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from ..compat import Draws
+from ..data.covariates import formula_variable
 from ..data.tails import of_minima
 from ..data.titles import site_titles
 from ..errors import InputError, listing
@@ -29,12 +30,16 @@ _DRAWS, MOST_REFITTED = 2000, 60
 
 
 def _scenarios(estimate: Estimate, at: Mapping[str, Any]) -> dict[str, Any]:
-    """Values for each covariate that changes between blocks: a list, or one for each site."""
+    """Values for each covariate that changes between blocks: a list, or one for each site.
+
+    One that changes by day gets none, so that the answers are about the whole block.
+    """
     out = {name: np.unique(values).tolist() for name, values in at.items()}
     for name in estimate.margins.design.variables if estimate.margins else ():
-        values = estimate.blocks[name].reset_coords(drop=True)
-        if name in out or "block" not in values.dims:
+        dims = formula_variable(estimate.blocks, name).dims
+        if name in out or "block" not in dims or "day" in dims:
             continue
+        values = estimate.blocks[name].reset_coords(drop=True)
         if values.dtype.kind not in "iuf":
             out[name] = [pd.Series(values.values.ravel()).mode()[0]]
         elif "site" in values.dims:

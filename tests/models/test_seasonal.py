@@ -46,3 +46,15 @@ def test_a_seasonal_threshold_minimises_the_check_loss(blocks, q):
     steps = 0.01 * np.random.default_rng(0).normal(size=(100, 3))
     assert loss(level) < min(loss(level + terms @ step) for step in steps)
     assert (days["value"] > level).mean() == pytest.approx(1 - q, abs=3 / len(days))
+
+
+@pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
+@pytest.mark.parametrize("mu", [CYCLE, "day", "index"])
+def test_the_report_and_the_curve_are_about_the_whole_block(blocks, tmp_path, mu):
+    index = np.random.default_rng(0).standard_normal((40, blocks.sizes["day"]))
+    fit = msp.fit_margins(blocks.assign(index=(("block", "day"), index)), mu, "1", "1")
+    msp.write_report(fit, tmp_path / "report.html", periods=[50], checks=False, tables=tmp_path)
+    level = msp.return_level(fit, 50).item()
+    assert pd.read_csv(tmp_path / "return_levels.csv")["estimate"].item() == pytest.approx(level)
+    curve = msp.plots.return_level_curve(fit, blocks["site"].item()).lines[0]
+    assert np.interp(50, *curve.get_data()) == pytest.approx(level, rel=0.01)
