@@ -1,4 +1,4 @@
-"""Attribution over a network, and curves from hourly records, each in a process of its own."""
+"""Attribution, curves from hourly records and levels on a grid, each in a process of its own."""
 
 import sys
 import warnings
@@ -9,6 +9,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import pymc_msp as msp
+from validation import regions
 
 from .measure import run, timed
 
@@ -48,11 +49,26 @@ def curves() -> tuple[float, float]:
     )[0]
 
 
+def grid() -> tuple[float, float]:
+    """Seconds for 10,000 cells of Colorado, and for 100."""
+    fit = regions.margins("Colorado")
+    priors = dict.fromkeys(fit.params, msp.Spatial())
+    draws = fit.sample(priors, method="laplace", random_seed=0, progressbar=False)
+
+    def seconds(side: int) -> float:
+        coords = {"lon": np.linspace(-106, -104, side), "lat": np.linspace(37, 41, side)}
+        points = xr.Dataset(coords=coords)
+        return timed(lambda: msp.return_level(fit, 100, draws=draws, points=points))[0]
+
+    return seconds(100), seconds(10)
+
+
 def main() -> None:
     print(f"{'':48} seconds     MB  ratio")
     for name, title, yardstick in (
         ("attribution", "attribution, 41 sites, 4,000 draws", "return_level"),
         ("curves", "curves, 20 sites, 30 years of hours, 7 durations", "pandas' rolling maxima"),
+        ("grid", "return levels, 10,000 cells, 2,000 draws", "100 cells"),
     ):
         result = run([sys.executable, "-m", "benchmarks.questions", name])
         seconds, other = result.figures
@@ -63,6 +79,6 @@ def main() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if sys.argv[1:]:
-        print(*{"attribution": attribution, "curves": curves}[sys.argv[1]]())
+        print(*{"attribution": attribution, "curves": curves, "grid": grid}[sys.argv[1]]())
     else:
         main()

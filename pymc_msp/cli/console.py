@@ -22,6 +22,7 @@ _PHRASES = {
     "dayfirst=False": "--monthfirst",
     "keep_flagged=True": "--keep-flagged",
     "sites=[...]": "--sites",
+    "years=(first, last)": "--years FIRST-LAST",
     "bbox=[west, south, east, north]": "--bbox WEST,SOUTH,EAST,NORTH",
     "read_daily(..., stations=...)": "--stations",
     "make_blocks(covariates=...)": "--index NAME=FILE",

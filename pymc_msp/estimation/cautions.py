@@ -74,9 +74,13 @@ def _few_identify(estimate: MarginalEstimate, influence: Floats) -> list[str]:
         void = np.broadcast_to(worst > _RESTS_ON, design.sites)
         influence[:, design.index[void, k]] = np.nan
         fate = "it has no standard error" if void.any() else "its standard error is too small"
+        where, remedy = "", "Leave the term out, or those blocks."
+        if worst.min() <= _LEANS_ON:
+            where = f" at {listing(estimate.blocks['site'].values[worst > _LEANS_ON])}"
+            remedy = "Share the term between sites, or leave those sites out."
         notes.append(
-            f"{name} rests on block {blocks} alone. Blocks are the replicates, so {fate}. Leave "
-            "the term out, or those blocks."
+            f"{name} rests on block {blocks} alone{where}. Blocks are the replicates, so {fate}. "
+            + remedy
         )
     return notes
 

@@ -328,3 +328,4 @@ def test_messages_are_reworded_but_values_are_left():
     message = "Give units='mm' or stations=. In a/units=3.csv, lon=4; missing=[] keeps them."
     flags = "Give --units 'mm' or --stations. In a/units=3.csv, lon=4; --missing none keeps them."
     assert in_flags(message) == flags
+    assert in_flags("Choose with years=(first, last).") == "Choose with --years FIRST-LAST."

@@ -130,3 +130,11 @@ def test_stations_in_two_longitude_conventions_are_one_network(demo_blocks, cent
 def test_trentinos_46_degrees_between_two_mild_days_is_named(shared):
     blocks = msp.make_blocks(msp.read_daily(shared / "data/trentino_tmax"), "JJA", min_blocks=20)
     assert "46.1 at T0018 on 2004" in " ".join(msp.fit_margins(blocks, xi="1").notes)
+
+
+def test_a_term_that_rests_on_one_block_at_one_site_names_it():
+    blocks = msp.demo_blocks().isel(site=slice(3))
+    index = blocks["soi"].broadcast_like(blocks["maxima"]).copy()
+    index.loc[{"site": "SIM02"}] = blocks["block"] == 1981
+    with pytest.warns(msp.MspWarning, match="rests on block 1981 alone at SIM02\\. .*those sites"):
+        msp.fit_margins(blocks.assign(index=index), mu="(1 + index | site)")
