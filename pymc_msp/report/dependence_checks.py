@@ -14,7 +14,10 @@ from .study import MOST_REFITTED, Study
 
 # Past this size a check would hold up the page for many minutes. The page says what was left.
 _MOST_PAIRED = 400
-_SEARCH = 'Let the data choose the model, with search_dependence(margins, "all").'
+_SEARCH = (
+    'Let the data choose the model, with search_dependence(margins, "all"). If they chose this '
+    "one, fit a smaller region around the sites that you ask about."
+)
 
 
 def joint_section(study: Study) -> Section:
@@ -99,8 +102,8 @@ def groups_section(study: Study) -> Section:
         high = int((out & (result["rank"] > 0.75 * ranks)).sum())
         text = (
             f"In {len(failing)} of {counted(len(table), 'group')} of sites ({listing(failing)}), "
-            f"the yearly extremes leave the model's 95% band. Of the {int(out.sum())} points "
-            f"outside it, {high or 'none'} {'are' if high > 1 else 'is'} in the most extreme "
+            f"the yearly extremes leave the model's 95% band. It is missed at "
+            f"{counted(int(out.sum()), 'point')}, with {high or 'none'} in the most extreme "
             "quarter of years, which matters most for joint risk."
         )
     how = "each refitted" if refit else "with the parameters as known, which makes them too wide"
