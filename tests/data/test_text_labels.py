@@ -41,7 +41,6 @@ def answers(kind, path):
     ]
 
 
-@pytest.mark.skipif(not hasattr(np.dtypes, "StringDType"), reason="they came with NumPy 2")
 def test_they_give_what_fixed_width_labels_give(tmp_path):
     kinds = str, np.dtypes.StringDType(na_object=np.nan)
     fixed, varying = (answers(kind, tmp_path / "fit.nc") for kind in kinds)
