@@ -10,11 +10,13 @@ import xarray as xr
 from ..arrays import Floats, Seed
 from ..compat import Draws
 from ..data.covariates import formula_variable
+from ..data.tails import of_minima
 from ..errors import InputError, listing, warn
 from ..estimation.estimate import Estimate
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import named_indices, parameter_values, posterior_of, site_indices
 from ..guards import check_size
+from ..likelihoods.marginal import Marginal
 from ..models.design import Design
 from ..spatial.distances import near_longitude
 from .points import Points, as_sites, on_grid
@@ -22,6 +24,8 @@ from .ungauged import coefficients_at
 from .whole_block import gev_of_mixture, typical_days
 
 Scenario = Mapping[str, Any]
+#: The name of the chance that a block's value is zero, where a fit has one.
+ZERO = "p_zero"
 
 _TOO_MANY = (
     "Thin the draws, as with draws.sel(draw=slice(None, None, 10)), or ask for fewer points, "
@@ -212,8 +216,35 @@ def gev_parameters(
             "The log link avoids this."
         )
     gev = {"mu": mu, "sigma": np.where(sigma > 0, sigma, np.nan), "xi": xi}
+    if ZERO in values:
+        gev[ZERO] = values[ZERO].variable.set_dims(sizes).values
     coords = {**conditions.frame.coords, **{dim: values[dim].values for dim in lead}}
     return xr.Dataset({name: (tuple(sizes), v) for name, v in gev.items()}, coords)
+
+
+def open_from(fit: Fit) -> float | None:
+    """The return period above which the fit's tail is open; None if it is the GEV's."""
+    return getattr(state_of(fit).specification, "open_from", None)
+
+
+def law_of(fit: Fit, gev: xr.Dataset) -> Marginal:
+    """The fit's law at parameters from `gev_parameters`, in the shape that they have now."""
+    mu, sigma, xi = (gev[name].values for name in ("mu", "sigma", "xi"))
+    zero = gev[ZERO].values if ZERO in gev else None
+    return Marginal(mu, sigma, xi, open_from(fit), zero, of_minima(fit.blocks))
+
+
+def marginal_law(
+    fit: Fit,
+    at: Scenario | None = None,
+    draws: Draws | None = None,
+    sites: str | Sequence[str] | None = None,
+    points: Points | None = None,
+    random_seed: Seed = None,
+) -> tuple[Marginal, xr.DataArray]:
+    """The law over ([chain, draw,] scenario dims..., site), and an array with those labels."""
+    gev = gev_parameters(fit, at, draws, sites, points, random_seed)
+    return law_of(fit, gev), gev["mu"].rename(None)
 
 
 def predict_margins(
