@@ -1,5 +1,6 @@
 """What the plots share. Marks differ in shape or lightness, so that all read in grey scale."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,8 +26,15 @@ def axes_for(ax: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
+def written_units(units: object) -> str:
+    """Units as a reader writes them: °C for degC, and m³/s for m3 s-1."""
+    text = re.sub(r"\bdeg(?=[CF]\b)", "°", str(units or ""))
+    text = re.sub(r" (s|h|d|day)-1\b", r"/\1", text)
+    return re.sub(r"\b(m|km|ft)([23])\b", lambda m: m[1] + "²³"[int(m[2]) - 2], text)
+
+
 def with_units(label: str, units: object) -> str:
-    return plain(f"{label} ({units})" if units else label)
+    return plain(f"{label} ({written_units(units)})" if units else label)
 
 
 def require(result: Any, names: Iterable[str], source: str) -> None:
@@ -55,6 +63,7 @@ def coefficient_label(name: str, units: str = "") -> str:
     """A coefficient in words, with its units."""
     for prefix, words, unit in (
         ("mu_", "Location μ", units),
+        ("log_mu_", "Log location, log μ", ""),
         ("log_sigma_", "Log scale, log σ", ""),
         ("sigma_", "Scale σ", units),
         ("xi_", "Shape ξ", ""),

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from ..errors import InputError
 from ..plots.canvas import INK, coefficient_label, with_units
-from ..plots.maps import map_axes, site_map
+from ..plots.maps import map_places, site_map
 from ..posterior.diagnostics import LEAST_ESS, LEAST_HYPERPARAMETER_ESS, WORST_MISFIT, WORST_RHAT
 from ..risk.intervals import interval
 from ..risk.levels import return_level
@@ -70,7 +70,7 @@ def _around(blocks: xr.Dataset) -> xr.Dataset:
 
 def _with_stations(values: xr.DataArray, label: str, blocks: xr.Dataset, ax: Axes) -> None:
     site_map(values, label=label, ax=ax)
-    ax.plot(*map_axes(blocks["maxima"].count("block"), ax), ".", color=INK, mec="white", mew=0.5)
+    ax.plot(*map_places(blocks["maxima"].count("block")), ".", color=INK, mec="white", mew=0.5)
 
 
 def _surfaces(study: Study) -> list[Picture]:

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 import pymc_msp as msp
 from pymc_msp.plots import geography
+from pymc_msp.plots.canvas import written_units
+from pymc_msp.plots.towns import towns_in
 
 
 @pytest.fixture
@@ -119,3 +121,51 @@ def test_borders_and_true_proportions(ax):
 
 def test_a_plane_has_no_geography(demo_fit, ax):
     assert not msp.plots.coefficient_map(demo_fit, "mu_soi", ax=ax).artists
+
+
+def test_with_draws_the_map_is_of_their_median(demo_fit, ax):
+    draws = demo_fit.normal_draws(101, random_seed=0)
+    msp.plots.return_level_map(demo_fit, 50, {"soi": 0}, draws, ax=ax)
+    levels = msp.return_level(demo_fit, 50, {"soi": 0}, draws).sortby("x")
+    np.testing.assert_allclose(points(ax)[:, 2], np.median(levels, axis=(0, 1)))
+
+
+@pytest.mark.parametrize(
+    ("attrs", "extreme", "reddish"),
+    [
+        ({"units": "degC"}, 1.0, True),
+        ({"units": "K"}, 1.0, True),
+        ({"units": "degC", "tail": "lower"}, 0.0, False),
+        ({"units": "mm"}, 1.0, False),
+    ],
+)
+def test_heat_is_red_and_the_extreme_end_is_dark(ax, attrs, extreme, reddish):
+    coords = {"x": ("site", [0, 1]), "y": ("site", [0, 1])}
+    msp.plots.site_map(xr.DataArray([1, 2], coords, "site", attrs=attrs), ax=ax)
+    cmap = ax.collections[0].cmap
+    red, green, blue, _ = cmap(extreme)
+    assert (red > blue) == reddish and red + green + blue < sum(cmap(1 - extreme)[:3]) / 2
+
+
+def test_a_narrow_grid_fills_its_axes_and_names_its_towns(ax):
+    coords = {"lat": np.linspace(37, 41, 20), "lon": np.linspace(-106, -104.5, 6)}
+    msp.plots.site_map(xr.DataArray(np.arange(120).reshape(20, 6), coords), ax=ax)
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    assert ax.bbox.width > 0.55 * ax.figure.bbox.width
+    assert sum(ax.get_xlim()[0] < tick < ax.get_xlim()[1] for tick in ax.get_xticks()) >= 2
+    labels = ax.artists[-1].labels(ax, canvas.get_renderer())
+    places = {text.get_text(): ax.transData.inverted().transform(at) for at, text in labels}
+    np.testing.assert_allclose(places["Denver"], (-104.99, 39.74), atol=0.02)
+    assert {"Colorado Springs", "Fort Collins", "Pueblo"} <= set(places)
+    boxes = [text.get_window_extent(canvas.get_renderer()) for _, text in labels]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_towns_across_the_date_line():
+    assert {"Suva", "Apia"} <= set(towns_in(175, 190, -22, -12).names)
+
+
+def test_units_as_a_reader_writes_them():
+    stored = ["degC", "m3 s-1", "m3/s", "km h-1", "mm", None]
+    assert [*map(written_units, stored)] == ["°C", "m³/s", "m³/s", "km/h", "mm", ""]

@@ -206,6 +206,6 @@ def test_the_page_opens_with_levels_verdicts_and_remedies(text_of):
             text_of(msp.fit_margins(blocks, xi="1", threshold=rule)).split("Warnings")[0]
             for rule in (0.98, "auto")
         ]
-    assert all("Return level (m3/s)" in page and "100 years" in page for page in pages)
+    assert all("Return level (m³/s)" in page and "100 years" in page for page in pages)
     assert re.search(r"agree with the record\? No.*\s+What to do: Refit with threshold=", pages[0])
     assert "agree with the record? Yes." in pages[1] and "What to do" not in pages[1]
