@@ -91,8 +91,8 @@ def make_blocks(
     daily = _time_by_site(daily)
     sites = site_ids(daily["site"].values, "the daily records")
     members = member_names(daily)
-    line, slots, window = _steps(daily, duration, aggregate)
-    blocks = _block_years(years, line, months)
+    line, slots, window = steps_of(daily, duration, aggregate)
+    blocks = block_years(years, line, months)
     start, stop = months.bounds(blocks, line.calendar)
     windows, longest = window.count(stop - start), int((stop - start).max()) * window.per_day
     shape = max(len(members), 1), len(blocks), len(sites), longest
@@ -240,7 +240,7 @@ def _time_by_site(daily: Any) -> xr.DataArray:
     return daily if daily.dims == ("time", "site") else daily.transpose("time", "site", ...)
 
 
-def _steps(
+def steps_of(
     daily: xr.DataArray, duration: Duration | None, aggregate: str | None
 ) -> tuple[Timeline, Integers, Window]:
     """Each stamp's day and its place within that day, and the window to run along them."""
@@ -284,7 +284,7 @@ def _daily_timeline(daily: xr.DataArray) -> Timeline:
     return line
 
 
-def _block_years(years: Any, line: Timeline, season: Season) -> np.ndarray:
+def block_years(years: Any, line: Timeline, season: Season) -> np.ndarray:
     if years is not None:
         return year_range(years)
     first, last = (np.array([line.months.min(), line.months.max()]) - season.first + 1) // 12

@@ -20,7 +20,8 @@ from ..estimation.step_two import estimate_dependence
 from ..families import Family
 from ..models import screening
 from ..models.dependence import DependenceModel
-from ..models.design import Design, Formulas
+from ..models.design import Design
+from ..models.equations import Formulas
 from ..models.inputs import checked_blocks, checked_family, checked_frechet
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
@@ -53,8 +54,7 @@ def _prepared(blocks: xr.Dataset, formulas: Formulas, bad_sites: str) -> xr.Data
     if bad_sites not in ("raise", "drop"):
         raise InputError(f"bad_sites must be 'raise' or 'drop'; got {bad_sites!r}.")
     blocks = checked_blocks(blocks, keep_empty=True)
-    if formulas.scaling is not None:
-        screening.refuse_scaling_of_signed_values(blocks)
+    screening.refuse_signed_values(blocks, formulas)
     if "lon" in formulas.variables and "lon" in blocks.coords:
         lon = blocks["lon"]
         blocks = blocks.assign_coords(lon=lon.copy(data=near_longitude(lon.values, lon.values)))
@@ -72,6 +72,7 @@ def _screened(
         faults = screening.unfit_sites(blocks, model.design, model.data)
         if not faults:
             screening.refuse_collinear_regional_terms(model.design)
+            screening.refuse_unidentified_scaling(model.design)
             return blocks, model
         blocks, model = _without(blocks, faults, bad_sites), None
 
@@ -141,12 +142,13 @@ def _announced(estimate: Estimate, known: tuple[str, ...] = ()) -> Fit:
 
 def fit_margins(
     blocks: xr.Dataset,
-    mu: str = "(1 | site)",
-    sigma: str = "(1 | site)",
-    xi: str = "(1 | site)",
+    mu: str | None = None,
+    sigma: str | None = None,
+    xi: str | float | None = None,
     threshold: Threshold | float | Literal["auto"] | None = None,
     sigma_link: str = "log",
     *,
+    mu_link: str = "identity",
     scaling: str | None = None,
     resolution: Resolution = "auto",
     bad_sites: str = "raise",
@@ -157,18 +159,25 @@ def fit_margins(
     ----------
     blocks : Dataset
         From `make_blocks`.
-    mu, sigma, xi : str
+    mu, sigma, xi : str, optional
         Formulas. A plain term, as in "1 + lon", has one coefficient for the region; a term in
-        "(1 + soi | site)" has one for each site. `xi="0"` gives Gumbel margins.
+        "(1 + soi | site)" has one for each site. The default is "(1 | site)". A number as `xi`
+        fixes the shape, and 0 gives Gumbel margins. A covariate may have any origin and units.
     threshold : "auto", float, Quantile, Level, Peaks or Largest
         "auto" takes the least declustering at which the fit agrees with the block maxima: use it
         for real weather. A number is that quantile of each site's days, all of which count as
         events, as in the paper. The default is 0.98; but "auto" for totals over several days,
         and all that they hold for blocks from `blocks_from_maxima`.
     sigma_link : {"log", "identity"}
+    mu_link : {"identity", "log"}
+        "log" keeps μ positive, and makes its terms factors, named like `log_mu_Intercept`. Use it
+        to pool rivers of very different sizes.
     scaling : str, optional
         A formula such as "gmst", or "(gmst | site)". μ and σ are both multiplied by
         exp(`scaling_gmst` · gmst), so that their ratio is fixed (Philip et al. 2020).
+        "(1 | site)" is the index flood: exp(`scaling_Intercept`) is each site's μ, and
+        `log_sigma_Intercept` the log of σ/μ. μ then has a log link, and `mu`, `sigma` and `xi`
+        default to "1", which is one growth curve for the region.
     resolution : "auto" or float
         The step to which the values were rounded, in their units; 0 takes them as exact. By
         default it is found from the records.
@@ -183,7 +192,7 @@ def fit_margins(
     >>> list(margins.params)
     ['mu_Intercept', 'mu_soi', 'log_sigma_Intercept', 'xi_Intercept']
     """
-    formulas = Formulas(mu, sigma, xi, sigma_link, scaling)
+    formulas = Formulas.asked(mu, sigma, xi, sigma_link, scaling, mu_link)
     blocks = _prepared(blocks, formulas, bad_sites)
     wanted = _default_threshold(blocks) if threshold is None else threshold
     if isinstance(wanted, str) and wanted == "auto":
@@ -256,10 +265,11 @@ def fit_dependence(
 def fit_pairwise(
     blocks: xr.Dataset,
     family: Family,
-    mu: str = "(1 | site)",
-    sigma: str = "(1 | site)",
-    xi: str = "(1 | site)",
+    mu: str | None = None,
+    sigma: str | None = None,
+    xi: str | float | None = None,
     *,
+    mu_link: str = "identity",
     sigma_link: str = "log",
     scaling: str | None = None,
     distance: str | None = None,
@@ -279,7 +289,8 @@ def fit_pairwise(
     >>> msp.fit_pairwise(msp.demo_blocks(), msp.BrownResnick(smoothness=1), xi="1").method
     'pairwise'
     """
-    family, formulas = checked_family(family), Formulas(mu, sigma, xi, sigma_link, scaling)
+    family = checked_family(family)
+    formulas = Formulas.asked(mu, sigma, xi, sigma_link, scaling, mu_link)
     asked = MarginSpecification(formulas, Largest(1))
     blocks, margins = _screened(_prepared(blocks, formulas, bad_sites), asked, bad_sites)
     if margins.design.days > 1 or any(margins.design.smooths):

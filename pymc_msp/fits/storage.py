@@ -7,7 +7,7 @@ in `load`, and a small file of the old version in the tests.
 import io
 import json
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..arrays import Floats
 from ..data.screening import MAX_VALUES
 from ..data.thresholds import Largest, Level, Peaks, Quantile, Threshold, underlying
 from ..errors import InputError
@@ -24,8 +25,10 @@ from ..estimation.sandwich import CORRECTIONS
 from ..estimation.step_one import MarginsEstimate
 from ..estimation.step_two import DependenceEstimate, TwoStepEstimate
 from ..guards import check_size
+from ..models.centring import Centring
 from ..models.dependence import DependenceModel
-from ..models.design import Formulas
+from ..models.design import Design
+from ..models.equations import Formulas
 from ..models.inputs import checked_blocks
 from ..models.specification import MarginSpecification
 from ..spatial.distances import Plane
@@ -33,7 +36,7 @@ from ..spatial.pairs import Pairs
 from ..writing import write_whole
 from . import family_data
 
-FORMAT, FORMAT_VERSION = "pymc-msp fit", 2
+FORMAT, FORMAT_VERSION = "pymc-msp fit", 3
 _RULES: dict[str, Any] = {"Quantile": Quantile, "Largest": Largest}
 _ESTIMATORS: dict[str, type[Estimate]] = {
     kind.method: kind
@@ -67,6 +70,7 @@ def _describe(estimate: Estimate) -> dict[str, Any]:
     if asked := estimate.specification:
         spec |= {"formulas": asdict(asked.formulas), "threshold": _rule(asked.threshold)}
         spec["smoothing"] = dict(asked.smoothing)
+        spec["centring"] = asdict(estimate.margin_model.design.centring)
     if estimate.dependence:
         spec["family"] = family_data.to_specification(estimate.dependence.family)
         spec["plane"] = asdict(estimate.dependence.plane)
@@ -183,6 +187,19 @@ def _specification(
     )
 
 
+def _design(spec: dict[str, Any], asked: MarginSpecification, blocks: xr.Dataset) -> Design:
+    if "centring" in spec:
+        arrays = (np.array(spec["centring"][part.name], float) for part in fields(Centring))
+        return asked.design(blocks, Centring(*arrays))
+    # Before version 3 nothing was centred. Under scaling that moves the jackknife and the normal
+    # draws, so it is done only for a covariate far from zero, where they were wrong.
+    design = asked.design(blocks)
+    centres = np.abs(design.centring.centres)
+    if centres.any() and (asked.smoothing or (centres <= design.columns.std((0, 1))).all()):
+        return asked.design(blocks, Centring.none(len(design.names)))
+    return design
+
+
 def _dependence(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> DependenceModel:
     family = family_data.from_specification(spec["family"])
     lon, lat = map(float, spec["plane"]["centre"])
@@ -198,6 +215,13 @@ def _dependence(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) ->
     return DependenceModel.build(family, blocks, plane, pairs, presence.values)
 
 
+def _centred(design: Design, theta: Floats, influence: Floats) -> tuple[Floats, Floats]:
+    """The estimate of a file before version 3, whose coefficients are as given."""
+    beta = design.inner(theta[: design.size])
+    moves = design.given_moves(beta, influence[:, : design.size], inverse=True)
+    return np.append(beta, theta[design.size :]), np.hstack([moves, influence[:, design.size :]])
+
+
 def _rebuilt(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> Estimate:
     kind, size = _ESTIMATORS[spec["method"]], 0
     parts: dict[str, Any] = {}
@@ -208,7 +232,8 @@ def _rebuilt(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> Es
         size = parts["first"].split
     elif kind is not DependenceEstimate:
         parts["asked"] = _specification(spec, arrays, blocks)
-        parts["marginal_model"] = parts["asked"].model(blocks)
+        design = _design(spec, parts["asked"], blocks)
+        parts["marginal_model"] = parts["asked"].model(blocks, design)
         size = parts["marginal_model"].design.size
     if kind is MarginsEstimate:
         rows = tuple(dict(row) for row in spec.get("candidates", ()))
@@ -221,6 +246,9 @@ def _rebuilt(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> Es
     theta, influence = arrays["theta"].values[:size], arrays["influence"].values[:, :size]
     if theta.shape != (size,) or influence.shape != (blocks.sizes["block"], size):
         raise ValueError("its estimate does not match its model")
+    if "formulas" in spec and "centring" not in spec:
+        model = parts["first"].margins if "first" in parts else parts["marginal_model"]
+        theta, influence = _centred(model.design, theta, influence)
     if spec["correction"] not in CORRECTIONS:
         raise ValueError("its correction is unknown")
     return kind(

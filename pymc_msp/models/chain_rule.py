@@ -2,15 +2,7 @@
 
 import numpy as np
 
-from ..likelihoods.gev import (
-    JET_GRADIENT,
-    JET_HESSIAN,
-    MU_SIGMA,
-    SIGMA,
-    SIGMA_SIGMA,
-    SIGMA_XI,
-    VALUE,
-)
+from ..likelihoods.gev import JET_GRADIENT, JET_HESSIAN, VALUE
 from ..likelihoods.jit import kernel
 
 
@@ -29,15 +21,16 @@ def linear_predictors(
 
 
 @kernel
-def through_log_link(jets: np.ndarray, sigma: np.ndarray) -> None:
-    """Turn jets (row, site, jet) in σ into jets in log σ, in place."""
+def through_log_link(jets: np.ndarray, value: np.ndarray, target: int, predictors: int) -> None:
+    """Turn jets (row, site, jet) in one predictor's `value` into jets in its log, in place."""
+    first, second = JET_GRADIENT[target], JET_HESSIAN[target, target]
     for b in range(jets.shape[0]):
         for s in range(jets.shape[1]):
-            scale = sigma[b, s]
-            jets[b, s, SIGMA] *= scale
-            jets[b, s, MU_SIGMA] *= scale
-            jets[b, s, SIGMA_XI] *= scale
-            jets[b, s, SIGMA_SIGMA] = jets[b, s, SIGMA_SIGMA] * scale * scale + jets[b, s, SIGMA]
+            factor = value[b, s]
+            jets[b, s, first] *= factor
+            for other in range(predictors):
+                jets[b, s, JET_HESSIAN[target, other]] *= factor
+            jets[b, s, second] = jets[b, s, second] * factor + jets[b, s, first]
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 A flat vector of coefficients lists the site terms, site after site, then the regional terms.
 A site's *local* coefficients are its own followed by the regional ones.
+Both are *inner*: they go with centred columns. Named values are as the user *gave* the covariates.
 """
 
 from collections.abc import Mapping
@@ -13,56 +14,19 @@ import xarray as xr
 
 from ..arrays import Backend, Flags, Floats, Integers, Value
 from ..data.covariates import formula_variable, formula_variables
+from ..data.tails import sign_of
 from ..errors import InputError, listing
 from ..guards import check_size
 from ..likelihoods.gev import JET_GRADIENT
 from . import chain_rule
-from .formulas import INTERCEPT, Terms, split_formula
+from .centring import Centring, Column, find_centring
+from .equations import Formulas
+from .formulas import INTERCEPT, Terms
 from .parametrisation import LOCATION, SCALE, SCALING, Parametrisation
 
 #: Where a parameter stands in a flat vector: an index, or an array with one for each site.
 Position = Value
-
-
-@dataclass(frozen=True)
-class Formulas:
-    """What the user wrote for the three GEV parameters, and for their common scaling."""
-
-    mu: str
-    sigma: str
-    xi: str
-    sigma_link: str
-    scaling: str | None = None
-
-    def __post_init__(self) -> None:
-        for text in self.texts:
-            if not isinstance(text, str) or not text.strip():
-                raise InputError(f"A formula is text such as '(1 + soi | site)'; got {text!r}.")
-        if self.sigma_link not in ("log", "identity"):
-            raise InputError(f"sigma_link must be 'log' or 'identity'; got {self.sigma_link!r}.")
-
-    @property
-    def texts(self) -> tuple[str, ...]:
-        return self.mu, self.sigma, self.xi, *(() if self.scaling is None else (self.scaling,))
-
-    @property
-    def prefixes(self) -> tuple[str, ...]:
-        scale = "log_sigma" if self.sigma_link == "log" else "sigma"
-        return ("mu", scale, "xi", "scaling")[: len(self.texts)]
-
-    @property
-    def terms(self) -> list[Terms]:
-        return [terms for text in self.texts for terms in split_formula(text)]
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        """The covariates and station columns that the formulas use."""
-        return tuple(dict.fromkeys(name for terms in self.terms for name in terms.variables))
-
-    def equations(self) -> str:
-        """The formulas in a line, as "mu ~ 1; log_sigma ~ 1; xi ~ 1"."""
-        pairs = zip(self.prefixes, self.texts, strict=True)
-        return "; ".join(f"{name} ~ {text}" for name, text in pairs)
+_CENTRED = False
 
 
 @dataclass(frozen=True)
@@ -119,13 +83,22 @@ class Design:
     names: tuple[str, ...]
     targets: Integers  # for each name, the predictor that it adds to
     per_site: int
-    columns: Floats  # (row, site, name); zero where nothing was observed
+    columns: Floats  # (row, site, name), centred; zero where nothing was observed
     smooths: tuple[str | None, ...]  # for each name, the smooth whose penalty it bears
+    link: Parametrisation
+    centring: Centring
     days: int = 1
 
     @classmethod
-    def build(cls, blocks: xr.Dataset, formulas: Formulas, by_day: bool = False) -> "Design":
-        split = [split_formula(text) for text in formulas.texts]
+    def build(
+        cls,
+        blocks: xr.Dataset,
+        formulas: Formulas,
+        by_day: bool = False,
+        centring: Centring | None = None,
+    ) -> "Design":
+        """`centring` is that of a saved fit; by default it is found from these blocks."""
+        split, link = formulas.split, formulas.link(sign_of(blocks))
         variables = {
             name: _variable(blocks, name, text)
             for text, both in zip(formulas.texts, split, strict=True)
@@ -135,7 +108,7 @@ class Design:
         if by_day or any("day" in variable.dims for variable in variables.values()):
             valid = valid & np.isfinite(blocks["daily"].values).transpose(0, 2, 1)
         data = {name: _cell_values(blocks, name, v, valid) for name, v in variables.items()}
-        parts, targets, smooths, per_site = [], [], [], 0
+        parts, described, per_site = [], [], 0
         found: dict[str, Floats] = {}
         for by_site in (True, False):
             for target, (text, prefix) in enumerate(
@@ -143,8 +116,7 @@ class Design:
             ):
                 columns, terms = split[target][by_site].evaluate(data, int(valid.sum()))
                 parts.append(part := Part(target, prefix, terms))
-                if target == SCALING:
-                    # A constant factor is already in μ and σ.
+                if not formulas.keeps_intercept(target, by_site):
                     columns.pop(INTERCEPT, None)
                 for label, column in columns.items():
                     smooth = terms.smooth_of(label)
@@ -155,8 +127,8 @@ class Design:
                         )
                     if part.name(label) not in found:
                         found[part.name(label)] = column
-                        targets.append(target)
-                        smooths.append(smooth and part.name(smooth))
+                        used, group = terms.variables_of(label), smooth and part.name(smooth)
+                        described.append(Column(label, target, by_site, used, group))
                     elif label != INTERCEPT:
                         raise InputError(
                             f"{label} is both a regional and a site term of {text!r}, so the two "
@@ -164,29 +136,37 @@ class Design:
                         )
             if by_site:
                 per_site = len(found)
-        if not {LOCATION, SCALE} <= set(targets):
+        targets = np.array([column.target for column in described])
+        if SCALE not in targets or not (LOCATION in targets or formulas.index_flood):
             raise InputError("The formulas for mu and sigma each need a term, such as '1'.")
         if formulas.scaling is not None and SCALING not in targets:
             raise InputError(
-                f"scaling needs a covariate, such as 'gmst'; got {formulas.scaling!r}."
+                f"scaling needs a covariate, such as 'gmst'; got {formulas.scaling!r}. For the "
+                "index flood write scaling='(1 | site)', with no site intercept in mu."
             )
         check_size(valid.size, len(found), advice="Use simpler formulas, or fewer sites.")
-        stacked = np.zeros((*valid.shape, len(found)))
-        stacked[valid] = np.column_stack(list(found.values()))
+        stacked, given = np.zeros((*valid.shape, len(found))), np.column_stack([*found.values()])
+        if centring is None and variables and _CENTRED:
+            centring = find_centring(given, described, link)
+        centring = centring or Centring.none(len(found))
+        stacked[valid] = centring.columns(given, targets)
         return cls(
             formulas=formulas,
             parts=tuple(parts),
             names=tuple(found),
-            targets=np.array(targets),
+            targets=targets,
             per_site=per_site,
             columns=stacked.reshape(-1, *stacked.shape[2:]),
-            smooths=tuple(smooths),
+            smooths=tuple(column.smooth for column in described),
+            link=link,
+            centring=centring,
             days=valid.shape[1],
         )
 
-    @cached_property
-    def link(self) -> Parametrisation:
-        return Parametrisation(self.formulas.sigma_link, self.formulas.scaling is not None)
+    @property
+    def in_units(self) -> Flags:
+        """For each name, whether its predictor is in the data's units."""
+        return np.isin(np.array(self.formulas.prefixes)[self.targets], ("mu", "sigma"))
 
     @property
     def blocks(self) -> int:
@@ -232,8 +212,36 @@ class Design:
             for k, name in enumerate(self.names)
         }
 
+    def given(self, beta: Value, xp: Backend = np) -> Value:
+        """Flat vectors, on the last axis, as the coefficients of the covariates as given."""
+        if not self.centring.moved.any():
+            return beta
+        return self._flat(self.centring.given(beta[..., self.index], xp))
+
+    def inner(self, beta: Value, xp: Backend = np) -> Value:
+        """The inverse of `given`."""
+        if not self.centring.moved.any():
+            return beta
+        return self._flat(self.centring.inner(beta[..., self.index], xp))
+
+    def given_moves(self, beta: Floats, moves: Floats, inverse: bool = False) -> Floats:
+        """Small moves (row, flat) about the inner `beta`, as moves of `given`; or the reverse.
+
+        A move that is NaN, for an error that was withdrawn, stays so and spoils no other.
+        """
+        if not self.centring.moved.any():
+            return moves
+        slopes = self.centring.jacobian(np.nan_to_num(beta)[self.index])
+        local = np.nan_to_num(moves)[:, self.index].transpose(1, 2, 0)
+        moved = np.linalg.solve(slopes, local) if inverse else slopes @ local
+        return np.where(np.isnan(moves), np.nan, self._flat(moved.transpose(2, 0, 1)))
+
+    def _flat(self, local: Value) -> Value:
+        first = np.unique(self.index, return_index=True)[1]
+        return local[..., first // len(self.names), first % len(self.names)]
+
     def columns_at(self, data: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-        """The columns (*shape, name) at new covariate values, which broadcast to `shape`."""
+        """The *given* columns (*shape, name) at covariate values that broadcast to `shape`."""
         cells = {name: np.broadcast_to(values, shape).ravel() for name, values in data.items()}
         found: dict[str, np.ndarray] = {}
         for part in self.parts:
@@ -261,7 +269,7 @@ class Design:
             return predictors, self.link.gev(np, list(predictors), self._unobserved)
 
     def gev_at(self, local: Value, columns: Floats, xp: Backend = np) -> tuple[Value, ...]:
-        """μ, σ and ξ from local coefficients (..., site, name), as arrays or tensors."""
+        """μ, σ and ξ from local coefficients (..., site, name), both inner or both given."""
         zero = np.zeros(columns.shape[:-1])
         predictors = [
             sum((columns[..., k] * local[..., k] for k in np.flatnonzero(self.targets == t)), zero)

@@ -115,6 +115,14 @@ class Terms:
 
         return ":".join(quoted(factor.expr) for factor in term.factors)
 
+    def variables_of(self, column: str) -> frozenset[str]:
+        """The variables in a column of these terms, once they have been evaluated."""
+        for term, _, columns in getattr(self.spec, "structure", ()):
+            if column in columns:
+                used = (self.factors[f.expr] for f in term.factors if f.expr in self.factors)
+                return frozenset(name for factor in used for name in factor.names.values())
+        return frozenset([column]) - {INTERCEPT}
+
     def smooth_of(self, column: str) -> str | None:
         """The smooth whose roughness penalty applies to a column, if there is one."""
         for text, factor in self.factors.items():

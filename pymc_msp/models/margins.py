@@ -110,9 +110,10 @@ class MarginModel:
         )
 
     def pack(self, named: Mapping[str, Value]) -> Tensor:
-        """Named tensors as a flat one. A scalar given for a site term serves every site."""
+        """Named tensors as a flat inner one. A scalar given for a site term serves every site."""
         design = self.design
         tensors = [pt.as_tensor(named[name]).astype("float64") for name in design.names]
         own = [pt.broadcast_to(t, (design.sites,)) for t in tensors[: design.per_site]]
         parts = [pt.stack(own, axis=1).ravel()] if own else []
-        return pt.concatenate(parts + [t.reshape((1,)) for t in tensors[design.per_site :]])
+        parts += [t.reshape((1,)) for t in tensors[design.per_site :]]
+        return design.inner(pt.concatenate(parts), pt)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -10,17 +9,19 @@ from ..arrays import Backend, Floats, Value
 from ..likelihoods.gev import JET_GRADIENT, JET_HESSIAN, JET_SIZE, MU, SIGMA, VALUE
 from . import chain_rule
 
-SigmaLink = Literal["log", "identity"]
 #: The predictors, in order.
 LOCATION, SCALE, SHAPE, SCALING = range(4)
 
 
 @dataclass(frozen=True)
 class Parametrisation:
-    """σ has a link. If `scaled`, μ and σ are both multiplied by exp(a fourth predictor)."""
+    """μ and σ have links. If `scaled`, both are multiplied by exp(a fourth predictor)."""
 
     sigma_link: str
     scaled: bool
+    mu_link: str = "identity"
+    sign: int = 1  # minima are negated, so on a log link their μ is −exp(predictor)
+    shape: float = 0.0  # added to ξ's predictor
 
     @property
     def predictors(self) -> int:
@@ -28,20 +29,20 @@ class Parametrisation:
 
     def gev(self, xp: Backend, predictors: Sequence[Value], unobserved: Value) -> tuple[Value, ...]:
         mu, linked = predictors[LOCATION], predictors[SCALE]
+        if self.mu_link == "log":
+            mu = self.sign * xp.exp(mu)
         # An invalid block has no columns, but needs a harmless σ.
         sigma = xp.exp(linked) if self.sigma_link == "log" else xp.where(unobserved, 1.0, linked)
         if self.scaled:
             growth = xp.exp(predictors[SCALING])
             mu, sigma = mu * growth, sigma * growth
-        return mu, sigma, predictors[SHAPE]
+        return mu, sigma, predictors[SHAPE] + np.float64(self.shape)
 
     def pulled_back(self, jets: Floats, predictors: Floats, gev: Sequence[Floats]) -> Floats:
         """Jets in (μ, σ, ξ) as jets in the predictors. `jets` may be overwritten."""
         mu, sigma, _ = gev
         if not self.scaled:
-            if self.sigma_link == "log":
-                chain_rule.through_log_link(jets, sigma)
-            return jets
+            return self._through_links(jets, mu, sigma)
         # First to the unscaled μ and σ, of which the scaling is a common factor.
         growth = np.exp(predictors[SCALING])
         out = np.zeros((*jets.shape[:-1], JET_HESSIAN.max() + 1))
@@ -59,7 +60,10 @@ class Parametrisation:
             )
             own = 0.0 if i == SHAPE else out[..., JET_GRADIENT[i]]
             out[..., JET_SIZE + 1 + i] = across + own
-        if self.sigma_link == "log":
-            chain_rule.through_log_link(out, sigma)
-            out[..., JET_HESSIAN[SCALE, SCALING]] *= sigma
-        return out
+        return self._through_links(out, mu, sigma)
+
+    def _through_links(self, jets: Floats, mu: Floats, sigma: Floats) -> Floats:
+        for target, link, value in ((LOCATION, self.mu_link, mu), (SCALE, self.sigma_link, sigma)):
+            if link == "log":
+                chain_rule.through_log_link(jets, value, target, self.predictors)
+        return jets

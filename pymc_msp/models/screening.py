@@ -1,18 +1,20 @@
 """Faults of the data or the formulas that no optimiser could mend."""
 
-import re
-
 import numpy as np
 import xarray as xr
 
 from ..data.exceedances import Exceedances
-from ..data.tails import of_minima
+from ..data.zeros import why_signed
 from ..errors import InputError, listing
 from .design import Design
+from .equations import Formulas
+from .parametrisation import LOCATION, SCALE, SCALING, SHAPE
 
 # With fewer, a site's own GEV likelihood seldom has a maximum at all.
 _FEWEST_EXCEEDANCES = 5
 _COLLINEAR_BELOW = 1e-7
+# A design by day is thinned to this many rows for the check of its scaling.
+_ROWS_FOR_RANK = 2000
 
 
 def _first_dependent(columns: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -87,16 +89,44 @@ def refuse_collinear_regional_terms(design: Design) -> None:
             )
 
 
-def refuse_scaling_of_signed_values(blocks: xr.Dataset) -> None:
-    """Scaling stretches values about zero, which must therefore mean none."""
-    records = blocks["daily" if "daily" in blocks else "maxima"].values
-    lowest = -np.fmax.reduce(records, None) if of_minima(blocks) else np.fmin.reduce(records, None)
-    units = str(blocks.attrs.get("units", ""))
-    if lowest < 0 or re.search(r"(?i)^(deg(ree)?s?[_ ]?|°)?(c|f|celsius|fahrenheit)$", units):
-        found = f"go down to {lowest:g}" if lowest < 0 else f"are in {units}"
+def refuse_unidentified_scaling(design: Design) -> None:
+    """Raise if the terms of μ and σ can do all that a term of the scaling does."""
+    if not design.link.scaled:
+        return
+    # The slopes of μ, σ and ξ in each coefficient, at coefficients that are in no way special.
+    sizes = np.maximum(np.abs(design.columns).max((0, 1)), 1e-300)
+    beta = np.random.default_rng(0).uniform(1, 2, design.size)
+    beta[design.index] /= sizes
+    rows = np.unique(np.linspace(0, len(design.columns) - 1, _ROWS_FOR_RANK).astype(int))
+    predictors, columns = design.predictors(beta)[:, rows], design.columns[rows] / sizes
+    slopes = [columns * (design.targets == SHAPE)]
+    for target, link in ((LOCATION, design.link.mu_link), (SCALE, design.link.sigma_link)):
+        factor = 1.0 if link == "log" else predictors[target][..., None]
+        slopes.append(columns * ((design.targets == target) + factor * (design.targets == SCALING)))
+    by_site, k = np.concatenate(slopes).transpose(1, 0, 2), design.per_site
+    own, shared = by_site[..., :k], by_site[..., k:]
+    first = int(_first_dependent(own, np.linalg.norm(own, axis=1)).max()) if k else -1
+    if first < 0 and shared.size:
+        basis, lengths = np.linalg.qr(own)[0], np.sqrt((shared**2).sum((0, 1)))
+        shared = shared - basis @ (basis.transpose(0, 2, 1) @ shared)
+        first = int(_first_dependent(shared.reshape(-1, len(lengths)), lengths))
+        first += k * (first >= 0)
+    if first >= 0:
         raise InputError(
-            f"scaling multiplies values that cannot be negative, such as rain or flow; these "
-            f"{found}. Shift them instead, with the covariate in mu, as in 'gmst + (1 | site)'."
+            f"{design.names[first]} cannot be estimated: the other terms of mu, sigma and scaling "
+            "can already do all that it does. Take it out, or use fewer terms, as with mu='1' and "
+            "sigma='1'. To scale by a station column and still let sites differ, use "
+            "scaling='(1 | site)', with the column in the mean of a Pooled prior."
+        )
+
+
+def refuse_signed_values(blocks: xr.Dataset, formulas: Formulas) -> None:
+    """Scaling and a log link stretch values about zero, which must therefore mean none."""
+    asked = "mu_link='log'" if formulas.scaling is None else "scaling"
+    if (formulas.scaling is not None or formulas.mu_link == "log") and (why := why_signed(blocks)):
+        raise InputError(
+            f"{asked} multiplies values that cannot be negative, such as rain or flow; these "
+            f"{why}. Shift them instead, with the covariate in mu, as in 'gmst + (1 | site)'."
         )
 
 

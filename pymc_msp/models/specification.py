@@ -8,7 +8,9 @@ import xarray as xr
 
 from ..data.exceedances import select_exceedances
 from ..data.thresholds import Threshold, changes_by_day
-from .design import Design, Formulas
+from .centring import Centring
+from .design import Design
+from .equations import Formulas
 from .margins import MarginModel
 
 
@@ -21,8 +23,8 @@ class MarginSpecification:
     resolution: xr.DataArray | None = None  # (block, site): the step to which values were rounded
     smoothing: Mapping[str, float] = field(default_factory=dict)  # each smooth's penalty
 
-    def design(self, blocks: xr.Dataset) -> Design:
-        return Design.build(blocks, self.formulas, changes_by_day(self.threshold))
+    def design(self, blocks: xr.Dataset, centring: Centring | None = None) -> Design:
+        return Design.build(blocks, self.formulas, changes_by_day(self.threshold), centring)
 
     def model(self, blocks: xr.Dataset, design: Design | None = None) -> MarginModel:
         """Step 1's likelihood on these records, with their design if it is at hand."""

@@ -47,32 +47,43 @@ def _gumbel_start(model: MarginModel) -> tuple[np.ndarray, np.ndarray]:
 
 def margin_start(model: MarginModel) -> np.ndarray:
     """The best of some least-squares fits of the formulas to each site's Gumbel parameters."""
-    design = model.design
+    design, link = model.design, model.design.link
     mu, sigma = _gumbel_start(model)
     squares = np.zeros((*model.data.shape, JET_HESSIAN.max() + 1))
     squares[..., np.diag(JET_HESSIAN)] = -1
     gram = Information.of_sites(design, design.site_sums(squares)[2])
 
-    def projected(sigma: np.ndarray) -> np.ndarray:
-        linked = np.log(sigma) if design.formulas.sigma_link == "log" else sigma
-        wanted = np.column_stack([mu, linked, 0 * mu, 0 * mu])[:, design.targets]
+    def projected(sigma: Floats) -> Floats:
+        location, index = mu, 0 * mu
+        if link.mu_link == "log":
+            location = np.log(np.maximum(link.sign * mu, sigma / 10))
+        if design.formulas.index_flood:
+            location, index, sigma = index, location, sigma / np.exp(location)
+        scale = np.log(sigma) if link.sigma_link == "log" else sigma
+        wanted = np.column_stack([location, scale, 0 * mu, index])[:, design.targets]
         return gram.solve(design.flatten(design.columns.sum(0) * wanted))[0]
 
-    if design.sitewise:
-        own = projected(sigma)
-        if np.isfinite(model.jets(own)[..., VALUE]).all():
-            return own
+    def value(beta: Floats) -> float:
+        return float(model.jets(beta)[..., VALUE].sum())
+
+    if design.sitewise and np.isfinite(value(own := projected(sigma))):
+        return own
     # A wide, even σ keeps sites that a regional μ fits badly from swamping the first steps.
-    wide = np.full_like(sigma, sigma.mean() + mu.std())
-    starts = [projected(sigma), projected(wide)]
-    return max(starts, key=lambda beta: model.jets(beta)[..., VALUE].sum())
+    starts = [sigma, np.full_like(sigma, sigma.mean() + mu.std())]
+    if link.shape:
+        # A fixed ξ gives the support an end, which a wider σ moves past the data.
+        starts += [sigma * 2.0**k for k in range(1, 7)]
+    return max(map(projected, starts), key=value)
 
 
-def _margin_stride(design: Design, sigma: np.ndarray, problems: int) -> Callable[[Floats], Floats]:
+def _margin_stride(design: Design, start: Floats, problems: int) -> Callable[[Floats], Floats]:
     """Steps in units of 3σ for μ, a factor e for σ and 0.25 for the rest, at the largest cell."""
+    mu, sigma = np.abs(design.gev(start)[:2])
     rest = [np.full_like(sigma, 0.25)] * (design.link.predictors - 2)
     units = np.stack([3 * sigma, sigma, *rest])
-    if design.formulas.sigma_link == "log":
+    if design.link.mu_link == "log":
+        units[0] = 3 * sigma / np.maximum(mu, 3 * sigma)
+    if design.link.sigma_link == "log":
         units[1] = 1
 
     def stride(step: np.ndarray) -> np.ndarray:
@@ -113,7 +124,7 @@ def solve_margins(
             jets,
         )
 
-    stride = _margin_stride(design, np.abs(model.gev(start)[1]), problems)
+    stride = _margin_stride(design, start, problems)
     with np.errstate(invalid="ignore", over="ignore"):
         rough = _MARGINS_ROUGH._replace(gain=1e-6) if exact else _MARGINS_ROUGH
         return maximise(evaluate, start, stride, _MARGINS if counts is None else rough)
@@ -253,5 +264,5 @@ def solve_joint(
         value, scores, hessian = replace(model, dependence=dependence).evaluate(theta)
         return Point(value.sum(keepdims=True), scores.sum(0), Information.of_dense(hessian), scores)
 
-    stride = _margin_stride(design, np.abs(design.gev(start)[1]), 1)
+    stride = _margin_stride(design, start, 1)
     return _solve_pairwise(model.dependence, evaluate, start, stride, replicate, exact)
