@@ -6,7 +6,7 @@ DATA ?= ../shared/data
 GMST ?= ../shared/formats/more/hadcrut5_global_annual.csv
 NOTEBOOKS := $(basename $(notdir $(wildcard examples/notebooks/*.ipynb)))
 
-.PHONY: demo test test-lowest test-slow lint docs notebooks figures package bench study coverage
+.PHONY: demo test test-lowest test-slow test-browser lint docs notebooks figures package bench study coverage
 
 # Each target installs what it uses, once.
 $(VENV)/.base: pyproject.toml
@@ -27,6 +27,10 @@ test: $(VENV)/.with-test
 
 test-slow: $(VENV)/.with-test
 	$(BIN)/python -m pytest -m slow
+
+# Needs chromium on the PATH.
+test-browser: $(VENV)/.with-test $(VENV)/.with-browser
+	$(BIN)/python -m pytest -m browser
 
 # The tests, or those named in TESTS, on the oldest versions that pyproject.toml allows.
 test-lowest:

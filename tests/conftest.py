@@ -7,6 +7,7 @@ import xarray as xr
 from hypothesis import settings
 
 import pymc_msp as msp
+from tests.browser import chromium, visit  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
