@@ -22,6 +22,7 @@ from ..guards import check_size, fraction, whole
 from ..models.dependence import DependenceModel
 from ..parallel import run_tasks
 from ..risk.labels import Numbers, as_periods
+from ..spatial.metrics import distances_between
 from .pairs import distance_units, sharing_pairs
 
 _MOST_SITES, _CELLS_PER_TASK = 1000, 200_000
@@ -171,7 +172,7 @@ def joint_exceedances(
         raise InputError(
             f"Records of {longest} blocks cannot show these periods. Give shorter ones."
         )
-    distance = np.hypot(*(model.positions[chosen[j], :2] - model.positions[chosen[i], :2]).T)
+    distance = distances_between(model.positions[chosen[i]], model.positions[chosen[j]])
     label = _classes(distance, whole("closest", closest))
     tally = _Tally(model, estimate.eta, chosen, seen, (i, j), label, shown)
 
@@ -215,7 +216,7 @@ def joint_exceedances(
         {
             "level": level,
             "replicates": n,
-            "distance_units": distance_units(fit.blocks, model.plane),
+            "distance_units": distance_units(fit.blocks, model.metric),
         },
     )
     worst = divmod(int(steps[0].argmax()), steps.shape[2])

@@ -17,7 +17,7 @@ from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, site_indices
 from ..guards import whole
 from ..models.dependence import central_differences
-from ..spatial.distances import Plane
+from ..spatial.metrics import Distance, Metric, distances_between, lags_between, metric_for
 
 _MOST_SITES, _MOST_BINS, _FEWEST_SHARED_BLOCKS, _PAIRS_PER_BIN = 3000, 200, 5, 10
 
@@ -88,8 +88,8 @@ def sharing_pairs(seen: Flags) -> tuple[Integers, Integers, Floats]:
     return i, j, shared[i, j]
 
 
-def distance_units(blocks: xr.Dataset, plane: Plane) -> str:
-    return blocks["x"].attrs.get("units", "") if plane.unit == "given" else plane.unit
+def distance_units(blocks: xr.Dataset, metric: Metric) -> str:
+    return blocks["x"].attrs.get("units", "") if metric.unit == "given" else metric.unit
 
 
 def _half_gaps(
@@ -138,7 +138,7 @@ def extremal_coefficients(
     ranks: bool = False,
     bins: int | None = None,
     sites: Sequence[str] | None = None,
-    distance: str | None = None,
+    distance: Distance = None,
 ) -> xr.Dataset:
     """Pairwise extremal coefficients: 1 for sites whose maxima go together, 2 for independence.
 
@@ -185,10 +185,10 @@ def extremal_coefficients(
     x = _margins(estimate.log_frechet(keep_outside=True)[:, chosen], ranks)
     model = estimate.dependence
     i, j, blocks = sharing_pairs(np.isfinite(x))
-    plane = model.plane if model and distance is None else Plane.around(fit.blocks, distance)
-    xy = plane.project(fit.blocks)[chosen]
+    metric = model.metric if model and distance is None else metric_for(fit.blocks, distance)
+    xy, places = metric.project(fit.blocks)[chosen], metric.located(fit.blocks, set())[chosen]
     east, north = (xy[j] - xy[i]).T
-    length = np.hypot(east, north)
+    length = distances_between(places[i], places[j])
     label = distance_bins(length, bins)
 
     with np.errstate(over="ignore"):
@@ -213,7 +213,7 @@ def extremal_coefficients(
     binned = {"distance": by_bin(length), "pairs": np.bincount(label), "estimate": rule.theta(nu)}
     binned["se"] = np.linalg.norm(influence, axis=0)
     if model:
-        lags = model.positions[chosen[j]] - model.positions[chosen[i]]
+        lags = lags_between(model.positions[chosen[i]], model.positions[chosen[j]])
 
         def fitted(eta: np.ndarray) -> np.ndarray:
             family = model.family_at(eta)
@@ -234,5 +234,5 @@ def extremal_coefficients(
     return xr.Dataset(
         {name: ("pair", v) for name, v in pairs.items()}
         | {f"bin_{name}": ("bin", v) for name, v in binned.items()},
-        attrs={"method": method, "distance_units": distance_units(fit.blocks, plane)},
+        attrs={"method": method, "distance_units": distance_units(fit.blocks, metric)},
     )

@@ -14,7 +14,7 @@ from ..fits.fit import Fit, state_of
 from ..fits.lookup import named_indices
 from ..guards import whole
 from ..risk.labels import as_periods
-from ..spatial.distances import Plane
+from ..spatial.metrics import Distance, distances_between, metric_for
 from .inputs import daily_blocks
 from .pairs import distance_bins, distance_units, sharing_pairs
 from .ratios import ratio_over_blocks
@@ -37,7 +37,7 @@ def maxima_timing(
     period: float = 10,
     bins: int | None = None,
     sites: Sequence[str] | None = None,
-    distance: str | None = None,
+    distance: Distance = None,
 ) -> xr.Dataset:
     """How often two sites' maxima of one block fell within a few days of each other.
 
@@ -82,9 +82,9 @@ def maxima_timing(
     day, dated = np.nan_to_num(daily, nan=-np.inf).argmax(2), maxima > np.fmin.reduce(daily, 2)
     ranks = rankdata(maxima, axis=0, nan_policy="omit")
     rare = dated & (ranks > (1 - 1 / float(rarity)) * (np.isfinite(maxima).sum(0) + 1) + 1e-9)
-    plane = model.plane if model and distance is None else Plane.around(data, distance)
-    xy, (i, j, _) = plane.project(data)[chosen], sharing_pairs(dated)
-    length = np.hypot(*(xy[j] - xy[i]).T)
+    metric = model.metric if model and distance is None else metric_for(data, distance)
+    places, (i, j, _) = metric.located(data, set())[chosen], sharing_pairs(dated)
+    length = distances_between(places[i], places[j])
     label = distance_bins(length, bins)
 
     rows = []
@@ -113,7 +113,7 @@ def maxima_timing(
             f" When both passed their {period:g}-year levels, they did so in "
             f"{near_rare.sum() / both_rare.sum():.0%} of cases."
         )
-    attrs = {"days": days, "period": period, "distance_units": distance_units(data, plane)}
+    attrs = {"days": days, "period": period, "distance_units": distance_units(data, metric)}
     return xr.Dataset(
         {k: ("bin", v) for k, v in columns.items()}, attrs=attrs | {"verdict": verdict}
     )

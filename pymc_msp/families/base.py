@@ -7,32 +7,39 @@ from numbers import Real as Number
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 from pytensor.graph.basic import Variable
 
 from ..arrays import Backend, Floats, Seed, Value
 from ..errors import InputError, listing
-from ..fields.laws import Field, field_of
+from ..fields.laws import Field
 from ..fields.simulation import check_site_count
 from ..guards import check_size, whole
 from ..likelihoods.max_stable import ExtremalTLaw, HuslerReissLaw, MaxStable
 from ..likelihoods.pairwise import Law, for_pairs
+from ..spatial.distances import Sites
+from ..spatial.matrix import RIVER_GEOMETRIES, Entries, Matrix
+from ..spatial.metrics import Metric, Positions, lags_between
 from . import geometry
-from .parameters import RANGE, Bounded, Positive, Real, Values, parameter
+from .parameters import RANGE, Bounded, Positive, Power, Real, Values, parameter
 from .summaries import madogram_coefficient
 
 #: Every subclass of `Family`, by the name under which it is saved.
 REGISTERED: dict[str, type["Family"]] = {}
-_GEOMETRY_FIELDS = "elevation_weight", "angle", "ratio"
+_GEOMETRY_FIELDS = "elevation_weight", "angle", "ratio", "river_weight"
+# These are called on `Family` itself, so a parameter may take their names.
+_DECLARERS = "length", "positive", "bounded", "real"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Family:
     """A spatial process with unit Fréchet margins (3.2), and the base of your own.
 
-    A subclass is a frozen dataclass. It declares parameters with `length`, `positive` and
-    `bounded`, and gives the bivariate `law` at each distance. It then fits, simulates, samples and
-    saves like the others, in all three geometries. `load` finds it by its class name, or by
+    A subclass is a frozen dataclass. It declares parameters with `length`, `positive`, `bounded`
+    and `real`, and gives the bivariate `law` at each distance. It then fits, simulates, samples
+    and saves like the others, in every geometry. `load` finds it by its class name, or by
     `class Mine(Family, name="lab.mine")`, once its module has been imported.
 
     Examples
@@ -54,8 +61,16 @@ class Family:
     elevation_weight: Value = None
     angle: Value = None
     ratio: Value = None
+    river_weight: Value = None
 
     def __init_subclass__(cls, name: str | None = None) -> None:
+        for label, value in vars(cls).items():
+            declared = isinstance(value, DataclassField) and "kind" in value.metadata
+            if declared and hasattr(Family, label) and label not in _GEOMETRY_FIELDS + _DECLARERS:
+                raise InputError(
+                    f"{cls.__name__} cannot have a parameter named {label!r}, which every family "
+                    "uses for something else. Rename it."
+                )
         cls.saved_as = name or cls.__name__
         taken = REGISTERED.get(cls.saved_as)
         if taken and taken.__module__.startswith(f"{__package__}.") and name is None:
@@ -67,18 +82,55 @@ class Family:
 
     @staticmethod
     def length() -> Any:
-        """Declare a parameter that is a distance, such as a range."""
+        """Declare a parameter that is a distance, such as a range.
+
+        Returns
+        -------
+        dataclasses.Field
+            The default of the parameter's attribute.
+        """
         return parameter(RANGE)
 
     @staticmethod
-    def positive(start: float = 1.0) -> Any:
-        """Declare a positive parameter without units. The search begins near `start`."""
-        return parameter(Positive((start, start / 3, start * 3)))
+    def positive(start: float = 1.0, *, or_zero: bool = False) -> Any:
+        """Declare a positive parameter without units.
+
+        Parameters
+        ----------
+        start : float
+            The search begins near this.
+        or_zero : bool
+            Whether 0 is a valid model too, as for a nugget. An estimate may then rest there.
+        """
+        if not 0 < start < np.inf:
+            raise InputError(f"start must be positive; got {start!r}. Family.real() takes any.")
+        bounds = (0.0,) if or_zero else ()
+        return parameter(Positive((start, start / 3, start * 3), attainable=bounds))
 
     @staticmethod
-    def bounded(upper: float) -> Any:
-        """Declare a parameter between 0 and `upper`."""
-        return parameter(Bounded((upper / 2, upper / 4, upper * 0.75), upper=upper))
+    def bounded(upper: float, *, lower: float = 0.0) -> Any:
+        """Declare a parameter between two bounds. An estimate that runs to one is held there.
+
+        Parameters
+        ----------
+        upper, lower : float
+            The bounds, which may be negative.
+        """
+        if not -np.inf < lower < upper < np.inf:
+            raise InputError(f"Give finite bounds, with lower below upper; got {lower}, {upper}.")
+        grid = tuple(lower + share * (upper - lower) for share in (0.5, 0.25, 0.75))
+        return parameter(Bounded(grid, lower, upper, (float(lower), float(upper))))
+
+    @staticmethod
+    def real(start: float = 0.0) -> Any:
+        """Declare a parameter of either sign, without units.
+
+        Parameters
+        ----------
+        start : float
+            The search begins near this.
+        """
+        return parameter(Real((start, start - 1, start + 1)))
 
     @staticmethod
     def husler_reiss(a: Value) -> MaxStable:
@@ -99,7 +151,9 @@ class Family:
         raise InputError(f"{type(self).__name__} needs a method law(self, xp, distance, values).")
 
     def law_of_lags(self, xp: Backend, lags: Value, values: Values) -> Law:
-        law = self.law(xp, geometry.distance(xp, lags, values), values)
+        # At a bound, a plain float would raise on a division that NumPy marks as impossible.
+        values = {n: np.float64(v) if type(v) is float else v for n, v in values.items()}
+        law = self.law(xp, geometry.distance(xp, self.geometry, lags, values), values)
         if not isinstance(law, MaxStable):
             raise InputError(
                 f"{type(self).__name__}.law must return self.husler_reiss(...) or "
@@ -147,8 +201,31 @@ class Family:
 
     @property
     def dimensions(self) -> int:
-        """The length of a lag: 3 if elevation counts."""
-        return 3 if any(part.geometry == "climate" for part in self.parts) else 2
+        """The length of a lag: 3 if elevation counts, and 4 if catchments do."""
+        return max(geometry.DIMENSIONS[part.geometry] for part in self.parts)
+
+    def located(self, sites: Sites, metric: Metric) -> Positions:
+        """The sites' positions for this family, unless the metric gives it no valid process."""
+        positions = metric.located(sites, {part.geometry for part in self.parts})
+        for part in self.parts:
+            if part.geometry not in RIVER_GEOMETRIES:
+                metric.require_power(part._power_needed(), repr(part))
+        return positions
+
+    def _power_needed(self) -> float:
+        """The power of distance that must be a variogram, as far as it is known before a fit."""
+        settings = self.settings()
+        powers = [settings[n] for n, kind in self.kinds().items() if isinstance(kind, Power)]
+        return max((power for power in powers if isinstance(power, float)), default=0.0)
+
+    def kinds_under(self, metric: Metric) -> dict[str, Real]:
+        """`kinds`, with each power of distance held to what the metric allows."""
+        if all(part.geometry in RIVER_GEOMETRIES for part in self.parts):
+            return self.kinds()
+        return {
+            name: kind.up_to(metric.highest_power) if isinstance(kind, Power) else kind
+            for name, kind in self.kinds().items()
+        }
 
     def __post_init__(self) -> None:
         if any(isinstance(value, DataclassField) for value in vars(type(self)).values()):
@@ -162,6 +239,11 @@ class Family:
         kinds = self.kinds()
         for field in fields(self):
             name, value = field.name, getattr(self, field.name)
+            if "kind" in field.metadata and name in geometry.GEOMETRIES[self.geometry]:
+                raise InputError(
+                    f"The {self.geometry} geometry has a parameter named {name!r}, and so has "
+                    f"{type(self).__name__}. Rename that of the family."
+                )
             if value is None or not ("kind" in field.metadata or name in _GEOMETRY_FIELDS):
                 continue
             if name not in kinds:
@@ -182,7 +264,8 @@ class Family:
 
     def __repr__(self) -> str:
         defaults = {field.name: field.default for field in fields(self)}
-        parts = [repr(self.correlation)] if hasattr(self, "correlation") else []
+        correlation = getattr(self, "correlation", None)
+        parts = [repr(correlation)] if isinstance(correlation, str) else []
         for name, value in self.settings().items():
             if isinstance(value, Variable) or value != defaults[name]:
                 parts.append(
@@ -218,6 +301,18 @@ class Family:
             )
         return array
 
+    def _positions(self, coords: ArrayLike | Positions) -> Positions:
+        if isinstance(coords, Entries):
+            return coords
+        table = coords.to_pandas() if isinstance(coords, xr.DataArray) else coords
+        if isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex):
+            names = table.index.astype(str)
+            if set(names) == set(table.columns.astype(str)):
+                return self.located(xr.Dataset(coords={"site": list(names)}), Matrix.of(coords))
+        if any(part.geometry in RIVER_GEOMETRIES for part in self.parts):
+            raise InputError(f"{self!r} takes river_distance(stations) in place of coordinates.")
+        return self._checked(coords, "coords")
+
     def extremal_coefficient(self, lags: ArrayLike) -> Floats:
         """The pairwise extremal coefficient: 1 for complete dependence, 2 for none.
 
@@ -229,6 +324,11 @@ class Family:
         lags : array
             Distances, taken eastward; or vectors (n, 2), or (n, 3) in the climate geometry.
 
+        Returns
+        -------
+        array
+            One value for each lag.
+
         Examples
         --------
         >>> from pymc_msp import Schlather
@@ -237,21 +337,28 @@ class Family:
         """
         values, vectors = self.numbers(), np.asarray(lags, float)
         shape = vectors.shape[:1]
+        if vectors.ndim < 2 and any(part.geometry in RIVER_GEOMETRIES for part in self.parts):
+            raise InputError(
+                "On a river, one distance does not settle the dependence of two gauges. "
+                "checks.extremal_coefficients(fit) gives it for each pair."
+            )
         if vectors.ndim < 2:
             vectors = vectors.reshape(-1, 1) * np.eye(self.dimensions)[0]
         law = self.pair_law(self._checked(vectors, "lags"), values)
         return madogram_coefficient(law).reshape(shape)
 
-    def simulate(self, coords: ArrayLike, n: int, random_seed: Seed = None) -> Floats:
+    def simulate(self, coords: ArrayLike | Positions, n: int, random_seed: Seed = None) -> Floats:
         """Exact unit Fréchet fields, by extremal functions (Dombry, Engelke and Oesting 2016).
 
         Parameters
         ----------
-        coords : array (site, 2)
-            Positions, in the units of the range; (site, 3) in the climate geometry.
+        coords : array (site, 2), or a labelled matrix
+            Positions, in the units of the range; (site, 3) in the climate geometry. Or the
+            distances between the sites, as from `river_distance`.
         n : int
             The number of independent fields.
         random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same fields.
 
         Returns
         -------
@@ -263,25 +370,24 @@ class Family:
         >>> BrownResnick(range=2, smoothness=1).simulate([[0, 0], [1, 0]], 5, random_seed=1).shape
         (5, 2)
         """
-        positions = self._checked(coords, "coords")
+        positions = self._positions(coords)
         check_size(whole("n", n), len(positions), advice="Simulate in parts.")
         return self.field(positions).simulate(n, np.random.default_rng(random_seed))
 
-    def field(self, coords: ArrayLike, values: Values | None = None) -> Field:
+    def field(self, coords: ArrayLike | Positions, values: Values | None = None) -> Field:
         """The process at some positions, with these `values` or else its own numbers."""
         values = self.numbers() if values is None else values
-        positions = self._checked(coords, "coords")
+        positions = self._positions(coords)
         sites = len(positions)
         check_site_count(sites)
         matrices: list[Value] = []
         for rows in np.array_split(np.arange(sites), 1 + sites**2 // 10**6):
-            law = self.pair_law(
-                (positions[rows, None] - positions).reshape(-1, self.dimensions), values
-            )
+            lags = lags_between(positions, positions[rows[:, None]])
+            law = self.pair_law(lags.reshape(-1, self.dimensions), values)
             matrices = matrices or [
                 np.empty((sites, sites)) if by_pair else value
                 for value, by_pair in zip(law.arguments, law.by_pair, strict=True)
             ]
             for k in np.flatnonzero(law.by_pair):
                 matrices[k][rows] = law.arguments[k].reshape(-1, sites)
-        return field_of(law.with_arguments(matrices))
+        return law.with_arguments(matrices).field()

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from ..arrays import Backend, Value
 from ..likelihoods.max_stable import MaxStable
 from .base import Family
-from .gaussian_based import POWER
-from .parameters import RANGE, Positive, Values, parameter
+from .parameters import POWER, RANGE, Positive, Values, parameter
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -15,7 +14,7 @@ class BrownResnick(Family):
 
     Parameters
     ----------
-    range, geometry, angle, ratio, elevation_weight
+    range, geometry, angle, ratio, elevation_weight, river_weight
         As for `Schlather`.
     smoothness : optional
         Above 0 and at most 2, where the process is Smith's.

@@ -15,7 +15,7 @@ class ExtremalT(CorrelationFamily):
 
     Parameters
     ----------
-    correlation, range, nugget, smoothness, geometry, angle, ratio, elevation_weight
+    correlation, range, nugget, smoothness, geometry, angle, ratio, elevation_weight, river_weight
         As for `Schlather`.
     df : optional
         Degrees of freedom, below 200. More of them weaken the dependence at a given correlation.

@@ -24,10 +24,14 @@ def _refuse_own_geometry(family: Family) -> None:
             raise InputError(f"Give {field.name}= to the family inside {type(family).__name__}.")
 
 
+def _is_text(family: Family, name: str) -> bool:
+    return isinstance(getattr(family, name, None), str)
+
+
 def _with_known(family: Family, settings: Mapping[str, Value], prefix: str = "") -> Family:
     """`family` with its own among `settings`. A geometry or a correlation serves every part."""
     own = {n: settings[prefix + n] for n in family.kinds() if prefix + n in settings}
-    shared = [n for n in ("geometry", "correlation") if hasattr(family.parts[0], n)]
+    shared = [n for n in ("geometry", "correlation") if _is_text(family.parts[0], n)]
     return family.with_settings(own | {n: settings[n] for n in shared if n in settings})
 
 

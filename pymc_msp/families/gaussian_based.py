@@ -6,10 +6,8 @@ from ..arrays import Backend, Value
 from ..errors import InputError, listing
 from .base import Family
 from .correlations import CORRELATIONS
-from .parameters import RANGE, Bounded, Positive, Real, Values, parameter
+from .parameters import POWER, RANGE, Bounded, Positive, Real, Values, parameter
 
-#: The power of a distance, in a variogram or a powered exponential.
-POWER = Bounded((1, 0.5, 1.5), upper=2.0, attainable=(2.0,))
 _SHAPE = Positive((1, 0.3, 3), upper=50.0)
 
 
@@ -39,6 +37,9 @@ class CorrelationFamily(Family):
         return super().kinds() | (
             {"smoothness": POWER} if self.correlation == "exponential" else {}
         )
+
+    def _power_needed(self) -> float:
+        return super()._power_needed() if self.correlation == "exponential" else 2.0
 
     def decorrelation(self, xp: Backend, distance: Value, values: Values) -> Value:
         """One less the correlation."""

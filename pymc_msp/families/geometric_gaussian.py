@@ -14,7 +14,7 @@ class GeometricGaussian(CorrelationFamily):
 
     Parameters
     ----------
-    correlation, range, nugget, smoothness, geometry, angle, ratio, elevation_weight
+    correlation, range, nugget, smoothness, geometry, angle, ratio, elevation_weight, river_weight
         As for `Schlather`.
     variance : optional
         The paper's δ², which sets the extremal coefficient far away. It is hard to tell apart

@@ -5,7 +5,7 @@ optimiser and for the PyMC model. `values` holds the family's other parameters.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -68,15 +68,25 @@ class Positive(Real):
 
 @dataclass(frozen=True)
 class Bounded(Real):
-    """A parameter between zero and `upper`."""
+    """A parameter between `lower` and `upper`."""
 
     lower: float = 0.0
 
     def natural(self, xp: Backend, free: Value, values: Values) -> Value:
-        return self.upper / (1 + xp.exp(-free))
+        return self.lower + (self.upper - self.lower) / (1 + xp.exp(-free))
 
     def unconstrained(self, xp: Backend, value: Value, values: Values) -> Value:
-        return xp.log(value / (self.upper - value))
+        return xp.log((value - self.lower) / (self.upper - value))
+
+
+@dataclass(frozen=True)
+class Power(Bounded):
+    """The power of a distance, in a variogram or a powered exponential."""
+
+    def up_to(self, highest: float) -> "Power":
+        """For a metric whose higher powers give no valid process."""
+        grid = tuple(value * highest / self.upper for value in self.grid)
+        return replace(self, grid=grid, upper=highest, attainable=(highest,))
 
 
 @dataclass(frozen=True)
@@ -95,6 +105,7 @@ class Covariance(Real):
 
 _SCALES = (1, 1 / 27, 1 / 9, 1 / 3, 3, 9, 27, 81)
 RANGE = Positive(_SCALES, length=1)
+POWER = Power((1, 0.5, 1.5), upper=2.0, attainable=(2.0,))
 SQUARED_RANGE = Positive(tuple(s * s for s in _SCALES[:6]), length=2)
 
 

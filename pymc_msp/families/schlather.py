@@ -26,11 +26,16 @@ class Schlather(CorrelationFamily):
     smoothness : optional
         The power of the exponential, or the shape of the Cauchy or Matérn. It is 1 unless you
         give a number, or None.
-    geometry : {"isotropic", "anisotropic", "climate"}
+    geometry : {"isotropic", "anisotropic", "climate", "river", "catchment"}
+        The last two need `distance=river_distance(...)`. Each joins the distance between two
+        catchments with a part for the river: the way along it, or the land that is not shared.
     angle, ratio : optional
-        In the last two: the major axis in radians from east, and the minor axis over the major.
+        In the anisotropic and climate geometries: the major axis in radians from east, and the
+        minor axis over the major.
     elevation_weight : optional
         In the climate geometry: the distance that one unit of elevation counts for.
+    river_weight : optional
+        In the river and catchment geometries: the weight of the river's part, as a distance.
 
     Examples
     --------

@@ -6,7 +6,7 @@ from ..arrays import Backend, Value
 from ..errors import InputError
 from ..likelihoods.pairwise import Law
 from .base import Family
-from .geometry import ELEVATION
+from .geometry import ELEVATION, GEOMETRIES, distance
 from .parameters import SQUARED_RANGE, Covariance, Real, Values, parameter
 
 
@@ -19,12 +19,14 @@ class Smith(Family):
     Parameters
     ----------
     cov : optional
-        In the isotropic geometry, Σ = cov·I.
+        In the isotropic geometry, and on a river, Σ = cov·I.
     cov11, cov12, cov22 : optional
         In the others, the entries of Σ. Giving one implies "anisotropic".
-    geometry : {"isotropic", "anisotropic", "climate"}
+    geometry : {"isotropic", "anisotropic", "climate", "river", "catchment"}
     elevation_weight : optional
         In the climate geometry, a² gains (elevation_weight · Δelevation)² / √det Σ.
+    river_weight : optional
+        As for `Schlather`.
 
     Examples
     --------
@@ -47,13 +49,19 @@ class Smith(Family):
             raise InputError("Smith's Σ must be positive definite: cov12² below cov11·cov22.")
 
     def kinds(self) -> dict[str, Real]:
-        if self.geometry == "isotropic":
-            return {"cov": SQUARED_RANGE}
+        if self.geometry not in ("anisotropic", "climate"):
+            return {"cov": SQUARED_RANGE} | GEOMETRIES[self.geometry]
         matrix = {"cov11": SQUARED_RANGE, "cov22": SQUARED_RANGE, "cov12": Covariance()}
         return {**matrix, **(ELEVATION if self.geometry == "climate" else {})}
 
+    def _power_needed(self) -> float:
+        return 2.0
+
     def law_of_lags(self, xp: Backend, lags: Value, values: Values) -> Law:
         east, north = lags[:, 0], lags[:, 1]
+        if "river_weight" in values:
+            apart = distance(xp, self.geometry, lags, values)
+            return self.husler_reiss(a=apart / xp.sqrt(values["cov"]))
         if "cov" in values:
             return self.husler_reiss(a=xp.sqrt((east**2 + north**2) / values["cov"]))
         cov11, cov12 = values["cov11"], values["cov12"]

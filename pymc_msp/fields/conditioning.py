@@ -8,7 +8,7 @@ the storm. Groups are bit masks, and all partitions are summed over.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -16,9 +16,7 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-
-if TYPE_CHECKING:
-    from .spectral import SpectralField
+from .storms import Storms
 
 #: The work doubles with each site.
 MOST_GIVEN = 10
@@ -42,7 +40,7 @@ class _Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Hitting:
-    field: "SpectralField"
+    field: Storms
     sites: Integers
     z: Floats
     rng: np.random.Generator

@@ -10,7 +10,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpstrf
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
@@ -100,14 +99,6 @@ def check_site_count(sites: int) -> None:
             f"Exact simulation takes 1 to {_MOST_SITES:,} sites; got {sites:,}. "
             "Use a coarser grid or a smaller region."
         )
-
-
-def gaussian_factor(covariance: np.ndarray) -> np.ndarray:
-    """F (site, rank) with FFᵀ the covariance, which may be singular, as Smith's always is."""
-    lower, order, rank, _ = dpstrf(covariance, lower=1)
-    factor = np.zeros((len(covariance), max(rank, 1)))
-    factor[order - 1, :rank] = np.tril(lower)[:, :rank]
-    return factor
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,5 @@
-"""Max-stable processes at given sites, as Poisson processes of storms.
+"""Max-stable processes at given sites, as Poisson processes of storms."""
 
-A storm seen from an anchor site is a drift plus Gaussian noise, on a *working* scale: log Z for
-Hüsler–Reiss, and Z^(1/ν) for the extremal-t, whose noise is divided by a χ variate.
-"""
-
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -14,46 +9,13 @@ from scipy.special import gammaln
 
 from ..arrays import Floats, Integers, Value
 from .conditioning import Hitting
-from .simulation import Simulator, gaussian_factor
+from .factor import gaussian_factor
+from .simulation import Simulator
+from .storms import Storms
 
 
 @dataclass(frozen=True)
-class SpectralField(ABC):
-    parameter: Floats  # (site, site): the law's argument for each pair
-    df: float = 0.0
-
-    @property
-    def sites(self) -> int:
-        return len(self.parameter)
-
-    @cached_property
-    @abstractmethod
-    def drift(self) -> Floats:
-        """(anchor, site)."""
-
-    @cached_property
-    @abstractmethod
-    def factor(self) -> Floats:
-        """(site, rank), of the Gaussian process."""
-
-    @abstractmethod
-    def working(self, z: Floats) -> Floats: ...
-
-    @abstractmethod
-    def frechet(self, working: Floats) -> Floats: ...
-
-    @abstractmethod
-    def pull(self, anchors: Value) -> Value:
-        """How much of the Gaussian process at the anchor is taken off each site's noise."""
-
-    @abstractmethod
-    def divisors(self, n: int, known: int, distance: float, rng: np.random.Generator) -> Floats:
-        """What divides a storm's noise, given `known` other sites at this Mahalanobis distance²."""
-
-    @abstractmethod
-    def log_intensity(self, log_z: Floats, distance: float) -> float:
-        """Of a storm with these values of log Z, the anchor's first, less log |noise root|."""
-
+class SpectralField(Storms):
     def _twins(self) -> tuple[Self, Integers, Integers]:
         """Sites at one place share one value: the distinct ones, and which each site is."""
         distinct, twin = np.unique((self.parameter == 0).argmax(1), return_inverse=True)
@@ -75,17 +37,6 @@ class SpectralField(ABC):
 
     def simulate(self, n: int, rng: np.random.Generator) -> Floats:
         return self._completed(np.broadcast_to(0.0, (n, self.sites)), np.zeros((n, 0), int), rng)
-
-    def storms_from(self, anchors: Value, normals: Floats, divisors: Floats) -> Floats:
-        """Storms (n, site) that are 1 at their anchors, from standard normals (n, rank)."""
-        gauss = normals @ self.factor.T
-        noise = gauss - self.pull(anchors) * gauss[np.arange(len(gauss)), anchors, None]
-        return self.frechet(self.drift[anchors] + noise / divisors[:, None])
-
-    def storms(self, anchors: Integers, rng: np.random.Generator) -> Floats:
-        """One storm from the law seen from each anchor (Dombry, Engelke and Oesting 2016)."""
-        normals = rng.standard_normal((len(anchors), self.factor.shape[1]))
-        return self.storms_from(anchors, normals, self.divisors(len(anchors), 0, 0.0, rng))
 
     def anchored(self, anchors: Integers, z: Floats, rng: np.random.Generator) -> Floats:
         return self._completed(z[:, None] * self.storms(anchors, rng), anchors[:, None], rng)

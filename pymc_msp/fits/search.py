@@ -15,11 +15,10 @@ from ..estimation.step_one import MarginsEstimate
 from ..families import BrownResnick, Family, GeometricGaussian, Inverted, MaxMixture, Schlather
 from ..families.correlations import CORRELATIONS
 from ..families.gaussian_based import CorrelationFamily
-from ..families.geometry import GEOMETRIES
 from ..models.dependence import DependenceModel
 from ..models.inputs import checked_family
 from ..parallel import run_tasks
-from ..spatial.distances import Plane
+from ..spatial.metrics import Distance, Metric, metric_for
 from ..spatial.pairs import Pairs, Weights, select_pairs
 from .comparison import compare
 from .fit import Fit
@@ -73,18 +72,22 @@ def _correlation(family: Family) -> str:
     return next((p.correlation for p in family.parts if isinstance(p, CorrelationFamily)), "")
 
 
-def _candidates(families: Any, correlations: Any, geometries: Any) -> dict[str, Family]:
+def _candidates(
+    families: Any, correlations: Any, geometries: Any, metric: Metric
+) -> dict[str, Family]:
     if isinstance(families, str):
         if families != "all":
             raise InputError(f"families is a list of families, or 'all'; got {families!r}.")
-        shapes = list(GEOMETRIES) if geometries is None else _listed(geometries, "geometries")
+        shapes = metric.geometries if geometries is None else _listed(geometries, "geometries")
         # A mixture's parts are hard enough to tell apart in the first, simplest geometry.
-        more = _candidates(_OTHERS, None, shapes) | _candidates(_MIXTURES, None, shapes[:1])
-        return _candidates(None, correlations, shapes) | more
+        more = _candidates(_OTHERS, None, shapes, metric)
+        more |= _candidates(_MIXTURES, None, shapes[:1], metric)
+        return _candidates(None, correlations, shapes, metric) | more
+    unasked = families is None and correlations is None
     if families is None:
         families = _PAPER_FAMILIES
         correlations = list(CORRELATIONS) if correlations is None else correlations
-        geometries = list(GEOMETRIES) if geometries is None else geometries
+        geometries = metric.geometries if geometries is None else geometries
     found: list[Any] = [
         checked_family(f() if isinstance(f, type) and issubclass(f, Family) else f)
         for f in _listed(families, "families")
@@ -101,6 +104,9 @@ def _candidates(families: Any, correlations: Any, geometries: Any) -> dict[str, 
     if geometries is not None:
         names = _listed(geometries, "geometries")
         found = [family.with_settings({"geometry": name}) for family in found for name in names]
+    if unasked and metric.highest_power < 2:
+        # The other correlations are valid only for distances such as straight lines.
+        found = [f for f in found if f.geometry != "isotropic" or f.correlation == "exponential"]
     # Equal families are one model; ones that only print alike are not.
     found = list(dict.fromkeys(found))
     shown = [repr(family) for family in found]
@@ -111,12 +117,12 @@ def _candidates(families: Any, correlations: Any, geometries: Any) -> dict[str, 
 
 
 def _attempt(
-    family: Family, blocks: xr.Dataset, first: MarginsEstimate | None, plane: Plane, pairs: Pairs
+    family: Family, blocks: xr.Dataset, first: MarginsEstimate | None, metric: Metric, pairs: Pairs
 ) -> Estimate | str:
     """The estimate, or why there is none."""
     try:
         observed = np.isfinite(blocks["maxima"].values)
-        model = DependenceModel.build(family, blocks, plane, pairs, observed)
+        model = DependenceModel.build(family, blocks, metric, pairs, observed)
         return step_two.estimate_dependence(blocks, model, first)
     except (ValueError, ArithmeticError, ConvergenceError) as error:
         return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
@@ -143,7 +149,7 @@ def search_dependence(
     correlations: Iterable[str] | None = None,
     geometries: Iterable[str] | None = None,
     *,
-    distance: str | None = None,
+    distance: Distance = None,
     max_distance: float | None = None,
     neighbours: int | None = None,
     weights: Weights | None = None,
@@ -162,6 +168,7 @@ def search_dependence(
         Families such as `GeometricGaussian(variance=9)`, or their classes. The default is the
         paper's 24 models: that one and Schlather, in four correlations and three geometries.
         "all" adds Brown–Resnick, inverted models and a max-mixture: use it for joint risk.
+        With a distance matrix, the defaults are the models that are valid for it.
     correlations, geometries : list of str, optional
         Try each family with each of these. By default a family that you give keeps its own.
     distance, max_distance, neighbours, weights
@@ -169,6 +176,7 @@ def search_dependence(
     n_jobs : int, optional
         joblib workers, which do not change the result.
     progressbar : bool
+        Whether to show how many models are done.
 
     Returns
     -------
@@ -183,12 +191,12 @@ def search_dependence(
     >>> msp.search_dependence(margins, families, ["exponential", "gaussian"]).table.index[0]
     "GeometricGaussian('exponential', variance=9)"
     """
-    candidates = _candidates(families, correlations, geometries)
     blocks, first = step_two_inputs(margins)
-    plane = Plane.around(blocks, distance)
-    pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
+    metric = metric_for(blocks, distance)
+    candidates = _candidates(families, correlations, geometries, metric)
+    pairs = select_pairs(blocks, metric, max_distance, neighbours, weights)
     # The daily records stay here, and every fit gets the one copy back.
-    shared = blocks[["maxima"]], first and first.for_workers(), plane, pairs
+    shared = blocks[["maxima"]], first and first.for_workers(), metric, pairs
     tasks = [(family, *shared) for family in candidates.values()]
     results = run_tasks(_attempt, tasks, "Models", n_jobs, progressbar)
 

@@ -6,44 +6,15 @@ reflected values.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pytensor.tensor as pt
 
-from ..arrays import Backend, Floats, Tensor, Value
+from ..arrays import Floats, Tensor, Value
+from ..fields.inverted import InvertedField, Reflection, reflected_rate
 from .max_stable import MaxStable
 from .pairwise import Pairwise, Sums, site_chance
-
-# Products of two probabilities exp(−rate) must not underflow.
-_HIGHEST_RATE = 150.0
-
-
-def reflected_rate(rate: Value, xp: Backend = np) -> Value:
-    """−log(1 − exp(−rate)): the rate of the reflected level. It is its own inverse."""
-    small, large = xp.minimum(rate, 0.7), xp.maximum(rate, 0.7)
-    with np.errstate(divide="ignore"):
-        return xp.where(rate < 0.7, -xp.log(-xp.expm1(-small)), -xp.log1p(-xp.exp(-large)))
-
-
-class Reflection(NamedTuple):
-    """A site's x = log z, seen from the max-stable law."""
-
-    y: Value
-    rate: Value  # exp(−y)
-    below: Value  # the uniform score u of x
-    above: Value  # 1 − u
-    stretch: Value  # −dy/dx
-    density_slope: Value  # d log(du/dx)/dx
-    stretch_slope: Value  # d log(stretch)/dx
-
-    @classmethod
-    def of(cls, x: Value, xp: Backend = np) -> "Reflection":
-        own = xp.minimum(xp.exp(-x), _HIGHEST_RATE)
-        below, above, rate = xp.exp(-own), -xp.expm1(-own), reflected_rate(own, xp)
-        hazard = below * own / above
-        stretch = hazard / rate
-        return cls(-xp.log(rate), rate, below, above, stretch, own - 1, own - 1 + hazard - stretch)
 
 
 @dataclass(frozen=True)
@@ -62,6 +33,9 @@ class InvertedLaw:
 
     def with_arguments(self, arguments: Sequence[Value]) -> Self:
         return type(self)(self.base.with_arguments(arguments))
+
+    def field(self) -> InvertedField:
+        return InvertedField(self.base.field())
 
     def sums(self, terms: Pairwise, x: Floats, directions: Sequence[Floats]) -> Sums:
         x = terms.filled(x)

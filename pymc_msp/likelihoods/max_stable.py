@@ -1,5 +1,6 @@
 """The three max-stable laws that the families share, summed without storing their terms."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
@@ -8,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..arrays import Floats, Tensor, Value
+from ..fields.spectral import ExtremalTField, HuslerReissField, SpectralField
 from . import extremal_t, husler_reiss, schlather
 from .jit import kernel
 from .layout import (
@@ -118,7 +120,7 @@ def _rows(terms: Pairwise, x: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class MaxStable:
+class MaxStable(ABC):
     """A law with distribution function exp(−V). Its first argument is 0 at complete dependence."""
 
     code: ClassVar[int]
@@ -135,6 +137,9 @@ class MaxStable:
 
     def with_arguments(self, arguments: Sequence[Value]) -> Self:
         return type(self)(*arguments)
+
+    @abstractmethod
+    def field(self) -> SpectralField: ...
 
     def for_kernel(self) -> tuple[Floats, Value]:
         """Each pair's parameter, and the table of the Student law that a kernel may need."""
@@ -199,6 +204,9 @@ class HuslerReissLaw(MaxStable):
 
     a: Value
 
+    def field(self) -> SpectralField:
+        return HuslerReissField(self.a)
+
 
 @dataclass(frozen=True)
 class SchlatherLaw(MaxStable):
@@ -206,6 +214,9 @@ class SchlatherLaw(MaxStable):
     formulas: ClassVar[ModuleType] = schlather
 
     decorrelation: Value  # 1 − ρ
+
+    def field(self) -> SpectralField:
+        return ExtremalTField(self.decorrelation, 1.0)
 
 
 @dataclass(frozen=True)
@@ -215,6 +226,9 @@ class ExtremalTLaw(MaxStable):
 
     decorrelation: Value
     df: Value
+
+    def field(self) -> SpectralField:
+        return ExtremalTField(self.decorrelation, float(self.df))
 
     def for_kernel(self) -> tuple[Floats, Value]:
         parameter, table = super().for_kernel()

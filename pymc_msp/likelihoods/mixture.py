@@ -12,8 +12,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..arrays import Floats, Tensor, Value
+from ..fields.inverted import Reflection
+from ..fields.mixture import MixtureField
 from . import extremal_t, husler_reiss, schlather
-from .inverted import InvertedLaw, Reflection
+from .inverted import InvertedLaw
 from .jit import kernel
 from .layout import (
     A1,
@@ -223,6 +225,10 @@ class MixtureLaw:
         return type(self)(
             self.first.with_arguments(first), self.second.with_arguments(second), arguments[-1]
         )
+
+    def field(self) -> MixtureField:
+        weight = float(self.weight)
+        return MixtureField((self.first.field(), self.second.field()), (weight, 1 - weight))
 
     def sums(self, terms: Pairwise, x: Floats, directions: Sequence[Floats]) -> Sums:
         parts, pairs, x = (self.first, self.second), terms.pairs, terms.filled(x)

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 
 from ..arrays import Floats, Tensor, Value
+from ..fields.laws import Field
 from ..spatial.pairs import Pairs
 from .fused import FusedLoglik
 from .jit import thread_map
@@ -49,6 +50,9 @@ class Law(Protocol):
         """For each argument, whether it has a value for each pair. Those are 0 at lag 0."""
 
     def with_arguments(self, arguments: Sequence[Value]) -> Self: ...
+
+    def field(self) -> Field:
+        """The process whose pairs have this law, if its arguments are (site, site) matrices."""
 
     def sums(self, terms: "Pairwise", x: Floats, directions: Sequence[Floats]) -> Sums:
         """The log-density over the terms. `directions` has (..., direction) for each argument."""

@@ -17,7 +17,8 @@ from ..families import Family
 from ..families.parameters import Positive, Real
 from ..likelihoods.fused import double
 from ..likelihoods.pairwise import Law, Pairwise
-from ..spatial.distances import Plane, Sites
+from ..spatial.distances import Sites
+from ..spatial.metrics import Metric, Positions
 from ..spatial.pairs import Pairs
 
 _STEP = 1e-4
@@ -52,21 +53,30 @@ class DependenceModel:
     """`slopes` and `expression` run the same kernel: one for Newton's method, one for PyMC."""
 
     family: Family
-    plane: Plane
-    positions: np.ndarray
+    metric: Metric
+    positions: Positions
     pairs: Pairs
     presence: np.ndarray
 
     @classmethod
     def build(
-        cls, family: Family, sites: Sites, plane: Plane, pairs: Pairs, observed: np.ndarray
+        cls, family: Family, sites: Sites, metric: Metric, pairs: Pairs, observed: np.ndarray
     ) -> "DependenceModel":
-        positions = plane.positions(sites, elevation=family.dimensions > 2)
-        return cls(family, plane, positions, pairs, 1.0 * observed)
+        return cls(family, metric, family.located(sites, metric), pairs, 1.0 * observed)
+
+    @property
+    def plane(self) -> Metric:
+        """The metric, for those who want only its map."""
+        return self.metric
+
+    @cached_property
+    def all_kinds(self) -> dict[str, Real]:
+        """The fixed parameters too, with the bounds that the metric sets."""
+        return self.family.kinds_under(self.metric)
 
     @cached_property
     def kinds(self) -> dict[str, Real]:
-        return self.family.free()
+        return {name: self.all_kinds[name] for name in self.family.free()}
 
     @cached_property
     def lags(self) -> Floats:
@@ -80,9 +90,9 @@ class DependenceModel:
     def _given(self) -> dict[str, Value]:
         return self.family.given()
 
-    def positions_of(self, points: Sites) -> Floats:
+    def positions_of(self, points: Sites) -> Positions:
         """`positions` for other places."""
-        return self.plane.positions(points, elevation=self.positions.shape[1] > 2)
+        return self.family.located(points, self.metric)
 
     def fixing(self, values: Mapping[str, float]) -> "DependenceModel":
         """This model with more parameters fixed."""

@@ -6,14 +6,14 @@ not depend on the levels, so one sample serves common and rare events alike.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, singledispatch
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..fields.laws import Field, InvertedField
+from ..fields.inverted import InvertedField, reflected_rate
+from ..fields.laws import Field
 from ..fields.spectral import SpectralField
-from ..likelihoods.inverted import reflected_rate
 from ..likelihoods.pairwise import site_chance
 from .laws import Chance, JointLaw
 from .storms import FEWEST_ROUNDS, StormLaw
@@ -102,7 +102,6 @@ class ReflectedLaw(WeightedLaw):
 
     @cached_property
     def _storms(self) -> StormLaw:
-        assert isinstance(self.field.base, SpectralField)
         return StormLaw(self.field.base, self.simulations, self.seed)
 
     def all(self, rates: Floats) -> Chance:
@@ -111,10 +110,11 @@ class ReflectedLaw(WeightedLaw):
         return Chance(value, -value[:, None] * exponent.parts)
 
 
+@singledispatch
 def sampled_law(field: Field, simulations: int, seed: int) -> JointLaw:
-    """The most precise estimator that suits the process."""
-    if isinstance(field, SpectralField):
-        return StormLaw(field, simulations, seed)
-    if isinstance(field, InvertedField):
-        return ReflectedLaw(field, simulations, seed)
+    """The estimator for a process. This one serves any; a more precise one can be registered."""
     return WeightedLaw(field, simulations, seed)
+
+
+sampled_law.register(SpectralField, StormLaw)
+sampled_law.register(InvertedField, ReflectedLaw)

@@ -12,6 +12,7 @@ from ..fields.laws import Field
 from ..fits.fit import state_of
 from ..fits.lookup import parameter_values, posterior_of
 from ..likelihoods.pairwise import Law
+from ..spatial.metrics import Positions, lags_between
 from .labels import DRAW_DIMS
 from .places import Places
 
@@ -21,7 +22,7 @@ class Process:
     """`values` holds every parameter of the family, with chains laid end to end."""
 
     family: Family
-    positions: Floats
+    positions: Positions
     values: dict[str, Floats]
     shape: tuple[int, ...]  # (chain, draw), or () for the estimate
 
@@ -48,7 +49,8 @@ class Process:
 
     def pair(self) -> Law:
         """The law of the first and the last site, with a value of each argument for each draw."""
-        law = self.family.pair_law(self.positions[-1:] - self.positions[:1], self.values)
+        lag = lags_between(self.positions[:1], self.positions[-1:])
+        law = self.family.pair_law(lag, self.values)
         return law.with_arguments([np.broadcast_to(a, len(self.valid)) for a in law.arguments])
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy.spatial.distance import cdist
 
 from ..errors import InputError, listing, warn
 
@@ -55,11 +56,17 @@ class Plane:
     unit: str
     centre: tuple[float, float] = (0.0, 0.0)
 
+    geometries = "isotropic", "anisotropic", "climate"
+    highest_power = 2.0
+
     @classmethod
-    def around(cls, sites: Sites, distance: str | None = None) -> "Plane":
+    def around(cls, sites: Sites, distance: object = None) -> "Plane":
         """The plane of a network, for a user's `distance=` option."""
-        if distance not in (None, "km", "degrees"):
-            raise InputError(f"distance must be 'km', 'degrees' or None; got {distance!r}.")
+        if not (distance is None or (isinstance(distance, str) and distance in ("km", "degrees"))):
+            raise InputError(
+                "distance must be 'km', 'degrees', None, or a matrix with the site ids on both "
+                f"axes, as from river_distance(stations); got {distance!r:.80}."
+            )
         if not has_coordinates(sites):
             raise InputError(
                 f"Sites {listing(sites['site'].values, 3)} have no coordinates. Give a station "
@@ -77,6 +84,20 @@ class Plane:
             )
         return plane
 
+    @property
+    def description(self) -> str:
+        return "the units of x and y" if self.unit == "given" else self.unit
+
+    @property
+    def fingerprint(self) -> str:
+        return self.unit
+
+    def require_power(self, power: float, what: str) -> None:
+        """Every family is valid for straight lines."""
+
+    def between(self, first: Sites, second: Sites) -> np.ndarray:
+        return cdist(self.project(first), self.project(second))
+
     def project(self, sites: Sites) -> np.ndarray:
         """Positions as (site, 2), east then north."""
         if self.unit == "given":
@@ -91,9 +112,13 @@ class Plane:
         arc = np.arctan2(np.hypot(y, north), up)
         return EARTH_RADIUS_KM * np.column_stack([y, north]) / np.sinc(arc / np.pi)[:, None]
 
-    def positions(self, sites: Sites, elevation: bool = False) -> np.ndarray:
-        """`project`, with elevation as a third column if asked."""
-        if not elevation:
+    def located(self, sites: Sites, geometries: set[str]) -> np.ndarray:
+        """`project`, with elevation as a third column for the climate geometry."""
+        if other := geometries - set(self.geometries):
+            raise InputError(
+                f"The {listing(sorted(other))} geometry needs distance=river_distance(stations)."
+            )
+        if "climate" not in geometries:
             return self.project(sites)
         name = next((n for n in _ELEVATION_NAMES if n in sites.coords), _ELEVATION_NAMES[0])
         return np.column_stack([self.project(sites), _columns(sites, (name,))])

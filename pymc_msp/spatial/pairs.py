@@ -14,8 +14,11 @@ from scipy.spatial import KDTree
 from ..errors import InputError, listing, warn
 from ..guards import whole
 from .distances import Plane, Sites
+from .metrics import Metric, Positions, distances_between, lags_between
 
 MAX_PAIRS = 10_000_000
+# Ties, as on a grid, are all kept, so that the pairs do not depend on the order of sites.
+_TIE = 1 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -32,9 +35,9 @@ class Pairs:
     def __getitem__(self, index: Any) -> "Pairs":
         return Pairs(*(np.array(a[index]) for a in (self.first, self.second, self.weight)))
 
-    def lags(self, positions: np.ndarray) -> np.ndarray:
+    def lags(self, positions: Positions) -> np.ndarray:
         """The vector from each pair's first site to its second."""
-        return positions[self.second] - positions[self.first]
+        return lags_between(positions[self.first], positions[self.second])
 
     def adjacency(self, sites: int) -> sparse.csr_array:
         """The symmetric (site, site) matrix of weights."""
@@ -53,26 +56,40 @@ def _refuse_beyond_limit(count: int, sites: int) -> None:
         )
 
 
-def _near_pairs(xy: np.ndarray, max_distance: float | None, neighbours: int | None) -> np.ndarray:
-    n = len(xy)
-    if max_distance is not None and not (isinstance(max_distance, Real) and max_distance > 0):
-        raise InputError(f"max_distance must be a positive number; got {max_distance!r}.")
-    if neighbours is None and max_distance is None:
-        _refuse_beyond_limit(n * (n - 1) // 2, n)
-        return np.column_stack(np.triu_indices(n, 1))
-    tree = KDTree(xy)
-    reach = np.full(n, np.inf if max_distance is None else float(max_distance))
-    if neighbours is not None:
-        nearest = min(whole("neighbours", neighbours), n - 1)
+def _near_in_matrix(distance: np.ndarray, reach: np.ndarray, nearest: int | None) -> np.ndarray:
+    if nearest is not None:
+        reach = np.minimum(reach, np.partition(distance, nearest)[:, nearest])
+    near = distance <= reach[:, None] * _TIE
+    return np.argwhere(np.triu(near | near.T, 1))
+
+
+def _near_in_plane(xy: np.ndarray, reach: np.ndarray, nearest: int | None) -> np.ndarray:
+    n, tree = len(xy), KDTree(xy)
+    if nearest is not None:
         _refuse_beyond_limit(n * nearest // 2, n)
         reach = np.minimum(reach, tree.query(xy, [nearest + 1])[0][:, 0])
-    # Ties, as on a grid, are all kept, so that the pairs do not depend on the order of sites.
-    reach *= 1 + 1e-9
+    reach = reach * _TIE
     counts = tree.query_ball_point(xy, reach, return_length=True)
     _refuse_beyond_limit(int(counts.sum() - n) // 2, n)
     i, j = np.repeat(np.arange(n), counts), np.concatenate(tree.query_ball_point(xy, reach))
     keys = np.unique((np.minimum(i, j) * n + np.maximum(i, j))[i != j])
     return np.column_stack(np.divmod(keys, n))
+
+
+def _near_pairs(
+    sites: Sites, metric: Metric, max_distance: float | None, neighbours: int | None
+) -> np.ndarray:
+    n = sites.sizes["site"]
+    if max_distance is not None and not (isinstance(max_distance, Real) and max_distance > 0):
+        raise InputError(f"max_distance must be a positive number; got {max_distance!r}.")
+    if neighbours is None and max_distance is None:
+        _refuse_beyond_limit(n * (n - 1) // 2, n)
+        return np.column_stack(np.triu_indices(n, 1))
+    reach = np.full(n, np.inf if max_distance is None else float(max_distance))
+    nearest = None if neighbours is None else min(whole("neighbours", neighbours), n - 1)
+    if isinstance(metric, Plane):
+        return _near_in_plane(metric.project(sites), reach, nearest)
+    return _near_in_matrix(metric.between(sites, sites), reach, nearest)
 
 
 def _pair_weights(
@@ -101,18 +118,18 @@ def _pair_weights(
 
 def select_pairs(
     sites: Sites,
-    plane: Plane,
+    metric: Metric,
     max_distance: float | None = None,
     neighbours: int | None = None,
     weights: Weights | None = None,
 ) -> Pairs:
     """All pairs, or the near ones, leaving out those at one place and those of weight zero."""
-    xy, names = plane.project(sites), sites["site"].values
-    if len(xy) < 2:
-        raise InputError(f"Spatial dependence needs two sites or more; got {len(xy)}.")
-    index = _near_pairs(xy, max_distance, neighbours)
-    distance = np.hypot(*(xy[index[:, 0]] - xy[index[:, 1]]).T)
-    same = distance <= 1e-9 * np.ptp(xy, axis=0).max()
+    positions, names = metric.located(sites, set()), sites["site"].values
+    if len(names) < 2:
+        raise InputError(f"Spatial dependence needs two sites or more; got {len(names)}.")
+    index = _near_pairs(sites, metric, max_distance, neighbours)
+    distance = distances_between(positions[index[:, 0]], positions[index[:, 1]])
+    same = distance <= 1e-9 * distances_between(positions[:1], positions).max()
     if same.any():
         twins = listing(f"{names[i]} and {names[j]}" for i, j in index[same][:1000])
         warn(
@@ -127,6 +144,6 @@ def select_pairs(
     if not len(pairs):
         raise InputError(
             "No pair of distinct sites is left. Check the coordinates, and raise max_distance "
-            f"(in {plane.unit} units) or the weights."
+            f"(in {metric.description}) or the weights."
         )
     return pairs
