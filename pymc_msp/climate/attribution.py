@@ -1,5 +1,7 @@
 """How much likelier, and how much more intense, an event is in one climate than in another."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
@@ -12,21 +14,20 @@ from ..compat import Draws
 from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
 from ..fits.fit import Fit, state_of
-from ..likelihoods.gev import frechet_level, from_frechet
 from ..prediction.margins import Scenario, require_used, scenario_array
 from ..prediction.points import Points, on_grid
 from ..risk import labels
+from ..risk.extent import Extent, in_words, sites_needed
 from ..risk.intervals import noise_share
-from ..risk.joint import MOST_NOISE, evaluate
-from ..risk.labels import DRAW_DIMS, GEV, Levels, Sites
-from ..risk.places import Places
-from .contrast import Climate, Contrast, at_each_site, at_several_sites
-from .events import Extent, in_words, sites_needed
+from ..risk.joint import MOST_NOISE, Sampling, evaluate
+from ..risk.labels import DRAW_DIMS, Levels, Sites
+from ..risk.places import Places, places_of
+from .contrast import Contrast, at_each_site, at_several_sites
 
 _CLIMATE = "_climate"
 
 
-def _both_climates(fit: Fit, factual: Scenario, counterfactual: Scenario) -> Scenario:
+def _both_climates(fit: Fit, factual: Scenario | None, counterfactual: Scenario | None) -> Scenario:
     """One scenario with a dim for the climate, so that both share the points' coefficients."""
     for argument, scenario in ("factual", factual), ("counterfactual", counterfactual):
         if not isinstance(scenario, Mapping) or not scenario:
@@ -35,6 +36,7 @@ def _both_climates(fit: Fit, factual: Scenario, counterfactual: Scenario) -> Sce
                 f"{scenario!r}."
             )
         require_used(state_of(fit), list(scenario), argument)
+    assert factual is not None and counterfactual is not None
     if lone := sorted(set(factual) ^ set(counterfactual)):
         raise InputError(f"Only one climate sets {listing(lone)}. Give each a value in both.")
     both = {}
@@ -54,11 +56,11 @@ def _both_climates(fit: Fit, factual: Scenario, counterfactual: Scenario) -> Sce
     return both
 
 
-def _described(scenario: Scenario) -> str:
+def _described(scenario: Scenario | None) -> str:
     def shown(value: Any) -> str:
         return listing((f"{v:.4g}" if isinstance(v, float) else v for v in np.ravel(value)), 4)
 
-    return "; ".join(f"{name} = {shown(value)}" for name, value in scenario.items())
+    return "; ".join(f"{name} = {shown(value)}" for name, value in (scenario or {}).items())
 
 
 def _observed(places: Places, block: object, named: bool) -> xr.DataArray:
@@ -82,7 +84,7 @@ def _observed(places: Places, block: object, named: bool) -> xr.DataArray:
     return maxima.dropna("site")
 
 
-def _given_as(kind: str, event: Levels, places: Places) -> Value:
+def _given_as(kind: str, event: Levels | None, places: Places) -> Value:
     """The block or the period that names the event, or None if it is not named so."""
     if isinstance(event, Mapping) and set(event) == {kind} and kind not in places.names:
         return event[kind]
@@ -114,7 +116,8 @@ def _with_cautions(result: xr.Dataset, maskable: bool) -> xr.Dataset:
     if not lead and infinite.any():
         warn(
             f"{cases} the event is impossible in the counterfactual climate, whose fitted tail "
-            "ends before it, so the ratio is infinite. Pass draws= for a lower bound."
+            "ends before it, so the ratio is infinite. Pass draws= for a lower bound, or use "
+            "fit.with_tail('open')."
         )
     elif infinite.max() > 0.025:
         warn(
@@ -136,25 +139,27 @@ def _with_cautions(result: xr.Dataset, maskable: bool) -> xr.Dataset:
 
 
 def attribution(
-    fit: Fit,
-    sites: Sites,
-    event: Levels,
-    factual: Scenario,
-    counterfactual: Scenario,
+    fit: Fit | Any,
+    sites: Sites = None,
+    event: Levels | None = None,
+    factual: Scenario | None = None,
+    counterfactual: Scenario | None = None,
     draws: Draws | None = None,
     *,
     extent: Extent = "each",
     points: Points | None = None,
     simulations: int | None = None,
+    progressbar: bool = True,
     random_seed: Seed = None,
 ) -> xr.Dataset:
     """The probability ratio and the change in intensity of an event between two climates.
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit, or a fit of events
         Of margins that depend on a covariate. Events at several sites need dependence too.
-    sites : list of str, or None for all
+    sites : list of str, optional
+        All by default.
     event : float, list, dict or DataArray
         Levels, as for `exceedance_probability`; ``{"period": 50}`` for each site's own return
         level in the factual climate; or ``{"block": 2003}`` for what each site saw in that block.
@@ -165,8 +170,8 @@ def attribution(
         From `fit.sample`, `fit.bootstrap` or `fit.normal_draws`. Pass the result to `interval`.
     extent : {"each", "all", "any"} or int
         An answer for each site; or one, for the event that all, any, or at least so many of the
-        sites pass their levels in the same block.
-    points, simulations, random_seed
+        sites pass their levels in the same season, or for a fit of events in the same event.
+    points, simulations, progressbar, random_seed
         As for `joint_return_level`.
 
     Returns
@@ -186,31 +191,35 @@ def attribution(
     >>> round(found["factual_period"].item()), found["probability_ratio"].item() > 1
     (20, True)
     """
-    places, rng = Places.of(fit, sites, points), np.random.default_rng(random_seed)
-    scenario, sign = _both_climates(fit, factual, counterfactual), sign_of(fit.blocks)
+    places, sampling = (
+        places_of(fit, sites, points),
+        Sampling.of(simulations, progressbar, random_seed),
+    )
+    scenario, sign = _both_climates(places.fit, factual, counterfactual), sign_of(places.fit.blocks)
+    if event is None:
+        raise InputError("Give event=: a level, {'period': 50} or {'block': 2003}.")
     about = "the given levels"
     if (block := _given_as("block", event, places)) is not None:
         about, event = f"block {block}", _observed(places, block, sites is not None)
         places = places.only(event["site"].values.tolist())
     needed = sites_needed(extent, places)
-    gev = places.margins(scenario, draws, rng)
+    gev = places.margins(scenario, draws, sampling.rng)
     if (period := _given_as("period", event, places)) is not None:
         about = f"the return level of {listing(np.ravel(period), 4)} years"
         gev = labels.broadcast(gev, labels.as_periods(period), "period")
         now = gev.isel({_CLIMATE: 0})
-        level = from_frechet(frechet_level(now["_other"]), *(now[name] for name in GEV))
+        level = now["mu"].copy(data=places.law(now).level(1 / now["_other"].values))
     else:
-        gev = labels.broadcast(gev, sign * labels.as_levels(event, places.names), "level")
+        gev = labels.broadcast(gev, places.signed(labels.as_levels(event, places.names)), "level")
         level = gev["_other"].isel({_CLIMATE: 0})
     if np.isinf(level).any():
         raise InputError("The event's level is infinite. Give a finite one.")
-    parameters = [gev[name].isel({_CLIMATE: k}) for k in range(2) for name in GEV]
+    climates = [places.law(gev.isel({_CLIMATE: k})) for k in range(2)]
 
-    attrs = labels.data_attrs(fit) | {"event": about, "extent": in_words(needed, len(places.names))}
+    attrs = places.attrs | {"event": about, "extent": in_words(needed, len(places.names))}
     attrs |= {"factual": _described(factual), "counterfactual": _described(counterfactual)}
     if needed is None:
-        arrays = [parameter.values for parameter in parameters]
-        found = at_each_site(level.values, Climate(*arrays[:3]), Climate(*arrays[3:]))
+        found = at_each_site(level.values, *climates)
         result = _dataset(found, level, sign, attrs["units"])
         result["event_level"] = (
             (sign * level).drop_attrs(deep=False).assign_attrs(units=attrs["units"])
@@ -219,7 +228,7 @@ def attribution(
             result = on_grid(result, points)
     else:
         measure, fields = partial(at_several_sites, needed), {"field": np.array(Contrast._fields)}
-        joint = evaluate(measure, places, draws, [level, *parameters], simulations, rng, fields)
+        joint = evaluate(measure, places, draws, level, [level.values, *climates], sampling, fields)
         like = joint.isel(field=0, drop=True)
         result = _dataset(Contrast(*np.moveaxis(joint.values, -1, 0)), like, sign, attrs["units"])
         if "mc_error" in result.coords:

@@ -1,16 +1,15 @@
 """One event in two climates, on plain arrays. Values are maxima: minima come negated."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..likelihoods.gev import rates_of
+from ..likelihoods.marginal import Marginal
 from ..likelihoods.pairwise import site_chance
+from ..risk.extent import chance_of_at_least, tolerance_of
 from ..risk.laws import Chance, JointLaw
-from .events import chance_of_at_least, tolerance_of, where_equal
+from ..risk.roots import where_equal
 
 # exp of anything smaller in size is a normal double.
 _FAR = 700.0
@@ -28,29 +27,8 @@ class Contrast(NamedTuple):
     counterfactual: Floats
 
 
-@dataclass(frozen=True)
-class Climate:
-    """GEV parameters over (..., site)."""
-
-    mu: Floats
-    sigma: Floats
-    xi: Floats
-
-    def log_rates(self, level: Floats) -> Floats:
-        """log t(level): −∞ above the support and +∞ below it."""
-        z = (level - self.mu) / self.sigma
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(self.xi == 0, -z, -np.log1p(np.maximum(self.xi * z, -1)) / self.xi)
-
-    def level(self, log_rate: Floats) -> Floats:
-        """The inverse of `log_rates`, which at an infinite rate is an end of the support."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            reduced = np.where(self.xi == 0, -log_rate, np.expm1(-self.xi * log_rate) / self.xi)
-        return self.mu + self.sigma * reduced
-
-    @cached_property
-    def ceiling(self) -> Floats:
-        return self.level(np.array(-np.inf))
+def _ceiling(climate: Marginal) -> Floats:
+    return climate.from_log_frechet(np.inf)
 
 
 def _limit_of_ratio(log_rates: Floats, room: Floats) -> Floats:
@@ -67,17 +45,17 @@ def _limit_of_ratio(log_rates: Floats, room: Floats) -> Floats:
     return np.where(np.isneginf(log_rates).all(0), limit, ratio)
 
 
-def at_each_site(level: Floats, factual: Climate, counterfactual: Climate) -> Contrast:
+def at_each_site(level: Floats, factual: Marginal, counterfactual: Marginal) -> Contrast:
     """Beyond the factual support, the change is that of the support's end."""
-    log_rates = np.array([factual.log_rates(level), counterfactual.log_rates(level)])
-    before = counterfactual.level(log_rates[0])
+    log_rates = -np.array([factual.log_frechet(level), counterfactual.log_frechet(level)])
+    before = counterfactual.from_log_frechet(-log_rates[0])
     with np.errstate(all="ignore"):
         chances = site_chance(np.exp(log_rates))
         ratio = chances[0] / chances[1]
-        change = factual.level(log_rates[0]) - before
+        change = factual.from_log_frechet(-log_rates[0]) - before
         share = _relative(change, before)
     if (lost := ~chances.any(0)).any():
-        room = np.array([factual.ceiling[lost], counterfactual.ceiling[lost]])
+        room = np.array([_ceiling(factual[lost]), _ceiling(counterfactual[lost])])
         ratio[lost] = _limit_of_ratio(log_rates[:, lost], room)
     return Contrast(ratio, change, share, chances[0], chances[1])
 
@@ -96,7 +74,7 @@ def _moves(
     law: JointLaw,
     level: Floats,
     unit: Floats,
-    climates: tuple[Climate, Climate],
+    climates: tuple[Marginal, Marginal],
     target: Floats,
 ) -> tuple[Floats, Floats]:
     """How far all levels move, in `unit`s, to be equally likely in the two climates.
@@ -105,31 +83,31 @@ def _moves(
     The counterfactual move lies between the least and the greatest that the sites need alone.
     """
     factual, other = climates
-    log_rates = np.nan_to_num(
-        factual.log_rates(level), nan=np.nan, neginf=-_DECIDED, posinf=_DECIDED
-    )
-    alone = (other.level(log_rates) - factual.level(log_rates)) / unit
+    x = np.nan_to_num(factual.log_frechet(level), nan=np.nan, neginf=-_DECIDED, posinf=_DECIDED)
+    alone = (other.from_log_frechet(x) - factual.from_log_frechet(x)) / unit
 
     def chance(move: Floats, rows: Integers) -> Floats:
         moved = level[rows] + move[:, None] * unit[rows]
-        rates = rates_of(moved, other.mu[rows], other.sigma[rows], other.xi[rows])
+        rates = other[rows].rate(moved)
         return chance_of_at_least(needed, law.rows(rows), rates).value
 
-    move = where_equal(chance, target, alone.min(1), alone.max(1), tolerance_of(needed, law, level))
-    room = [_kth_largest((climate.ceiling - level) / unit, needed) for climate in climates]
+    tolerance = tolerance_of(needed, law, level.shape[1])
+    move = where_equal(chance, target, alone.min(1), alone.max(1), tolerance)
+    room = [_kth_largest((_ceiling(climate) - level) / unit, needed) for climate in climates]
     return np.minimum(room[0], 0), np.where(room[0] <= 0, room[1], move)
 
 
-def at_several_sites(needed: int, law: JointLaw, *arguments: Floats) -> tuple[Floats, Floats]:
+def at_several_sites(
+    needed: int, law: JointLaw, level: Floats, factual: Marginal, counterfactual: Marginal
+) -> tuple[Floats, Floats]:
     """A `Contrast` as (row, field), and Monte Carlo errors, of which only the ratio's is found.
 
-    The arguments are the levels, then μ, σ and ξ in each climate. One sample of `law` serves both
-    climates, so that most of its noise cancels in the ratio.
+    One sample of `law` serves both climates, so that most of its noise cancels in the ratio.
     """
-    level, climates = arguments[0], (Climate(*arguments[1:4]), Climate(*arguments[4:]))
-    log_rates = np.array([climate.log_rates(level) for climate in climates])
+    climates = factual, counterfactual
+    log_rates = -np.array([climate.log_frechet(level) for climate in climates])
     now, then = (chance_of_at_least(needed, law, np.exp(r.clip(None, _FAR))) for r in log_rates)
-    room = _kth_largest(np.array([climate.ceiling - level for climate in climates]), needed)
+    room = _kth_largest(np.array([_ceiling(climate) - level for climate in climates]), needed)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         ratio = now.value / then.value
         error = Chance(ratio, (now.parts - ratio[:, None] * then.parts) / then.value[:, None]).error

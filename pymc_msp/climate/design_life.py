@@ -4,6 +4,8 @@ Given its covariates each block is independent, so a level holds throughout with
 Π (1 − pₜ).
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -15,21 +17,21 @@ import xarray as xr
 
 from ..arrays import Floats, Integers, Seed
 from ..compat import Draws
-from ..data.tails import sign_of
 from ..errors import InputError, listing
 from ..fits.fit import Fit, state_of
 from ..guards import check_size
-from ..likelihoods.gev import from_frechet, rates_of
+from ..likelihoods.marginal import Marginal
 from ..likelihoods.pairwise import site_chance
 from ..prediction.margins import Scenario, require_used
 from ..prediction.points import Points, on_grid
 from ..prediction.whole_block import level_of_rate
 from ..risk import labels
-from ..risk.joint import announced, evaluate
-from ..risk.labels import GEV, Levels, Numbers, Sites
+from ..risk.extent import Extent, chance_of_at_least, in_words, sites_needed, tolerance_of
+from ..risk.joint import Sampling, announced, evaluate
+from ..risk.labels import Levels, Numbers, Sites
 from ..risk.laws import Chance, JointLaw
-from ..risk.places import Places
-from .events import Extent, chance_of_at_least, in_words, sites_needed, tolerance_of, where_equal
+from ..risk.places import Places, places_of
+from ..risk.roots import COMMONEST_RATE, solved_level, where_equal
 
 _TIMES = ("block", "year")
 _FILL = (
@@ -104,39 +106,37 @@ def _at_least_once(needed: int, law: JointLaw, rates: Floats) -> Chance:
     return Chance(-np.expm1(log_safe), parts)
 
 
-def _by_block(parameters: tuple[Floats, ...]) -> Floats:
-    """μ for each block, then σ, then ξ, as (3, row, block, site)."""
-    return np.reshape(parameters, (3, -1, *parameters[0].shape)).swapaxes(1, 2)
+def _level_of_total(margins: Marginal, rate: Floats) -> Floats:
+    """The level at which the rates of `margins` (row, part) add up to `rate` (row)."""
+    if margins.open_from is None and margins.zero is None:
+        return level_of_rate(np.array([margins.mu, margins.sigma, margins.xi]), 1.0, rate)
+    alone = margins.from_frechet(margins.shape[1] / rate[:, None])
+    return where_equal(
+        lambda y, rows: margins[rows].rate(y[:, None]).sum(1), rate, alone.min(1), alone.max(1)
+    )
 
 
 def _joint_probability(
-    needed: int, law: JointLaw, level: Floats, *parameters: Floats
+    needed: int, law: JointLaw, level: Floats, margins: Marginal
 ) -> tuple[Floats, Floats]:
-    chance = _at_least_once(needed, law, rates_of(level[:, None], *_by_block(parameters)))
+    chance = _at_least_once(needed, law, margins.rate(level[:, None]))
     return chance.value, chance.error
 
 
 def _joint_level(
-    needed: int, law: JointLaw, probability: Floats, *parameters: Floats
+    needed: int, within: str, law: JointLaw, probability: Floats, margins: Marginal
 ) -> tuple[Floats, Floats]:
-    """The root lies between its values for all and for any of independent sites."""
-    gev, target = _by_block(parameters), probability[:, 0]
-    _, rows, blocks, sites = gev.shape
+    """In one season, the root lies between its values for all and for any of independent sites."""
+    (rows, blocks, sites), target = margins.shape, probability[:, 0]
     rate = -np.log1p(-target)
-    each = site_chance(rate / blocks) ** (1 / sites)
-    low = from_frechet(-1 / np.log1p(-each)[:, None, None], *gev).min((1, 2))
-    high = level_of_rate(gev.reshape(3, rows, -1), 1.0, rate)
+    low = margins.level(site_chance(rate / blocks)[:, None, None] ** (1 / sites)).min((1, 2))
+    high = _level_of_total(margins.reshape(rows, -1), rate)
+    floor = margins.from_frechet(1 / COMMONEST_RATE).min((1, 2)) if within == "event" else None
 
-    def chance(level: Floats, rows: Integers) -> Chance:
-        return _at_least_once(needed, law.rows(rows), rates_of(level[:, None, None], *gev[:, rows]))
+    def chance(level: Floats, rows: Integers) -> tuple[Floats, Floats]:
+        return _joint_probability(needed, law.rows(rows), level[:, None], margins[rows])
 
-    tolerance = tolerance_of(needed, law, probability)
-    level = where_equal(lambda y, at: chance(y, at).value, target, low, high, tolerance)
-    every, step = np.arange(rows), 0.1 * gev[1].mean((1, 2))
-    error = chance(level, every).error
-    if error.any():
-        error *= 2 * step / (chance(level - step, every).value - chance(level + step, every).value)
-    return level, error
+    return solved_level(chance, target, (low, high), tolerance_of(needed, law, sites), floor)
 
 
 def _over_path(
@@ -146,15 +146,13 @@ def _over_path(
     at: Scenario,
     draws: Draws | None,
     extent: Extent,
-    simulations: int | None,
-    random_seed: Seed,
+    sampling: Sampling,
 ) -> xr.DataArray:
     """Levels from `given` probabilities, or the reverse. Minima are negated on both sides."""
-    needed, rng = sites_needed(extent, places), np.random.default_rng(random_seed)
-    scenario, blocks = _path(places.fit, at)
+    needed, (scenario, blocks) = sites_needed(extent, places), _path(places.fit, at)
     if "block" in given.dims:
         raise InputError("One level or probability holds for the whole path: drop its 'block' dim.")
-    gev = places.margins(scenario, draws, rng)
+    gev = places.margins(scenario, draws, sampling.rng)
     if "block" not in gev.dims:
         gev = gev.drop_vars("block", errors="ignore").expand_dims(block=len(blocks))
     cases = math.prod(n for dim, n in given.sizes.items() if dim not in gev.dims)
@@ -163,31 +161,33 @@ def _over_path(
     gev = gev.drop_vars([name for name, c in gev.coords.items() if "block" in c.dims])
     like = gev["_other"].isel(block=0)
     if needed is None:
-        stacked = np.array([gev[name].transpose(..., "block").values for name in GEV])
+        margins = places.law(gev.transpose(..., "block")).reshape(-1, len(blocks))
         if levels_wanted:
-            values = level_of_rate(stacked, 1.0, -np.log1p(-like.values))
+            values = _level_of_total(margins, -np.log1p(-like.values.ravel()))
         else:
-            values = site_chance(rates_of(like.values[..., None], *stacked).sum(-1))
-        found = like.copy(data=values).drop_attrs(deep=False)
+            values = site_chance(margins.rate(like.values.reshape(-1, 1)).sum(1))
+        found = like.copy(data=values.reshape(like.shape)).drop_attrs(deep=False)
     else:
-        measure = partial(_joint_level if levels_wanted else _joint_probability, needed)
-        arguments = [like, *(gev[name].isel(block=b) for name in GEV for b in range(len(blocks)))]
-        found = evaluate(measure, places, draws, arguments, simulations, rng)
+        measure = partial(_joint_probability, needed)
+        if levels_wanted:
+            measure = partial(_joint_level, needed, places.within)
+        margins = places.law(gev.transpose(..., "block", "site"))
+        found = evaluate(measure, places, draws, like, [like.values, margins], sampling)
     return found.assign_attrs(blocks=len(blocks), extent=in_words(needed, len(places.names)))
 
 
-def _finished(found: xr.DataArray, grid: Points | None, fit: Fit, name: str) -> xr.DataArray:
+def _finished(found: xr.DataArray, grid: Points | None, places: Places, name: str) -> xr.DataArray:
     if "site" not in found.dims:
-        return announced(found, fit, name)
+        return announced(found, places, name)
     if grid is not None:
         found = on_grid(found.to_dataset(name=name), grid)[name].assign_attrs(found.attrs)
-    found = found.rename(name).assign_attrs(labels.data_attrs(fit))
+    found = found.rename(name).assign_attrs(places.attrs)
     labels.warn_of_missing(found, maskable=grid is not None)
     return found
 
 
 def design_level(
-    fit: Fit,
+    fit: Fit | Any,
     probability: Numbers,
     at: Scenario,
     sites: Sites = None,
@@ -196,20 +196,22 @@ def design_level(
     extent: Extent = "each",
     points: Points | None = None,
     simulations: int | None = None,
+    progressbar: bool = True,
     random_seed: Seed = None,
 ) -> xr.DataArray:
     """The level that is passed at least once, with this probability, during a path of covariates.
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit, or a fit of events
+        Events at several sites need dependence.
     probability : float or list of float
         For the whole path. A list becomes the dim `probability`.
     at : dict
         As for `predict_margins`, with at least one covariate that runs over the blocks of the
         design life: a Series indexed by year, or a DataArray over `block`. A model with no trend
         takes ``{"block": range(2030, 2080)}``.
-    sites, draws, extent, points, simulations, random_seed
+    sites, draws, extent, points, simulations, progressbar, random_seed
         As for `attribution`. With several sites in one event, they share one level.
 
     Returns
@@ -226,20 +228,20 @@ def design_level(
     >>> msp.design_probability(fit, level, {"soi": path}, "SIM01").round(6).item()
     0.1
     """
-    chances = labels.as_numbers(probability, "probability")
-    if not ((chances > 0) & (chances < 1)).all():
-        raise InputError(f"probability must lie between 0 and 1, like 0.1; got {probability!r}.")
+    chances = labels.as_chances(probability)
     if "site" in chances.dims and extent != "each":
         raise InputError("An event at several sites has one probability for them all.")
-    places = Places.of(fit, sites, points)
-    found = _over_path(True, places, chances, at, draws, extent, simulations, random_seed)
-    found = found.copy(data=sign_of(fit.blocks) * found.values)
-    found = _finished(found, points if sites is None else None, fit, "design_level")
-    return labels.warn_below_zero(found, fit)
+    places, sampling = (
+        places_of(fit, sites, points),
+        Sampling.of(simulations, progressbar, random_seed),
+    )
+    found = places.signed(_over_path(True, places, chances, at, draws, extent, sampling))
+    found = _finished(found, points if sites is None else None, places, "design_level")
+    return labels.warn_below_zero(found, places.fit)
 
 
 def design_probability(
-    fit: Fit,
+    fit: Fit | Any,
     level: Levels,
     at: Scenario,
     sites: Sites = None,
@@ -248,12 +250,22 @@ def design_probability(
     extent: Extent = "each",
     points: Points | None = None,
     simulations: int | None = None,
+    progressbar: bool = True,
     random_seed: Seed = None,
 ) -> xr.DataArray:
     """The chance that `level` is passed at least once during a path: `design_level` inverted.
 
-    `level` is as for `exceedance_probability`, and may differ between sites. The other arguments
-    are those of `design_level`.
+    Parameters
+    ----------
+    level : float, list, dict or DataArray
+        As for `exceedance_probability`: it may differ between sites.
+    fit, at, sites, draws, extent, points, simulations, progressbar, random_seed
+        As for `design_level`.
+
+    Returns
+    -------
+    DataArray
+        Over ([chain, draw,] other scenario dims..., levels..., site).
 
     Examples
     --------
@@ -263,8 +275,11 @@ def design_probability(
     >>> msp.design_probability(fit, level, {"block": range(100)}, "SIM01").round(3).item()
     0.634
     """
-    places = Places.of(fit, sites, points)
-    levels = sign_of(fit.blocks) * labels.as_levels(level, places.names)
-    found = _over_path(False, places, levels, at, draws, extent, simulations, random_seed)
-    found = _finished(found, points if sites is None else None, fit, "design_probability")
+    places, sampling = (
+        places_of(fit, sites, points),
+        Sampling.of(simulations, progressbar, random_seed),
+    )
+    levels = places.signed(labels.as_levels(level, places.names))
+    found = _over_path(False, places, levels, at, draws, extent, sampling)
+    found = _finished(found, points if sites is None else None, places, "design_probability")
     return found.assign_attrs(units="1")

@@ -62,7 +62,9 @@ class Marginal:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*map(np.shape, (self.mu, self.sigma, self.xi, self.zero)))
+        return np.broadcast(
+            self.mu, self.sigma, self.xi, 0 if self.zero is None else self.zero
+        ).shape
 
     @property
     def known(self) -> np.ndarray:

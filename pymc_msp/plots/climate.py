@@ -1,5 +1,7 @@
 """Plots of attribution, design life and durations."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
 from itertools import cycle
 
@@ -79,6 +81,12 @@ def attribution(
         From `attribution`.
     quantity : {"probability_ratio", "intensity_change", "intensity_change_percent"}
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -131,6 +139,12 @@ def design_curve(result: xr.DataArray, site: str | None = None, *, ax: Axes | No
     site : str, optional
         Needed if the result has several.
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -169,6 +183,12 @@ def duration_curves(
         Needed if the result has several.
     quantity : {"intensity", "depth"}
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------

@@ -1,6 +1,9 @@
 """Plots of return levels and joint risk."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
@@ -10,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from scipy.stats import binom
 
+from ..arrays import Seed
 from ..compat import Draws
 from ..data.covariates import formula_variable
 from ..data.tails import of_minima, sign_of
@@ -17,13 +21,13 @@ from ..data.titles import site_titles
 from ..errors import InputError, listing
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import site_indices
-from ..likelihoods.gev import from_frechet
-from ..prediction.margins import Scenario, gev_parameters
+from ..prediction.margins import Scenario
 from ..risk import labels
+from ..risk.extent import Extent, either_name, sites_needed
 from ..risk.intervals import interval
 from ..risk.joint import MOST_NOISE
 from ..risk.levels import joint_return_level
-from ..risk.places import Places
+from ..risk.places import Places, places_of
 from .canvas import BAND, BLUE, GREY, INK, LEGEND, RED, axes_for, plain, with_units
 from .lettering import letter
 
@@ -53,29 +57,37 @@ def _plain_log_ticks(axis: Any, subs: Sequence[float]) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _observed(fit: Fit, sites: list[str], gev: xr.Dataset | None, event: str) -> np.ndarray:
-    """The complete blocks' values, most extreme first, moved to the margins `gev` if given."""
-    columns = site_indices(fit, sites)
+def _observed(places: Places, at: Scenario | None, moved: bool, needed: int) -> np.ndarray:
+    """The level that `needed` sites reached in each complete block, most extreme first.
+
+    If `moved`, each maximum keeps its place in its own block's law, and takes that of `at`.
+    """
+    fit = places.fit
+    columns = site_indices(fit, places.names)
     values = fit.blocks["maxima"].values[:, columns]
-    if gev is not None:
-        z = fit.frechet.values[:, columns]
-        moved = from_frechet(z, *(gev[name].values.ravel() for name in labels.GEV))
+    if moved:
+        z, gev = fit.frechet.values[:, columns], places.margins(at, None, None)
+        # The fit's own transform is by the GEV, whatever its tail.
+        law = replace(places.law(gev), open_from=None, zero=None).reshape(-1)
         # A maximum outside the fitted support cannot be moved, but must be seen.
-        values = np.where(np.isnan(z), values, moved)
+        values = np.where(np.isnan(z), values, law.from_frechet(z))
+    if "zero" in fit.blocks:
+        values = np.where(fit.blocks["zero"].values[:, columns], 0.0, values)
     values = values[np.isfinite(values).all(1)]
-    return sign_of(fit.blocks) * np.sort(values.min(1) if event == "all" else values.max(1))[::-1]
+    return sign_of(fit.blocks) * np.sort(np.sort(values, axis=1)[:, -needed])[::-1]
 
 
 def return_level_curve(
-    fit: Fit,
-    sites: str | Sequence[str],
+    fit: Fit | Any,
+    sites: str | Sequence[str] | None = None,
     at: Scenario | None = None,
     draws: Draws | None = None,
     *,
-    event: str = "all",
+    extent: Extent = "all",
     max_period: float = 200,
-    random_seed: Any = None,
+    random_seed: Seed = None,
     ax: Axes | None = None,
+    event: Extent | None = None,
 ) -> Axes:
     """Return level against period, with a 95% band if there are draws, and the observed maxima.
 
@@ -84,13 +96,19 @@ def return_level_curve(
 
     Parameters
     ----------
-    fit : Fit
-    sites : str or list of str
-        One site, or several for their joint return level.
-    at, draws, event, random_seed
+    sites : str or list of str, optional
+        One site, or several for their joint return level; all by default.
+    fit, at, draws, extent, random_seed, event
         As for `joint_return_level`. Each scenario has a curve.
     max_period : float
+        Where the curve ends.
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -98,12 +116,14 @@ def return_level_curve(
     >>> fit = msp.fit_margins(msp.demo_blocks(), mu="(1 + soi | site)")
     >>> ax = msp.plots.return_level_curve(fit, "SIM01", {"soi": -1}, fit.normal_draws(500))
     """
-    names, longest = Places.of(fit, sites).names, labels.as_periods(max_period)
+    places, longest = places_of(fit, sites), labels.as_periods(max_period)
+    names, extent = places.names, either_name(extent, event)
     if longest.ndim or longest <= 2:
         raise InputError(f"max_period must be one number above 2; got {max_period!r}.")
     periods = 1 + np.geomspace(0.02, float(longest) - 1, _CURVE_POINTS)
-    options: dict[str, Any] = {"event": event, "random_seed": random_seed}
-    found = joint_return_level(fit, names, periods, at, draws, **options)
+    found = joint_return_level(
+        fit, names, periods, at, draws, extent=extent, random_seed=random_seed
+    )
     lines = found.to_dataset(name="median") if draws is None else interval(found)
     dims = [dim for dim in lines["median"].dims if dim != "period"]
     cases = list(np.ndindex(*(lines.sizes[dim] for dim in dims)))
@@ -122,22 +142,28 @@ def return_level_curve(
         middle = "Estimate" if draws is None else "Median"
         ax.plot(periods, line["median"], style, color=colour, label=f"{middle}, {name}".strip(", "))
 
-    variables = state_of(fit).margin_model.design.variables
-    moved = len(cases) == 1 and any(
-        "block" in formula_variable(fit.blocks, name).dims for name in variables
-    )
-    observed = _observed(fit, names, gev_parameters(fit, at, None, names) if moved else None, event)
-    # Gringorten's plotting positions are nearly unbiased for a GEV.
-    spacing = (len(observed) + 0.12) / (np.arange(len(observed)) + 0.56)
-    label = "Observed, moved to this scenario" if moved else "Observed"
-    ax.plot(spacing, observed, "o", ms=4, mfc="white", mec=INK, mew=0.8, label=label)
+    blocks, needed = places.fit.blocks, sites_needed(extent, places) or 1
+    # Maxima of one season say nothing of whether several sites passed a level in one event.
+    if places.within == "season" or needed == 1:
+        variables = state_of(places.fit).margin_model.design.variables
+        moved = len(cases) == 1 and any(
+            "block" in formula_variable(blocks, name).dims for name in variables
+        )
+        observed = _observed(places, at, moved, needed)
+        # Gringorten's plotting positions are nearly unbiased for a GEV.
+        spacing = (len(observed) + 0.12) / (np.arange(len(observed)) + 0.56)
+        label = "Observed, moved to this scenario" if moved else "Observed"
+        ax.plot(spacing, observed, "o", ms=4, mfc="white", mec=INK, mew=0.8, label=label)
 
     verb = "fall below" if of_minima(found) else "exceed"
-    titles = [f"{event.capitalize()} of {len(names)} sites {verb}"]
+    many = extent.capitalize() if isinstance(extent, str) else f"At least {extent}"
+    titles = [f"{many} of {len(names)} sites {verb}"]
     if len(names) <= 2:
-        numbers = [f"Site {place + 1}" for place in site_indices(fit, names)]
-        joined = (" and " if event == "all" else " or ").join
-        titles = [joined(site_titles(fit.blocks)[names]), joined(names), joined(numbers)]
+        numbers = [f"Site {place + 1}" for place in site_indices(places.fit, names)]
+        joined = (" and " if needed == 2 else " or ").join
+        titles = [joined(site_titles(blocks)[names]), joined(names), joined(numbers)]
+    if places.within == "event" and needed > 1:
+        titles = [f"{title}, in one event" for title in titles]
     ax.set(xscale="log", xlabel="Return period (years)")
     ax.set_ylabel(with_units("Return level", found.attrs["units"]))
     letter(ax.set_title("", loc="left", fontsize="medium", wrap=True), *titles)
@@ -161,6 +187,12 @@ def return_level_contours(
     coverage : list of float
         The probability inside each contour, at most 0.99.
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -205,6 +237,12 @@ def sites_exceeding(result: xr.DataArray, *, ax: Axes | None = None) -> Axes:
         From `exceedance_count`, for one period or set of levels. With draws it gets a 95% band,
         and without, bars of two Monte Carlo errors.
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -228,12 +266,15 @@ def sites_exceeding(result: xr.DataArray, *, ax: Axes | None = None) -> Axes:
     ax.set_yscale("log")
     what = "their levels"
     if "period" in result.coords:
+        what = f"their own {result['period'].item():g}-year level"
+    if result.attrs.get("within") == "event":
+        what += ", in one event"
+    elif "period" in result.coords:
         period, bottom = result["period"].item(), ax.get_ylim()[0]
         law = binom(len(result.attrs["sites"]), 1 / period)
         alone = law.sf(counts - 1) if at_least else law.pmf(counts)
         ax.plot(counts, alone, "s--", color=INK, ms=3, lw=1, label="If sites were independent")
         ax.set_ylim(bottom, min(1.5 * max(alone.max(), float(middle.max())), 1.05))
-        what = f"their own {period:g}-year level"
     side = "below" if of_minima(result) else "above"
     ax.set_xlabel(f"Number of sites {side} {what}")
     ax.set_ylabel(f"Yearly probability of {'at least' if at_least else 'exactly'} so many")

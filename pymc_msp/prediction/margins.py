@@ -1,5 +1,7 @@
 """GEV parameters under covariate scenarios, at stations or at ungauged points."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -25,13 +27,16 @@ from .whole_block import gev_of_mixture, typical_days
 
 Scenario = Mapping[str, Any]
 #: The name of the chance that a block's value is zero, where a fit has one.
-ZERO = "p_zero"
+ZERO = "zero_chance"
 
-_TOO_MANY = (
+FEWER_VALUES = (
     "Thin the draws, as with draws.sel(draw=slice(None, None, 10)), or ask for fewer points, "
     "scenarios or blocks."
 )
 _VALUES_AT_ONCE = 2_000_000
+# A covariate further than this many times its range from that range is taken for a slip. The year
+# 2100 after 25 years of record, or 4 °C of warming after 50, is nearer.
+_FAR_OUTSIDE = 5.0
 
 
 def scenario_array(name: str, value: Any, argument: str = "at") -> xr.DataArray:
@@ -72,6 +77,20 @@ def _as_the_stations(lon: xr.DataArray, blocks: xr.Dataset) -> xr.DataArray:
     return lon.copy(data=near_longitude(lon.values, stations))
 
 
+def _warn_if_far(name: str, value: xr.DataArray, trained: xr.DataArray) -> None:
+    if not {value.dtype.kind, trained.dtype.kind} <= set("iuf"):
+        return
+    low, high = float(np.nanmin(trained.values)), float(np.nanmax(trained.values))
+    far = np.maximum(low - value.values, value.values - high) > _FAR_OUTSIDE * (high - low)
+    if high > low and far.any():
+        warn(
+            f"{name} = {listing((f'{v:.4g}' for v in np.unique(value.values[far])), 3)} is far "
+            f"outside the {low:.4g} to {high:.4g} on which the model was fitted, so the result "
+            f"rests on the formula alone. Give {name} in the same units, and from the same "
+            "baseline, as in the fit."
+        )
+
+
 def covariates_at(
     estimate: Estimate, at: Scenario | None, sites: xr.Dataset, gauged: bool
 ) -> dict[str, xr.DataArray]:
@@ -109,6 +128,7 @@ def covariates_at(
                 raise InputError(f"{name!r} has no value for {listing(lacking)}. Supply one.")
             value = value.sel(site=sites["site"].values)
         out[name] = _as_the_stations(value, blocks) if name == "lon" else value
+        _warn_if_far(name, out[name], trained)
     return out
 
 
@@ -125,7 +145,7 @@ class _Conditions:
     @classmethod
     def of(
         cls, estimate: Estimate, at: Scenario | None, where: xr.Dataset, gauged: bool
-    ) -> "_Conditions":
+    ) -> _Conditions:
         covariates, design = (
             covariates_at(estimate, at, where, gauged),
             estimate.margin_model.design,
@@ -136,7 +156,7 @@ class _Conditions:
         within = [name for name in design.variables if name not in covariates]
         days, shares = typical_days(estimate.blocks, within, where["site"].values)
         shape = (*sizes.values(), shares.shape[1])
-        check_size(np.prod(shape, dtype=float), advice=_TOO_MANY)
+        check_size(np.prod(shape, dtype=float), advice=FEWER_VALUES)
         data = {n: frame[f"_{n}"].variable.set_dims(sizes).values[..., None] for n in covariates}
         return cls(design, frame, sizes, design.columns_at(data | days, shape), shares)
 
@@ -198,8 +218,13 @@ def gev_parameters(
     conditions = _Conditions.of(estimate, at, where, gauged=points is None)
     lead: dict[Hashable, int] = {d: values.sizes[d] for d in ("chain", "draw") if d in values.dims}
     sizes = lead | conditions.sizes
-    check_size(np.prod(list(sizes.values()), dtype=float), advice=_TOO_MANY)
+    check_size(np.prod(list(sizes.values()), dtype=float), advice=FEWER_VALUES)
+    zero = values.get(ZERO)
     if points is not None:
+        zero, values = (
+            None if zero is None else zero.mean("site"),
+            values.drop_vars(ZERO, errors="ignore"),
+        )
         posterior = None if draws is None else posterior_of(draws)
         if "lon" in where.coords:
             where = where.assign_coords(
@@ -216,8 +241,8 @@ def gev_parameters(
             "The log link avoids this."
         )
     gev = {"mu": mu, "sigma": np.where(sigma > 0, sigma, np.nan), "xi": xi}
-    if ZERO in values:
-        gev[ZERO] = values[ZERO].variable.set_dims(sizes).values
+    if zero is not None:
+        gev[ZERO] = zero.variable.set_dims(sizes).values
     coords = {**conditions.frame.coords, **{dim: values[dim].values for dim in lead}}
     return xr.Dataset({name: (tuple(sizes), v) for name, v in gev.items()}, coords)
 
@@ -261,6 +286,7 @@ def predict_margins(
     Parameters
     ----------
     fit : Fit
+        Any fit with margins.
     at : dict, optional
         Covariate values. A list becomes a dim of that name; DataArrays that share a dim vary
         together. A covariate left out is set to its mean, with a warning. One that changes
@@ -278,7 +304,9 @@ def predict_margins(
     Returns
     -------
     Dataset
-        `mu`, `sigma` and `xi`. For minima, those of the negated values.
+        `mu`, `sigma` and `xi`. For minima, those of the negated values. If some blocks were zero,
+        these describe the others, and `zero_chance` is the chance of such a block. An open tail
+        does not show here: it changes the law above its 3-year level, and no parameter.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """The chance that one storm sets the extremes of two places."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 

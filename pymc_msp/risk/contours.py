@@ -1,5 +1,7 @@
 """The paper's figure 3: where two sites' largest values in many years fall together."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
@@ -12,11 +14,10 @@ from ..data.tails import sign_of
 from ..data.titles import site_titles
 from ..errors import InputError, listing, warn
 from ..fits.fit import Fit
-from ..likelihoods.gev import from_frechet
 from ..prediction.margins import Scenario
 from ..prediction.points import Points
 from . import labels
-from .labels import DRAW_DIMS, GEV, Sites
+from .labels import DRAW_DIMS, Sites
 from .laws import PairLaw
 from .places import Places
 from .process import Process
@@ -84,8 +85,11 @@ def return_level_contours(
     Parameters
     ----------
     fit : Fit
-    sites : two site names
+        From `fit_dependence` or `fit_pairwise`.
+    sites : list of str
+        Two sites.
     period : float
+        The number of blocks.
     at, draws
         As for `return_level`, with one value for each covariate.
     points : DataFrame or Dataset, optional
@@ -93,6 +97,7 @@ def return_level_contours(
     simulations : int
         Simulated pairs, shared out over the draws; 1,000 or more.
     random_seed : int or numpy.random.Generator, optional
+        For the simulation.
 
     Returns
     -------
@@ -117,9 +122,8 @@ def return_level_contours(
     if periods.ndim or set(gev.dims) - {*DRAW_DIMS, "site"}:
         raise InputError("Contours take one period and one value of each covariate. Loop for more.")
     repeats = -(-simulations // len(process.valid))
-    mu, sigma, xi = (gev[name].values.reshape(-1, 1, 2) for name in GEV)
     z = largest_pairs(process, repeats, float(periods), rng)
-    found = sign_of(fit.blocks) * from_frechet(z, mu, sigma, xi).reshape(-1, 2)
+    found = sign_of(fit.blocks) * places.law(gev).reshape(-1, 1, 2).from_frechet(z).reshape(-1, 2)
     pairs = found[np.isfinite(found).all(1)]
     if len(pairs) < len(found):
         lost = f"{1 - len(pairs) / len(found):.1%} of the draws have missing or invalid parameters"

@@ -1,25 +1,26 @@
 """How many sites one block brings above their levels."""
 
-from functools import partial
+from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..arrays import Seed
+from ..arrays import Floats, Seed
 from ..compat import Draws
-from ..data.tails import sign_of
 from ..errors import InputError
 from ..fits.fit import Fit
 from ..fits.lookup import parameter_values, posterior_of
-from ..likelihoods.gev import frechet_level, from_frechet
+from ..likelihoods.gev import frechet_level
 from ..prediction.margins import Scenario
 from ..prediction.points import Points
 from . import labels
-from .joint import JointLaw, announced, evaluate
-from .labels import DRAW_DIMS, GEV, Levels, Numbers, Sites
-from .laws import Chance
-from .places import Places
-from .probabilities import chance_of, level_rates
+from .joint import Sampling, announced, evaluate
+from .labels import DRAW_DIMS, Levels, Numbers, Sites
+from .laws import Chance, JointLaw
+from .places import Places, places_of
+from .probabilities import level_rates
 from .process import draw_count
 
 _QUESTIONS = {
@@ -30,7 +31,12 @@ _QUESTIONS = {
 }
 
 
-def _exact_counts(law: JointLaw, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _at_least(law: JointLaw, rates: Floats) -> tuple[Floats, Floats]:
+    chance = law.count(rates)
+    return chance.value, chance.error
+
+
+def _exact_counts(law: JointLaw, rates: Floats) -> tuple[Floats, Floats]:
     value, parts = law.count(rates)
     value = np.maximum(-np.diff(value, prepend=1, append=0), 0)
     return value, Chance(value, np.diff(parts, axis=1, prepend=0, append=0)).error
@@ -47,12 +53,11 @@ def _own_rates(fit: Fit, sites: list[str], period: Numbers, draws: Draws | None)
 
 def _estimated_levels(places: Places, period: Numbers, at: Scenario | None) -> xr.DataArray:
     gev = labels.broadcast(places.margins(at, None, None), labels.as_periods(period), "period")
-    mu, sigma, xi = (gev[name] for name in GEV)
-    return sign_of(places.fit.blocks) * from_frechet(frechet_level(gev["_other"]), mu, sigma, xi)
+    return places.signed(gev["mu"].copy(data=places.law(gev).level(1 / gev["_other"].values)))
 
 
 def exceedance_count(
-    fit: Fit,
+    fit: Fit | Any,
     period: Numbers | None = None,
     at: Scenario | None = None,
     draws: Draws | None = None,
@@ -63,6 +68,7 @@ def exceedance_count(
     at_least: bool = True,
     points: Points | None = None,
     simulations: int | None = None,
+    progressbar: bool = True,
     random_seed: Seed = None,
 ) -> xr.DataArray:
     """The probability that at least so many sites exceed their own levels in one block.
@@ -73,12 +79,13 @@ def exceedance_count(
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit, or a fit of events
+        For events, the count is that of the block's widest event.
     period : float or list of float
         Each site's level is its own return level. Unless the levels are fixed, the answer is the
         same in every scenario.
-    at, draws, sites, points, simulations, random_seed
-        As for `joint_return_level`; all sites by default.
+    at, draws, sites, points, simulations, progressbar, random_seed
+        As for `joint_return_level`.
     level : optional
         In place of `period`: fixed levels, as for `exceedance_probability`. They may be one
         scenario's return levels, to be met under another.
@@ -91,8 +98,8 @@ def exceedance_count(
     -------
     DataArray
         Probabilities along a last dim `count`, from 1 to the number of sites, with the
-        coordinate `mc_error` if simulated. The attribute `levels` is "own" or "fixed", and
-        `question` says in words what was asked.
+        coordinate `mc_error` if simulated. The attribute `levels` is "own" or "fixed", `within`
+        is "season" or "event", and `question` says in words what was asked.
 
     Examples
     --------
@@ -102,7 +109,8 @@ def exceedance_count(
     >>> counts.sum().round(2).item()  # 16 sites, each once in 50 years
     0.32
     """
-    places, rng = Places.of(fit, sites, points).jointly(), np.random.default_rng(random_seed)
+    places = places_of(fit, sites, points).jointly()
+    sampling = Sampling.of(simulations, progressbar, random_seed)
     if (period is None) == (level is None):
         raise InputError("Give either period=, for each site's own return level, or level=.")
     if fixed_levels and period is not None:
@@ -113,14 +121,14 @@ def exceedance_count(
             "meet one scenario's levels under another, pass level=return_level(fit, period, at)."
         )
     if level is not None:
-        rates = level_rates(places, level, at, draws, rng)
+        rates = level_rates(places, level, at, draws, sampling.rng)
         kind = "by draw" if "draw" in getattr(level, "dims", ()) else "fixed"
     elif period is not None:
-        rates, kind = _own_rates(fit, places.names, period, draws), "own"
+        rates, kind = _own_rates(places.fit, places.names, period, draws), "own"
     if period is not None and "period" not in rates.coords and not np.ndim(period):
         rates = rates.assign_coords(period=period)
     counts = {"count": np.arange(int(at_least), len(places.names) + 1)}
-    measure = partial(chance_of, "count") if at_least else _exact_counts
-    found = evaluate(measure, places, draws, [rates], simulations, rng, counts)
+    measure = _at_least if at_least else _exact_counts
+    found = evaluate(measure, places, draws, rates, [rates.values], sampling, counts)
     found = found.assign_attrs(levels=kind, question=_QUESTIONS[kind])
-    return announced(found, fit, "exceedance_count", units="1", at_least=int(at_least))
+    return announced(found, places, "exceedance_count", units="1", at_least=int(at_least))

@@ -1,5 +1,7 @@
 """A median and an interval from the draws of any risk measure."""
 
+from __future__ import annotations
+
 import warnings
 
 import numpy as np
@@ -22,24 +24,33 @@ def noise_share(result: xr.DataArray) -> xr.DataArray:
         return (noise / total).where(noise != 0, 0.0)
 
 
-def _of_each(results: xr.Dataset, level: float) -> xr.Dataset:
+def coverage_of(coverage: float, level: float | None) -> float:
+    """The share that an interval covers, which is also taken as `level`."""
+    return fraction("coverage", coverage) if level is None else fraction("level", level)
+
+
+def _of_each(results: xr.Dataset, coverage: float) -> xr.Dataset:
     """Intervals of several results, along a dim `quantity`."""
-    found = interval(results.to_dataarray("quantity"), level)
+    found = interval(results.to_dataarray("quantity"), coverage)
     for end in ("median", "lower", "upper"):
         found[end].attrs = {}
     units = [str(result.attrs.get("units", "")) for result in results.values()]
     return found.assign_coords(units=("quantity", units))
 
 
-def interval(result: xr.DataArray | xr.Dataset, level: float = 0.95) -> xr.Dataset:
+def interval(
+    result: xr.DataArray | xr.Dataset, coverage: float = 0.95, *, level: float | None = None
+) -> xr.Dataset:
     """The median and an equal-tailed interval over the draws of a result.
 
     Parameters
     ----------
     result : DataArray or Dataset
         From any measure that was given `draws=`. A Dataset's variables become a dim `quantity`.
-    level : float
+    coverage : float
         The share of draws inside the interval.
+    level : float, optional
+        Another name for `coverage`.
 
     Returns
     -------
@@ -57,16 +68,16 @@ def interval(result: xr.DataArray | xr.Dataset, level: float = 0.95) -> xr.Datas
     >>> list(msp.interval(levels))
     ['median', 'lower', 'upper']
     """
+    share = coverage_of(coverage, level)
     if isinstance(result, xr.Dataset) and len(result):
-        return _of_each(result, level)
+        return _of_each(result, share)
     if not isinstance(result, xr.DataArray) or "draw" not in result.dims:
         raise InputError(
             "interval takes a result with draws. Pass draws= to the risk measure, as in "
             "return_level(fit, 50, draws=fit.normal_draws())."
         )
-    level = fraction("level", level)
     lead = [dim for dim in DRAW_DIMS if dim in result.dims]
-    shares = {"median": 0.5, "lower": (1 - level) / 2, "upper": (1 + level) / 2}
+    shares = {"median": 0.5, "lower": (1 - share) / 2, "upper": (1 + share) / 2}
     missing = result.isnull().sum(lead)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
@@ -80,13 +91,13 @@ def interval(result: xr.DataArray | xr.Dataset, level: float = 0.95) -> xr.Datas
     coords = {name: c.variable for name, c in result.coords.items() if not set(lead) & set(c.dims)}
     # The other coordinates go last, so that a table begins with the interval.
     bare = {name: end.reset_coords(drop=True) for name, end in ends.items()}
-    out = xr.Dataset(bare, attrs=result.attrs | {"level": level}).assign_coords(coords)
+    out = xr.Dataset(bare, attrs=result.attrs | {"level": share}).assign_coords(coords)
     if "mc_error" in result.coords:
         out["mc_share"] = noise_share(result)
     if np.isinf(result).any():
         out["infinite"] = (abs(result) == np.inf).sum(lead) / np.maximum(result.count(lead), 1)
     if result.attrs.get("non_negative"):
-        warn_of_negatives(out["lower"], "intervals' lower ends")
+        warn_of_negatives(out["lower"].assign_attrs(result.attrs), "intervals' lower ends")
     if missing.any():
         out["missing"], draws = missing, result.size // missing.size
         partly = missing.where(missing < draws, 0)

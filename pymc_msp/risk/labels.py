@@ -1,6 +1,5 @@
 """The edge of every risk measure: periods and levels in, labelled results out."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -10,20 +9,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..data.tails import of_minima
+from ..data.zeros import never_negative
 from ..errors import InputError, listing, warn
 from ..fits.fit import Fit
 from ..guards import check_size, whole
+from ..prediction.margins import FEWER_VALUES as FEWER_VALUES
 
 Sites = str | Sequence[str] | None
 Numbers: TypeAlias = ArrayLike | xr.DataArray
 Levels: TypeAlias = Numbers | Mapping[str, Numbers] | pd.Series
-GEV = ("mu", "sigma", "xi")
 DRAW_DIMS = ("chain", "draw")
-FEWER_VALUES = (
-    "Thin the draws, as with draws.sel(draw=slice(None, None, 10)), or ask for fewer points, "
-    "scenarios or blocks."
-)
-_TEMPERATURE = re.compile(r"°|deg|celsius|fahrenheit|^[CF]$", re.IGNORECASE)
 
 
 def data_attrs(fit: Fit) -> dict[str, str]:
@@ -47,6 +42,13 @@ def as_numbers(value: Any, name: str) -> xr.DataArray:
     if value.dtype.kind not in "iuf":
         raise InputError(f"{name} must hold numbers; got {value.dtype}.")
     return value.astype(float)
+
+
+def as_chances(probability: Any) -> xr.DataArray:
+    chances = as_numbers(probability, "probability")
+    if not ((chances > 0) & (chances < 1)).all():
+        raise InputError(f"probability must lie between 0 and 1, like 0.1; got {probability!r}.")
+    return chances
 
 
 def as_periods(period: Any) -> xr.DataArray:
@@ -92,7 +94,7 @@ def given_sites(given: Levels) -> list[str]:
     return [str(site) for site, _ in given.items()]
 
 
-def as_levels(level: Levels, sites: list[str]) -> xr.DataArray:
+def as_levels(level: Levels | None, sites: list[str]) -> xr.DataArray:
     """Levels that are common to `sites`, or along a dim `site` in their order."""
     if isinstance(level, Mapping | pd.Series):
         level = _by_site(level)
@@ -128,25 +130,36 @@ def broadcast(gev: xr.Dataset, other: xr.DataArray, name: str) -> xr.Dataset:
     return both.transpose(*lead, *(d for d in gev["mu"].dims[:-1] if d not in lead), ..., "site")
 
 
-def warn_below_zero(levels: xr.DataArray, fit: Fit) -> xr.DataArray:
-    """Levels, marked `non_negative` for minima that never were negative, such as low flows.
+def warn_below_zero(levels: xr.DataArray, fit: Fit, what: str = "levels") -> xr.DataArray:
+    """Levels, marked `non_negative` if some are negative though the record never is.
 
-    A GEV knows no such floor. With draws the warning is left to `interval`.
+    A GEV knows no such floor. With draws this warns of medians, and `interval` of lower ends.
     """
-    temperature = _TEMPERATURE.search(str(fit.blocks.attrs.get("units", "")))
-    if not of_minima(fit.blocks) or temperature or (fit.blocks["maxima"] > 0).any():
+    if not (levels.values < 0).any() or not never_negative(fit.blocks):
         return levels
-    if "draw" not in levels.dims:
-        warn_of_negatives(levels, "levels")
-    return levels.assign_attrs(non_negative=1)
+    levels = levels.assign_attrs(non_negative=1)
+    if lead := [dim for dim in DRAW_DIMS if dim in levels.dims]:
+        mostly = (levels < 0).sum(lead) > levels.count(lead) / 2
+        if mostly.any():
+            warn_of_negatives(levels.median(lead, keep_attrs=True), f"median {what}")
+    else:
+        warn_of_negatives(levels, what)
+    return levels
 
 
 def warn_of_negatives(values: xr.DataArray, what: str) -> None:
     if count := int((values < 0).sum()):
+        below = (values < 0).any([dim for dim in values.dims if dim != "site"])
+        where = f", at {listing(values['site'].values[below.values])}" if below.ndim else ""
+        advice = (
+            "read them as zero, or fit its logarithm"
+            if of_minima(values)
+            else "fit with mu_link='log' or scaling='(1 | site)', or fit its logarithm"
+        )
         warn(
-            f"{count:,} of {values.size:,} {what} are below zero, down to "
-            f"{float(values.min()):.3g}, though no observed minimum is. If the variable cannot be "
-            "negative, read them as zero, or fit its logarithm."
+            f"{count:,} of {values.size:,} {what} are below zero{where}, down to "
+            f"{float(values.min()):.3g}, though no observed value is. If the variable cannot be "
+            f"negative, {advice}."
         )
 
 

@@ -1,27 +1,39 @@
 """Return levels of single sites, and of several sites at once."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import Any
 
-import numpy as np
 import xarray as xr
-from scipy.optimize.elementwise import find_root
 
-from ..arrays import Seed
+from ..arrays import Floats, Integers, Seed
 from ..compat import Draws
 from ..data.tails import sign_of
 from ..errors import InputError
 from ..fits.fit import Fit
-from ..likelihoods.gev import frechet_level, from_frechet, rates_of
-from ..prediction.margins import Scenario, gev_parameters
+from ..likelihoods.gev import frechet_level
+from ..likelihoods.marginal import Marginal
+from ..prediction.margins import Scenario, gev_parameters, law_of
 from ..prediction.points import Points, on_grid
 from . import labels
-from .joint import JointLaw, announced, evaluate
-from .labels import GEV, Numbers, Sites
-from .laws import Chance
-from .places import Places
+from .extent import Extent, chance_of_at_least, either_name, in_words, sites_needed, tolerance_of
+from .joint import Sampling, announced, evaluate
+from .labels import Numbers, Sites
+from .laws import JointLaw
+from .places import places_of
+from .roots import COMMONEST_RATE, solved_level
 
-# A share of the root's bracket: wide enough to span the small steps of a simulated probability.
-_STEP = 0.05
+
+def as_site_levels(
+    maxima: xr.DataArray, fit: Fit, points: Points | None, name: str
+) -> xr.DataArray:
+    """Levels of the blocks' maxima over (..., site), as a result in the data's units."""
+    result = (sign_of(fit.blocks) * maxima).to_dataset(name=name)
+    found = (result if points is None else on_grid(result, points))[name]
+    found.attrs = labels.data_attrs(fit)
+    labels.warn_of_missing(found, maskable=points is not None)
+    return labels.warn_below_zero(found, fit)
 
 
 def return_level(
@@ -41,6 +53,7 @@ def return_level(
     Parameters
     ----------
     fit : Fit
+        Any fit with margins.
     period : float or list of float
         In blocks, which are years. A list becomes the dim `period`.
     at, draws, sites, points, random_seed
@@ -62,80 +75,80 @@ def return_level(
     gev = labels.broadcast(
         gev_parameters(fit, at, draws, sites, points, random_seed), periods, "period"
     )
-    level = from_frechet(frechet_level(gev["_other"]), *(gev[name] for name in GEV))
-    result = (sign_of(fit.blocks) * level).to_dataset(name="return_level")
-    found = (result if points is None else on_grid(result, points))["return_level"]
-    found.attrs = labels.data_attrs(fit)
-    labels.warn_of_missing(found, maskable=points is not None)
-    return labels.warn_below_zero(found, fit)
+    level = law_of(fit, gev).level(1 / gev["_other"].values)
+    return as_site_levels(gev["mu"].copy(data=level), fit, points, "return_level")
 
 
 def _common_level(
-    event: str, law: JointLaw, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray, period: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The root lies between its values under complete dependence and under independence."""
-    sites, rows = mu.shape[1], np.arange(len(mu))
-    z = frechet_level(period)
-    ends = (frechet_level(period ** (1 / sites)), z) if event == "all" else (z, sites * z)
-    pick = np.min if event == "all" else np.max
-    low, high = (
-        pick(from_frechet(end * margin, mu, sigma, xi), axis=1)
-        for end, margin in zip(ends, (0.99, 1.01), strict=True)
-    )
+    needed: int, within: str, law: JointLaw, margins: Marginal, period: Floats
+) -> tuple[Floats, Floats]:
+    """In one season, the root lies between its values for independent and for equal sites."""
+    sites, z = margins.shape[1], frechet_level(period)
+    if needed == 1:
+        low = margins.from_frechet(0.99 * z).max(1)
+    else:
+        low = margins.from_frechet(0.99 * frechet_level(period ** (1 / sites))).min(1)
+    if needed == sites:
+        high = margins.from_frechet(1.01 * z).min(1)
+    else:
+        high = margins.from_frechet(1.01 * sites * z).max(1)
+    floor = margins.from_frechet(1 / COMMONEST_RATE).min(1) if within == "event" else None
 
-    def chance(share: np.ndarray, rows: np.ndarray) -> Chance:
-        level = (low[rows] + share * (high - low)[rows])[:, None]
-        return getattr(law.rows(rows), event)(rates_of(level, mu[rows], sigma[rows], xi[rows]))
+    def chance(level: Floats, rows: Integers) -> tuple[Floats, Floats]:
+        found = chance_of_at_least(needed, law.rows(rows), margins[rows].rate(level[:, None]))
+        return found.value, found.error
 
-    def gap(share: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        rows = rows.astype(int)
-        return np.log(np.maximum(chance(share, rows).value * period[rows, 0], 1e-300))
-
-    tolerances = dict.fromkeys(("fatol", "xatol"), law.tolerance)
-    share = find_root(gap, (0.0, 1.0), args=(rows,), tolerances=tolerances).x
-    error = chance(share, rows).error * period[:, 0]
-    if error.any():
-        error *= 2 * _STEP / np.abs(gap(share + _STEP, rows) - gap(share - _STEP, rows))
-    return low + share * (high - low), error * (high - low)
+    tolerance = tolerance_of(needed, law, sites)
+    return solved_level(chance, 1 / period[:, 0], (low, high), tolerance, floor)
 
 
 def joint_return_level(
-    fit: Fit,
-    sites: Sites,
-    period: Numbers,
+    fit: Fit | Any,
+    sites: Sites = None,
+    period: Numbers | None = None,
     at: Scenario | None = None,
     draws: Draws | None = None,
     *,
-    event: str = "all",
+    extent: Extent = "all",
     points: Points | None = None,
     simulations: int | None = None,
+    progressbar: bool = True,
     random_seed: Seed = None,
+    event: Extent | None = None,
 ) -> xr.DataArray:
-    """The level that all of `sites` exceed in one block, with probability 1 / `period`.
+    """The level that `sites` exceed together, with probability 1 / `period` in a block.
 
-    The maxima need not fall on the same day. For minima, read "fall below" for "exceed".
+    For minima, read "fall below" for "exceed".
 
     Parameters
     ----------
-    fit : Fit
-        From `fit_dependence` or `fit_pairwise`.
-    sites : list of str, or None for all
+    fit : Fit, or a fit of events
+        From `fit_dependence` or `fit_pairwise`, the sites' maxima fall in one season, and need not
+        fall on one day. From `fit_events`, the sites exceed in one event.
+    sites : list of str, optional
+        All by default.
     period, at, draws
         As for `return_level`.
-    event : {"all", "any"}
-        "any" gives the level that at least one of the sites exceeds.
+    extent : {"all", "any"} or int
+        How many of the sites exceed: all, at least one, or at least so many.
     points : DataFrame or Dataset, optional
         Ungauged places, as for `predict_margins`. `sites` then names rows of it, by its index.
     simulations : int, optional
-        Two sites have a closed form. More are simulated: by default 1,000 times for each draw,
-        or up to 100,000 times without draws.
+        Two sites' maxima have a closed form. More are simulated: by default 1,000 times for each
+        draw, or up to 100,000 times without draws.
+    progressbar : bool
+        Show a bar if the simulation takes over a second.
     random_seed : int or numpy.random.Generator, optional
+        For the simulation, and for the coefficients at `points`.
+    event : optional
+        Another name for `extent`.
 
     Returns
     -------
     DataArray
         In the data's units, over ([chain, draw,] scenarios..., [period]). If simulated, the
-        coordinate `mc_error` holds the Monte Carlo standard error of each value.
+        coordinate `mc_error` holds the Monte Carlo standard error of each value. The attribute
+        `within` is "season" or "event".
 
     Examples
     --------
@@ -145,14 +158,20 @@ def joint_return_level(
     >>> bool(both < msp.return_level(fit, 50, sites=["SIM01", "SIM02"]).min())
     True
     """
-    if event not in ("all", "any"):
-        raise InputError(f"event must be 'all' or 'any'; got {event!r}.")
-    periods, places = labels.as_periods(period), Places.of(fit, sites, points).jointly()
+    extent, sampling = (
+        either_name(extent, event),
+        Sampling.of(simulations, progressbar, random_seed),
+    )
+    periods, places = labels.as_periods(period), places_of(fit, sites, points)
+    if (needed := sites_needed(extent, places)) is None:
+        raise InputError("extent must be 'all' or 'any', or a number. For each, use return_level.")
     if "site" in periods.dims:
         raise InputError("A joint return level has one period for all its sites.")
-    rng = np.random.default_rng(random_seed)
-    gev = labels.broadcast(places.margins(at, draws, rng), periods, "period")
-    arguments = [gev[name] for name in (*GEV, "_other")]
-    found = evaluate(partial(_common_level, event), places, draws, arguments, simulations, rng)
-    found = found.copy(data=sign_of(fit.blocks) * found.values)
-    return labels.warn_below_zero(announced(found, fit, "joint_return_level", event=event), fit)
+    gev = labels.broadcast(places.margins(at, draws, sampling.rng), periods, "period")
+    measure = partial(_common_level, needed, places.within)
+    arguments = places.law(gev), gev["_other"].values
+    found = places.signed(evaluate(measure, places, draws, gev["mu"], arguments, sampling))
+    words = {"event": extent, "extent": in_words(needed, len(places.names))}
+    return labels.warn_below_zero(
+        announced(found, places, "joint_return_level", **words), places.fit
+    )

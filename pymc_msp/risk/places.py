@@ -1,25 +1,50 @@
 """The places that a joint measure is about: stations of the fit, or ungauged points."""
 
 from dataclasses import dataclass, replace
+from functools import singledispatch
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 import xarray as xr
 
-from ..arrays import Seed
+from ..arrays import Flags, Seed
 from ..compat import Draws
+from ..data.tails import sign_of
 from ..errors import InputError, listing
 from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, named_indices, site_indices
-from ..prediction.margins import Scenario, gev_parameters
+from ..likelihoods.marginal import Marginal
+from ..prediction.margins import Scenario, gev_parameters, law_of
 from ..prediction.points import Points, as_sites
-from .labels import Sites
+from .labels import Sites, data_attrs
+from .laws import JointLaw
 
 MAX_JOINT_SITES = 1000
 
 
+class Sampler(Protocol):
+    """The simulated joint law of some places, for each draw with chains laid end to end."""
+
+    @property
+    def valid(self) -> Flags:
+        """Whether each draw has numbers for its parameters."""
+
+    def size(self, simulations: int | None) -> int:
+        """The number of simulations behind a law, if the user asked for so many."""
+
+    def law(self, draw: int, simulations: int | None, seed: int) -> JointLaw: ...
+
+
 @dataclass(frozen=True)
 class Places:
-    """`names` are sites of the fit or, if there are `points`, labels of those."""
+    """`names` are sites of the fit or, if there are `points`, labels of those.
+
+    Questions know their model only through this class. Another kind of dependence on the same
+    margins subclasses it, and registers with `places_of`.
+    """
+
+    #: When sites count as passing their levels together: in one "season", or in one "event".
+    within: ClassVar[str] = "season"
 
     fit: Fit
     names: list[str]
@@ -44,7 +69,7 @@ class Places:
             raise InputError(f"Name each site once; got {twice} twice.")
         return cls(fit, [str(name) for name in names], table)
 
-    def jointly(self) -> "Places":
+    def jointly(self) -> Self:
         """These places, if they are few enough for a joint measure."""
         if len(self.names) > MAX_JOINT_SITES:
             raise InputError(
@@ -53,7 +78,7 @@ class Places:
             )
         return self
 
-    def only(self, names: list[str]) -> "Places":
+    def only(self, names: list[str]) -> Self:
         return replace(self, names=names)
 
     def margins(self, at: Scenario | None, draws: Draws | None, rng: Seed) -> xr.Dataset:
@@ -63,9 +88,32 @@ class Places:
         points = self.points.sel(site=self.names)
         return gev_parameters(self.fit, at, draws, None, points, rng)
 
+    def law(self, gev: xr.Dataset) -> Marginal:
+        """The law at parameters from `margins`, in the shape that they have now."""
+        return law_of(self.fit, gev)
+
+    def signed(self, levels: xr.DataArray) -> xr.DataArray:
+        """Values in the data's units as maxima, or the reverse: minima are negated."""
+        return levels.copy(data=sign_of(self.fit.blocks) * levels.values)
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        """What a result about these places needs to be read without its fit."""
+        return data_attrs(self.fit) | {"within": self.within}
+
+    def sampler(self, draws: Draws | None) -> Sampler | None:
+        """The dependence, unless it is the fit's own process of block maxima."""
+        return None
+
     def positions(self) -> np.ndarray:
         """Where the places lie in the space of the fitted dependence."""
         model = estimate_of(self.fit, dependence=True).dependence_model
         if self.points is None:
             return model.positions[site_indices(self.fit, self.names)]
         return model.positions_of(self.points.sel(site=self.names))
+
+
+@singledispatch
+def places_of(fit: Any, sites: Sites, points: Points | None = None) -> Places:
+    """The named places of any fit that the joint questions take."""
+    return Places.of(fit, sites, points)

@@ -1,5 +1,7 @@
 """Intervals for return levels from the profile of the adjusted likelihood."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,12 +19,12 @@ from ..errors import InputError, MspWarning, listing, warn
 from ..estimation.step_one import MarginsEstimate
 from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, site_indices
-from ..guards import fraction
-from ..likelihoods.gev import frechet_level, from_frechet
+from ..likelihoods.marginal import Marginal
 from ..models.margins import MarginModel
-from ..prediction.margins import Scenario, gev_of_coefficients
+from ..prediction.margins import Scenario, gev_of_coefficients, marginal_law
 from ..solvers.information import information_of
 from . import labels
+from .intervals import coverage_of
 from .levels import return_level
 
 _STEP = 1e-5
@@ -133,16 +135,17 @@ def profile_interval(
     fit: Fit,
     period: ArrayLike,
     at: Scenario | None = None,
-    level: float = 0.95,
+    coverage: float = 0.95,
     *,
     sites: labels.Sites = None,
     adjust: Literal["vertical", "none"] = "vertical",
+    level: float | None = None,
 ) -> xr.Dataset:
     """An interval for each site's return level, from the profile of the adjusted likelihood.
 
     It follows the likelihood's skew, so for long periods it reaches higher than normal draws do.
     The likelihood is adjusted to the fit's own errors (Chandler and Bate 2007), with any
-    correction.
+    correction. A chance of zero is held at its estimate.
 
     Parameters
     ----------
@@ -150,10 +153,12 @@ def profile_interval(
         From `fit_margins` or `fit_dependence`.
     period, at, sites
         As for `return_level`.
-    level : float
+    coverage : float
         The confidence level.
     adjust : {"vertical", "none"}
         "none" is the textbook's profile, right only for block maxima with no regional term.
+    level : float, optional
+        Another name for `coverage`.
 
     Returns
     -------
@@ -167,8 +172,8 @@ def profile_interval(
     >>> bool(ends["upper"] - ends["median"] > ends["median"] - ends["lower"])
     True
     """
-    whole = estimate_of(fit, margins=True)
-    estimate, z = whole.marginal, whole.reach(fraction("level", level))
+    whole, share = estimate_of(fit, margins=True), coverage_of(coverage, level)
+    estimate, z = whole.marginal, whole.reach(share)
     if not isinstance(estimate, MarginsEstimate):
         raise InputError("A profile needs margins from fit_margins. For fit_pairwise, use draws.")
     if adjust not in ("vertical", "none"):
@@ -177,16 +182,17 @@ def profile_interval(
     if labels.as_periods(period).dims not in ((), ("period",)):
         raise InputError("Here period is a number or a list of numbers.")
     middle, chosen = return_level(fit, period, at, sites=sites), site_indices(fit, sites).tolist()
-    targets, sign = frechet_level(np.ravel(period).astype(float)), sign_of(fit.blocks)
+    targets, sign = 1 / np.ravel(period).astype(float), sign_of(fit.blocks)
     ends = np.empty((2, middle.size // len(chosen) // len(targets), len(targets), len(chosen)))
     for k, likelihood in enumerate(_site_likelihoods(estimate, chosen, adjust)):
         with warnings.catch_warnings():
             # `return_level` has said which covariates are set to their means.
             warnings.simplefilter("ignore", MspWarning)
             gev = gev_of_coefficients(estimate, at, chosen[k])
+            law = marginal_law(fit, at, sites=[middle["site"].values[k]])[0].reshape(-1)
         for end, case, t in np.ndindex(ends.shape[:3]):
             side = 2 * end - 1
-            outward = partial(_signed_level, gev, targets[t], case, side * sign)
+            outward = partial(_signed_level, gev, law[case], targets[t], case, side * sign)
             ends[end, case, t, k] = side * likelihood.furthest(outward, z)
     if (open_ended := np.isnan(ends).any((0, 1, 2))).any():
         warn(
@@ -196,11 +202,16 @@ def profile_interval(
     lower, upper = (middle.copy(data=end.reshape(middle.shape)) for end in ends)
     columns = {"median": middle, "lower": lower, "upper": upper}
     bare = {name: end.reset_coords(drop=True) for name, end in columns.items()}
-    return xr.Dataset(bare, attrs=middle.attrs | {"level": level}).assign_coords(middle.coords)
+    return xr.Dataset(bare, attrs=middle.attrs | {"level": share}).assign_coords(middle.coords)
 
 
 def _signed_level(
-    gev: Callable[[Floats], tuple[Floats, ...]], z: float, case: int, sign: int, local: Floats
+    gev: Callable[[Floats], tuple[Floats, ...]],
+    law: Marginal,
+    chance: float,
+    case: int,
+    sign: int,
+    local: Floats,
 ) -> Floats:
-    mu, sigma, xi = gev(local)
-    return sign * from_frechet(z, mu, sigma, xi).reshape(len(local), -1)[:, case]
+    mu, sigma, xi = (values.reshape(len(local), -1)[:, case] for values in gev(local))
+    return sign * replace(law, mu=mu, sigma=sigma, xi=xi).level(chance)

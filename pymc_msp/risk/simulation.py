@@ -1,30 +1,33 @@
-"""Block maxima and daily records simulated from a fit."""
+"""Block maxima, and through `days` daily records, simulated from a fit."""
 
+from __future__ import annotations
+
+from copy import deepcopy
 from dataclasses import replace
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ..arrays import Floats, Integers, Seed
 from ..compat import Draws, pack_draws, unpack_draws
-from ..data.covariates import formula_variable
-from ..data.seasons import block_dates
 from ..data.tails import sign_of
+from ..data.zeros import never_negative
 from ..errors import InputError, listing, warn
 from ..fields.laws import Field, check_given_count
 from ..fields.simulation import check_site_count
 from ..fits.fit import Fit, state_of
-from ..fits.lookup import parameter_values, posterior_of
+from ..fits.lookup import parameter_values
 from ..guards import check_size
-from ..likelihoods.gev import from_frechet, rates_of
-from ..prediction.margins import Scenario, gev_parameters
+from ..prediction.margins import Scenario, law_of
 from ..prediction.points import Points, as_sites, on_grid
-from . import labels
-from .labels import DRAW_DIMS, GEV, Levels, Sites
+from ..progress import progress_bar
+from . import days, labels
+from .labels import Levels, Sites
 from .places import Places
 from .process import Process, draw_count
+from .simulated_blocks import block_labels, block_margins
 
 # A value this far down has probability below 1e-60.
 _HIGHEST_GIVEN_RATE = 140.0
@@ -55,89 +58,6 @@ def _check_request(
     check_size(*dims.values(), *draw_count(draws), per_block, advice=labels.FEWER_VALUES)
 
 
-def _block_labels(fit: Fit, n: int | None, at: Scenario, daily: bool) -> np.ndarray:
-    observed = fit.blocks["block"].values
-    paths = [v for v in at.values() if isinstance(v, xr.DataArray) and "block" in v.dims]
-    if np.ndim(at.get("block", 0)) and not paths:
-        paths = [xr.DataArray(at["block"], {"block": at["block"]})]
-    if paths:
-        if n is not None and n != paths[0].sizes["block"]:
-            raise InputError(f"n={n}, but at= runs over {paths[0].sizes['block']} blocks. Omit n.")
-        if "block" in paths[0].coords:
-            return paths[0]["block"].values
-        n = paths[0].sizes["block"]
-    # An ensemble's blocks are named for their year and member, which no time axis can hold.
-    ensemble = "year" in fit.blocks.coords and observed.dtype.kind not in "iu"
-    if n is None and not (ensemble and daily):
-        return observed
-    years = fit.blocks["year"].values if ensemble else observed
-    first = years[0] if years.dtype.kind in "iu" else 0
-    return first + np.arange(len(observed) if n is None else n)
-
-
-def _observed_covariates(
-    fit: Fit, blocks: np.ndarray, at: Scenario, gauged: bool
-) -> dict[str, xr.DataArray]:
-    """The covariates that `at` leaves out: a known block's own, and for others each in turn."""
-    margins, known = state_of(fit).margins, fit.blocks.get_index("block")
-    rows = known.get_indexer(blocks)
-    rows = rows if (rows >= 0).all() else np.arange(len(blocks)) % len(known)
-    out = {}
-    for name in margins.design.variables if margins else ():
-        values = formula_variable(fit.blocks, name)
-        wanted = "block" in values.dims and "day" not in values.dims and name not in at
-        if wanted and (gauged or "site" not in values.dims):
-            coords = {d: blocks if d == "block" else fit.blocks[d].values for d in values.dims}
-            out[name] = xr.DataArray(values[{"block": rows}], coords)
-    return out
-
-
-def _margins(
-    fit: Fit,
-    blocks: np.ndarray,
-    at: Scenario,
-    draws: Draws | None,
-    where: tuple[list[str] | None, Points | None],
-    rng: np.random.Generator,
-) -> xr.Dataset:
-    """GEV parameters over (..., block, site), with each block's covariates as coordinates."""
-    sites, points = where
-    if state_of(fit).margins is None:
-        if at:
-            raise InputError("This fit has unit Fréchet margins, which take no covariates.")
-        places = fit.blocks[["site"]].sel(site=sites) if points is None else as_sites(points)
-        gev = places.assign(dict.fromkeys(GEV, ("site", np.ones(places.sizes["site"]))))
-        if draws is not None:
-            gev = gev.expand_dims({dim: posterior_of(draws)[dim].values for dim in DRAW_DIMS})
-        return gev.expand_dims(block=blocks).transpose(..., "block", "site")
-
-    observed = _observed_covariates(fit, blocks, at, points is None)
-    gaps = {name: values.isnull() | values.isin([""]) for name, values in observed.items()}
-    filled = {n: v.where(~gaps[n], v.values[~gaps[n].values][0]) for n, v in observed.items()}
-    gev = gev_parameters(fit, {**at, **filled}, draws, sites, points, rng)
-    if "block" not in gev.dims:
-        gev = gev.drop_vars("block", errors="ignore").expand_dims(block=len(blocks))
-    gev = gev.assign_coords(block=blocks)
-    for name, values in {**at, **observed}.items():
-        if name in gaps and gaps[name].any():
-            warn(f"{name} is unknown in some blocks at some sites, which are simulated as NaN.")
-            gev = gev.where(~gaps[name].sel(site=gev["site"].values))
-        if name not in gev.coords and getattr(values, "dims", None) == ("block",):
-            gev.coords[name] = "block", values.values
-    lead = [dim for dim in DRAW_DIMS if dim in gev.dims]
-    return gev.transpose(*lead, ..., "block", "site")
-
-
-def _days(fit: Fit, blocks: np.ndarray) -> list[np.ndarray]:
-    season = fit.blocks.attrs.get("season")
-    if not season or blocks.dtype.kind not in "iu" or len(pd.unique(blocks)) < len(blocks):
-        raise InputError(
-            "Daily records need a season and blocks named for distinct years. Make the blocks "
-            "with make_blocks, or with blocks_from_maxima(..., season=...)."
-        )
-    return block_dates(blocks, season, fit.blocks.attrs.get("calendar", "standard"))
-
-
 def _given_rates(
     fit: Fit, given: Levels, blocks: Integers, at: Scenario, draws: Draws | None, like: xr.DataArray
 ) -> Floats:
@@ -146,10 +66,10 @@ def _given_rates(
     values = labels.as_levels(given, names)
     if values.dims != ("site",):
         raise InputError("given takes one value for each site. Loop for more.")
-    gev = _margins(fit, blocks, at, draws, (names, None), np.random.default_rng(0))
+    gev = block_margins(fit, blocks, at, draws, (names, None), np.random.default_rng(0))
     sizes = {dim: n for dim, n in like.sizes.items() if dim != "site"} | {"site": len(names)}
-    mu, sigma, xi = (gev[name].variable.set_dims(sizes).values for name in GEV)
-    rates = rates_of(sign_of(fit.blocks) * values.values, mu, sigma, xi)
+    gev = xr.Dataset({name: array.variable.set_dims(sizes) for name, array in gev.items()})
+    rates = law_of(fit, gev).rate(sign_of(fit.blocks) * values.values)
     outside = (rates == 0) | (rates > _HIGHEST_GIVEN_RATE)
     if outside.any():
         which = listing(np.array(names)[outside.reshape(-1, len(names)).any(0)])
@@ -172,37 +92,24 @@ def _conditional(field: Field, rates: Floats, rng: np.random.Generator) -> Float
 
 
 def _fields(
-    process: Process | None, shape: tuple[int, ...], given: Floats | None, rng: np.random.Generator
+    process: Process | None,
+    shape: tuple[int, ...],
+    given: Floats | None,
+    rng: np.random.Generator,
+    progressbar: bool,
 ) -> Floats:
     """Unit Fréchet fields over ([chain, draw,] ..., site). Without a process, independent ones."""
     if process is None:
         return 1 / rng.standard_exponential(shape)
     count = len(process.valid)
     z = np.full((count, int(np.prod(shape[:-1])) // count, shape[-1]), np.nan)
-    for draw in np.flatnonzero(process.valid).tolist():
+    look = {"leave": False, "delay": 1, "disable": not progressbar or count == 1}
+    for draw in progress_bar(np.flatnonzero(process.valid).tolist(), "Simulating", **look):
         if given is None:
             z[draw] = process.field(draw).simulate(z.shape[1], rng)
         else:
             z[draw] = _conditional(process.field(draw), given.reshape(*z.shape[:2], -1)[draw], rng)
     return z.reshape(shape)
-
-
-def _with_maxima(days: Floats, maxima: Floats, length: Integers) -> Floats:
-    """Days (..., time, site) moved so that each block's largest is its one of `maxima`.
-
-    A site's rates 1/z are exponential, so their excesses over the least are independent of it.
-    Replacing the least thus leaves each site's days independent, with their own law.
-    """
-    rates = 1 / days
-    least = np.minimum.reduceat(rates, np.cumsum(length) - length, axis=-2)
-    return 1 / (rates - np.repeat(least, length, -2) + np.repeat(1 / maxima, length, -2))
-
-
-def _daily_fields(
-    process: Process | None, shape: tuple[int, ...], length: Integers, rng: np.random.Generator
-) -> Floats:
-    days = _fields(process, (*shape[:-2], int(length.sum()), shape[-1]), None, rng)
-    return days / np.repeat(length, length)[:, None]
 
 
 def _process_at(fit: Fit, draws: Draws | None, gev: xr.Dataset, gauged: bool) -> Process | None:
@@ -229,8 +136,14 @@ def _predictive(fit: Fit, draws: Draws, result: xr.DataArray, replicated: bool) 
     return pack_draws(groups | {"posterior_predictive": result.to_dataset()})
 
 
+@singledispatch
+def simulate_other(fit: Any, *arguments: Any, **options: Any) -> Any:
+    """`simulate` for a model that is no `Fit`, and has registered here."""
+    raise InputError(f"Expected a fit, as from fit_margins; got a {type(fit).__name__}.")
+
+
 def simulate(
-    fit: Fit,
+    fit: Fit | Any,
     n: int | None = None,
     at: Scenario | None = None,
     draws: Draws | None = None,
@@ -239,16 +152,17 @@ def simulate(
     daily: bool = False,
     sites: Sites = None,
     points: Points | None = None,
+    progressbar: bool = True,
     random_seed: Seed = None,
 ) -> Any:
-    """Exact block maxima, or daily records, from a fit.
+    """Block maxima, daily records or a catalogue of events, from a fit.
 
     Parameters
     ----------
-    fit : Fit
+    fit : Fit, or a fit of events
         From `fit_dependence` or `fit_pairwise`. Known margins give unit Fréchet values, and
         blocks made with `tail="lower"` give minima, with their own sign. A fit of margins alone
-        gives independent sites, with a warning.
+        gives independent sites, with a warning. The result of `fit_events` gives events.
     n : int, optional
         The number of blocks; by default those of the fit.
     at : dict, optional
@@ -261,17 +175,22 @@ def simulate(
         a `MaxMixture`. Every block is simulated given them, also at `points`.
     daily : bool
         Give days that are independent at each site, and whose maxima have exactly the fitted
-        law. Only their extremes resemble the data.
+        law. They follow a fitted cycle. Only each site's extremes resemble the data: for what one
+        storm does to several sites, use `fit_events`.
     sites, points
         As for `predict_margins`.
+    progressbar : bool
+        Show a bar if the draws take over a second.
     random_seed : int or numpy.random.Generator, optional
+        It alone sets the result.
 
     Returns
     -------
     DataArray, or with `draws` ArviZ's container
         `maxima` (block, site) or `daily` (time, site), after any scenario dims; a grid's dims
         replace `site`. With `draws` it is in the group `posterior_predictive`. If it repeats the
-        fit's own maxima, it has their gaps and they are in `observed_data`.
+        fit's own maxima, it has their gaps and they are in `observed_data`. Events are over
+        (event, site), with the coordinate `block`.
 
     Examples
     --------
@@ -287,6 +206,11 @@ def simulate(
     >>> wet.sel(site="SIM01").mean().item()
     120.0
     """
+    if not isinstance(fit, Fit):
+        asked = {"given": given, "daily": daily, "sites": sites, "points": points}
+        return simulate_other(
+            fit, n, at, draws, **asked, progressbar=progressbar, random_seed=random_seed
+        )
     if sites is not None and points is not None:
         raise InputError("Give sites= for stations or points= for ungauged places, not both.")
     stations, at = Places.of(fit, sites), at or {}
@@ -296,44 +220,44 @@ def simulate(
         known = Places.of(fit, labels.given_sites(given))
         check_given_count(len(known.names))
     places = len(stations.names) if points is None else _point_count(fit, points)
-    season = len(_days(fit, np.array([_COMMON_YEAR]))[0]) if daily else 1
+    season = len(days.dates_of(fit, np.array([_COMMON_YEAR]))[0]) if daily else 1
     _check_request(fit, n, at, draws, places * season)
-    blocks = _block_labels(fit, n, at, daily)
-    gev = _margins(
-        fit, blocks, at, draws, (stations.names if points is None else None, points), rng
-    )
+    blocks = block_labels(fit, n, at, daily)
+    where, same_points = (stations.names if points is None else None, points), deepcopy(rng)
+    gev = block_margins(fit, blocks, at, draws, where, rng)
     # A masked cell of a grid may lack the elevation that its position needs.
     used = np.flatnonzero(gev["mu"].notnull().any(gev["mu"].dims[:-1]))
     if not len(used):
         raise InputError("No site has known margins. Check the draws and the points.")
     process = _process_at(fit, draws, gev.isel(site=used), points is None)
     shape = (*gev["mu"].shape[:-1], len(used))
-    dates = _days(fit, blocks) if daily else []
-
+    law, z = law_of(fit, gev)[..., used], None
     if process and known and given is not None:
         rates = _given_rates(fit, given, blocks, at, draws, gev["mu"])
         wider = replace(process, positions=np.vstack([process.positions, known.positions()]))
-        z = _fields(wider, shape, rates, rng)
-    elif daily and (process is None or process.family.max_stable):
-        z = None  # Max-stable days have the right maxima as they are.
-    else:
-        z = _fields(process, shape, None, rng)
+        z = _fields(wider, shape, rates, rng, progressbar)
+    elif not daily or not (process is None or process.family.max_stable):
+        # Max-stable days have the right maxima as they are.
+        z = _fields(process, shape, None, rng, progressbar)
     if daily:
-        length = np.array([len(days) for days in dates])
-        days = _daily_fields(process, shape, length, rng)
-        z = days if z is None else _with_maxima(days, z, length)
-        block = xr.DataArray(np.repeat(np.arange(len(blocks)), length), dims="time")
-        gev = gev.isel(block=block).assign_coords(time=np.concatenate(dates))
-    mu, sigma, xi = (gev[name].values[..., used] for name in GEV)
+        days.warn_that_days_are_not_storms(fit, len(used))
+        calendar, by_day = days.Calendar.of(fit, blocks), None
+        gev = calendar.of_blocks(gev)
+        if cycle := days.cycle_of(fit, blocks, at, points is None):
+            own = block_margins(fit, blocks, {**at, **cycle}, draws, where, same_points)
+            by_day = law_of(fit, calendar.of_days(own).transpose(*gev["mu"].dims))[..., used]
+            gev = gev.assign_coords(calendar.covariates(cycle))
+        shape = (*shape[:-2], len(calendar.block), len(used))
+        simulated = calendar.values(law, by_day, _fields(process, shape, None, rng, progressbar), z)
+    else:
+        assert z is not None
+        simulated = law.from_frechet(z)
     values = np.full(gev["mu"].shape, np.nan)
-    values[..., used] = sign_of(fit.blocks) * from_frechet(z, mu, sigma, xi)
+    values[..., used] = sign_of(fit.blocks) * simulated
     if known and given is not None and points is None and not daily:
         # The way through the unit Fréchet scale and back loses the last digits.
-        for site, value in zip(
-            known.names, labels.as_levels(given, known.names).values, strict=True
-        ):
-            here = np.array(stations.names) == site
-            values[..., here] = np.where(np.isnan(values[..., here]), np.nan, value)
+        exact = labels.as_levels(given, known.names).reindex(site=stations.names).values
+        values = np.where(np.isnan(values) | np.isnan(exact), values, exact)
     name = "daily" if daily else "maxima"
     found = gev["mu"].copy(data=values).to_dataset(name=name)
     result = (found if points is None else on_grid(found, points))[name]
@@ -341,6 +265,10 @@ def simulate(
     if process is None:
         result.attrs["dependence"] = "none: independent sites"
     labels.warn_of_missing(result, maskable=points is not None)
+    if not daily:
+        result.attrs["within"] = "season"
+        if (result < 0).any() and never_negative(fit.blocks):
+            labels.warn_of_negatives(result, "simulated values")
     if draws is None:
         return result
     replicated = n is None and points is None and not (at or daily or known)

@@ -154,7 +154,7 @@ def test_a_site_that_is_nan_in_every_draw_is_named(demo_fit, posterior):
         ({"period": []}, "must be a number"),
         ({"sites": ["SIM01", "SIM01"]}, "SIM01 twice"),
         ({"sites": ["SIM01", "Davis"]}, "got Davis"),
-        ({"event": "both"}, "'all' or 'any'"),
+        ({"event": "both"}, "'all', 'any', or a number"),
         ({"simulations": 0}, "whole number"),
         ({"sites": TRIO, "simulations": 10**9}, "at most"),
         ({"fit": "fit"}, "Expected a fit"),

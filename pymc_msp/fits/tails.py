@@ -1,0 +1,30 @@
+"""The choice of a fit's upper tail. It changes the answers, and no estimate."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError
+from ..estimation.estimate import Estimate
+from ..likelihoods.marginal import OPEN_FROM
+
+_TAILS = {"gev": None, "open": OPEN_FROM}
+
+
+def tail_of(estimate: Estimate) -> str:
+    asked = estimate.specification
+    return "open" if asked and asked.open_from else "gev"
+
+
+def with_tail(estimate: Estimate, tail: str) -> Estimate:
+    if not isinstance(tail, str) or tail not in _TAILS:
+        raise InputError(
+            f"tail must be 'open' or 'gev'; got {tail!r}. For minima, make the blocks with "
+            "tail='lower'."
+        )
+    if estimate.specification is None:
+        raise InputError("This fit took its margins as known, so it has no tail to change.")
+    if estimate.first_step:
+        change: dict[str, Any] = {"first": with_tail(estimate.first_step, tail)}
+    else:
+        change = {"asked": replace(estimate.specification, open_from=_TAILS[tail])}
+    return replace(estimate, **change)
