@@ -1,6 +1,6 @@
 """A fit's process at some sites, for each draw of its parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..fields.laws import Field
 from ..fits.fit import state_of
 from ..fits.lookup import parameter_values, posterior_of
 from ..likelihoods.pairwise import Law
-from ..spatial.metrics import Positions, lags_between
+from ..spatial.metrics import Positions, joined, lags_between
 from .labels import DRAW_DIMS
 from .places import Places
 
@@ -42,6 +42,10 @@ class Process:
     def valid(self) -> Flags:
         """Whether each draw has numbers for its parameters."""
         return np.isfinite(np.sum(list(self.values.values()), axis=0))
+
+    def with_places(self, more: Places) -> "Process":
+        """The same process at its own places, followed by these."""
+        return replace(self, positions=joined(self.positions, more.positions()))
 
     def field(self, draw: int) -> Field:
         values = {name: float(column[draw]) for name, column in self.values.items()}

@@ -3,7 +3,7 @@
 import zlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -149,6 +149,9 @@ class Entries:
 
     def __getitem__(self, index: Any) -> "Entries":
         return replace(self, rows=self.rows[index])
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("The places of a distance matrix have no coordinates; see metric.project.")
 
     def __sub__(self, other: "Entries") -> Floats:
         distance = self.matrix.values[self.rows, other.rows]

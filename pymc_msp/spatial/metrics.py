@@ -1,6 +1,6 @@
 """Where pairs of sites get their distance: from a flat map, or from a matrix."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -19,6 +19,13 @@ Positions: TypeAlias = Floats | Entries
 def lags_between(first: Any, second: Any) -> Floats:
     """The lags from each of the `Positions` in `first` to its own in `second`."""
     return second - first
+
+
+def joined(first: Any, second: Any) -> Positions:
+    """The `Positions` in `first`, followed by those in `second`."""
+    if isinstance(first, Entries):
+        return replace(first, rows=np.append(first.rows, second.rows))
+    return np.vstack([first, second])
 
 
 def distances_between(first: Positions, second: Positions) -> Floats:
