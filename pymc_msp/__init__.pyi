@@ -35,6 +35,7 @@ from .io.daily import read_daily as read_daily
 from .io.formats.fetch import fetch_ghcn as fetch_ghcn
 from .io.indices import read_index as read_index
 from .io.maxima import blocks_from_maxima as blocks_from_maxima
+from .io.rivers import river_distance as river_distance
 from .models.expressions import pairwise_loglik as pairwise_loglik
 from .models.expressions import point_process_loglik as point_process_loglik
 from .prediction.margins import predict_margins as predict_margins

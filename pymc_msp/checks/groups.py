@@ -36,7 +36,7 @@ def latitude_bands(northing: np.ndarray, count: int | None) -> dict[str, np.ndar
 
 def _members(fit: Fit, groups: Any) -> dict[str, np.ndarray]:
     if groups is None or isinstance(groups, Integral):
-        northing = state_of(fit).dependence_model.positions[:, 1]
+        northing = state_of(fit).dependence_model.metric.project(fit.blocks)[:, 1]
         return latitude_bands(northing, None if groups is None else int(groups))
     if not isinstance(groups, Mapping) or not groups:
         raise InputError(
