@@ -215,7 +215,7 @@ class Study:
             return sites[
                 np.unique(np.linspace(0, len(sites) - 1, most).round().astype(int))
             ].tolist()
-        xy, picked = self.estimate.dependence.positions[:, :2], [0]
+        xy, picked = self.estimate.dependence.metric.project(self.fit.blocks), [0]
         while len(picked) < most:
             picked.append(int(KDTree(xy[picked]).query(xy)[0].argmax()))
         return sites[np.unique(picked)].tolist()
