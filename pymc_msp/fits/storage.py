@@ -69,7 +69,7 @@ def _describe(estimate: Estimate) -> dict[str, Any]:
         spec |= {"candidates": estimate.candidates, "reason": estimate.reason}
     if asked := estimate.specification:
         spec |= {"formulas": asdict(asked.formulas), "threshold": _rule(asked.threshold)}
-        spec["smoothing"] = dict(asked.smoothing)
+        spec["smoothing"], spec["open_from"] = dict(asked.smoothing), asked.open_from
         spec["centring"] = asdict(estimate.margin_model.design.centring)
     if estimate.dependence:
         spec["family"] = family_data.to_specification(estimate.dependence.family)
@@ -184,6 +184,7 @@ def _specification(
         _threshold(spec["threshold"], arrays, blocks),
         _by_cell(arrays["resolution"], blocks) if "resolution" in arrays else None,
         {str(name): float(value) for name, value in spec.get("smoothing", {}).items()},
+        open_from=spec.get("open_from") and float(spec["open_from"]),
     )
 
 

@@ -22,6 +22,7 @@ class MarginSpecification:
     threshold: Threshold
     resolution: xr.DataArray | None = None  # (block, site): the step to which values were rounded
     smoothing: Mapping[str, float] = field(default_factory=dict)  # each smooth's penalty
+    open_from: float | None = None  # the return period above which the tail is open, if it is
 
     def design(self, blocks: xr.Dataset, centring: Centring | None = None) -> Design:
         return Design.build(blocks, self.formulas, changes_by_day(self.threshold), centring)
