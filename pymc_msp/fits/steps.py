@@ -25,7 +25,8 @@ from ..models.equations import Formulas
 from ..models.inputs import checked_blocks, checked_family, checked_frechet
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
-from ..spatial.distances import Plane, near_longitude
+from ..spatial.distances import near_longitude
+from ..spatial.metrics import Distance, metric_for
 from ..spatial.pairs import Weights, select_pairs
 from . import ladder
 from .fit import Fit, state_of
@@ -220,7 +221,7 @@ def step_two_inputs(margins: Fit | xr.DataArray) -> tuple[xr.Dataset, MarginsEst
 def fit_dependence(
     margins: Fit | xr.DataArray,
     family: Family,
-    distance: str | None = None,
+    distance: Distance = None,
     *,
     max_distance: float | None = None,
     neighbours: int | None = None,
@@ -235,9 +236,10 @@ def fit_dependence(
         (block, site) with site coordinates, whose margins are taken as known.
     family : Family
         Such as `BrownResnick()`, or an `Inverted` or `MaxMixture` of such families.
-    distance : {None, "km", "degrees"}
+    distance : None, "km", "degrees" or a matrix
         None uses `x` and `y` as given, or else projects `lon` and `lat` to kilometres.
-        "degrees" is the paper's plain Euclidean distance in longitude and latitude.
+        "degrees" is the paper's plain Euclidean distance in longitude and latitude. A matrix has
+        the site ids on both axes, as that of `river_distance` does.
     max_distance : float, optional
         Keep only pairs at most this far apart.
     neighbours : int, optional
@@ -253,10 +255,10 @@ def fit_dependence(
     True
     """
     family, (blocks, first) = checked_family(family), step_two_inputs(margins)
-    plane = Plane.around(blocks, distance)
-    pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
+    metric = metric_for(blocks, distance)
+    pairs = select_pairs(blocks, metric, max_distance, neighbours, weights)
     model = DependenceModel.build(
-        family, blocks, plane, pairs, np.isfinite(blocks["maxima"].values)
+        family, blocks, metric, pairs, np.isfinite(blocks["maxima"].values)
     )
     estimate = estimate_dependence(blocks, model, first)
     return _announced(estimate, first.notes if first else ())
@@ -272,7 +274,7 @@ def fit_pairwise(
     mu_link: str = "identity",
     sigma_link: str = "log",
     scaling: str | None = None,
-    distance: str | None = None,
+    distance: Distance = None,
     max_distance: float | None = None,
     neighbours: int | None = None,
     weights: Weights | None = None,
@@ -304,9 +306,9 @@ def fit_pairwise(
             f"{margins.design.size:,}. Use regional terms, or fit_margins with Largest(1) "
             "followed by fit_dependence."
         )
-    plane = Plane.around(blocks, distance)
-    pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
-    model = DependenceModel.build(family, blocks, plane, pairs, margins.data.exposure > 0)
+    metric = metric_for(blocks, distance)
+    pairs = select_pairs(blocks, metric, max_distance, neighbours, weights)
+    model = DependenceModel.build(family, blocks, metric, pairs, margins.data.exposure > 0)
     alone = ~model.likelihood.partners.any(0)
     if margins.design.per_site and alone.any():
         raise InputError(

@@ -31,7 +31,7 @@ from ..models.design import Design
 from ..models.equations import Formulas
 from ..models.inputs import checked_blocks
 from ..models.specification import MarginSpecification
-from ..spatial.distances import Plane
+from ..spatial import metrics
 from ..spatial.pairs import Pairs
 from ..writing import write_whole
 from . import family_data
@@ -73,7 +73,7 @@ def _describe(estimate: Estimate) -> dict[str, Any]:
         spec["centring"] = asdict(estimate.margin_model.design.centring)
     if estimate.dependence:
         spec["family"] = family_data.to_specification(estimate.dependence.family)
-        spec["plane"] = asdict(estimate.dependence.plane)
+        spec |= metrics.to_saved(estimate.dependence.metric)[0]
     return spec
 
 
@@ -137,6 +137,7 @@ def save(estimate: Estimate, path: str | PathLike[str]) -> None:
             arrays["resolution"] = _CELLS[:2], asked.resolution.reindex_like(maxima).values
     if estimate.dependence:
         arrays |= {name: ("pair", v) for name, v in asdict(estimate.dependence.pairs).items()}
+        arrays |= metrics.to_saved(estimate.dependence.metric)[1]
         arrays["presence"] = ("block", "site"), estimate.dependence.presence
     spec = {**_describe(estimate), "parameters": estimate.labels(), "blocks": layout}
     text, groups = (
@@ -203,8 +204,7 @@ def _design(spec: dict[str, Any], asked: MarginSpecification, blocks: xr.Dataset
 
 def _dependence(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> DependenceModel:
     family = family_data.from_specification(spec["family"])
-    lon, lat = map(float, spec["plane"]["centre"])
-    plane = Plane(str(spec["plane"]["unit"]), (lon, lat))
+    metric = metrics.from_saved(spec, arrays, blocks)
     first, second = (np.array(arrays[name].values, np.int64) for name in ("first", "second"))
     pairs, presence = Pairs(first, second, np.array(arrays["weight"], float)), arrays["presence"]
     # The kernels trust these indices and shapes.
@@ -213,7 +213,7 @@ def _dependence(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) ->
         raise ValueError("its pairs are not pairs of its sites")
     if presence.shape != blocks["maxima"].shape:
         raise ValueError("its arrays differ in shape")
-    return DependenceModel.build(family, blocks, plane, pairs, presence.values)
+    return DependenceModel.build(family, blocks, metric, pairs, presence.values)
 
 
 def _centred(design: Design, theta: Floats, influence: Floats) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from ..data.thresholds import Threshold, as_threshold, changes_by_day
 from ..errors import InputError, listing
 from ..families import Family
 from ..likelihoods.point_process import PointProcess
-from ..spatial.distances import Plane
+from ..spatial.metrics import Distance, metric_for
 from ..spatial.pairs import Weights, select_pairs
 from .dependence import DependenceModel, flat_variable
 from .inputs import checked_blocks, checked_family, checked_frechet
@@ -84,7 +84,7 @@ def pairwise_loglik(
     sigma: Value = None,
     xi: Value = None,
     *,
-    distance: str | None = None,
+    distance: Distance = None,
     max_distance: float | None = None,
     neighbours: int | None = None,
     weights: Weights | None = None,
@@ -119,16 +119,18 @@ def pairwise_loglik(
     elif isinstance(data, xr.DataArray):
         data = data.to_dataset(name="maxima")
     blocks = checked_blocks(data, keep_empty=True)
+    metric = metric_for(blocks, distance)
     if family.free():
         if pm.Model.get_context(error_if_none=False) is None:
             raise InputError(
                 f"{family!r} leaves {listing(family.free())} to be estimated. Call this inside "
                 "a pm.Model, or give numbers or tensors."
             )
-        family = family.with_settings({n: flat_variable(n, k) for n, k in family.free().items()})
-    maxima, plane = blocks["maxima"], Plane.around(blocks, distance)
-    pairs = select_pairs(blocks, plane, max_distance, neighbours, weights)
-    model = DependenceModel.build(family, blocks, plane, pairs, np.isfinite(maxima.values))
+        kinds = family.kinds_under(metric)
+        family = family.with_settings({n: flat_variable(n, kinds[n]) for n in family.free()})
+    maxima = blocks["maxima"]
+    pairs = select_pairs(blocks, metric, max_distance, neighbours, weights)
+    model = DependenceModel.build(family, blocks, metric, pairs, np.isfinite(maxima.values))
     if frechet:
         return model.expression(np.log(maxima.values), {})
     return maxima_expression(model, maxima.values, _gev(maxima, mu, sigma, xi), {})
