@@ -15,6 +15,7 @@ from ..guards import whole
 from .covariates import RESERVED, Layout, block_covariates
 from .daily_covariates import covariates_by_day
 from .ensembles import as_further_blocks, member_names, of_member
+from .history import with_history
 from .screening import check_degrees, refuse_missing_codes, require_daily, require_size, site_ids
 from .seasons import Season, Timeline, dates_of, parse_season, timeline
 from .tails import tail_sign
@@ -33,6 +34,7 @@ def make_blocks(
     duration: Duration | None = None,
     aggregate: str | None = None,
     daily_covariates: Mapping[str, Any] | None = None,
+    history: Any = None,
 ) -> xr.Dataset:
     """Cut daily records into one block per year and site.
 
@@ -65,12 +67,18 @@ def make_blocks(
         What to take over a duration; by default the sum.
     daily_covariates : dict, optional
         Name to a daily or monthly series that is kept day by day, and not averaged.
+    history : DataFrame, optional
+        What is known of years without a record, in the columns `site`, `first`, `last`, `lower`
+        and `upper`: each block from first to last had a maximum (or minimum) between those
+        bounds, in the units of `daily`. An empty bound is open, and the row with the shorter span
+        wins. `read_history` reads it from a file.
 
     Returns
     -------
     xarray.Dataset
         `maxima` and `observed_days` (block, site), `daily` (block, site, day), `calendar_days`
-        (block) and the covariates. An invalid block is NaN, with no observed days.
+        (block) and the covariates. An invalid block is NaN, with no observed days. A history
+        adds its blocks, and their bounds as `history_lower` and `history_upper`.
 
     Examples
     --------
@@ -148,6 +156,7 @@ def make_blocks(
         coords = {"block": blocks, "site": sites[keep], **columns}
         parts.append(xr.Dataset({**variables, **found}, coords, attrs))
     result = as_further_blocks(parts, members) if members else parts[0]
+    result = with_history(result, history, layout, covariates)
     return result if duration is None else result.assign_attrs(window.attrs)
 
 

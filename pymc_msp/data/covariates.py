@@ -12,7 +12,8 @@ from ..errors import InputError, listing
 from .screening import refuse_missing_codes, site_ids
 from .seasons import Season, parse_season, timeline
 
-_RECORDS = ("day", "maxima", "daily", "observed_days", "calendar_days")
+_RECORDS: tuple[str, ...] = ("day", "maxima", "daily", "observed_days", "calendar_days")
+_RECORDS += ("zero", "history_lower", "history_upper")
 _CALENDAR = ("day", "year_angle")
 RESERVED = ("block", "site", *_RECORDS)
 
@@ -79,6 +80,16 @@ def block_covariates(
             array = _block_means(name, array, layout)
         result[name] = _aligned(name, array, layout)
     return result
+
+
+def covariates_over(
+    covariates: Mapping[str, Any] | None, layout: Layout, longer: Layout
+) -> dict[str, xr.Variable]:
+    """Those covariates of `layout` that have dates or years, over the blocks of a `longer` one."""
+    given = {} if covariates is None else covariates
+    arrays = {name: _labelled(name, value, layout) for name, value in given.items()}
+    dated = {name: a for name, a in arrays.items() if {"time", "block"} & set(a.indexes)}
+    return block_covariates(dated, longer, {})
 
 
 def _labelled(name: str, value: Any, layout: Layout) -> xr.DataArray:

@@ -8,11 +8,63 @@ import xarray as xr
 
 from ..arrays import Flags, Floats, Integers, Value
 from ..errors import InputError, listing
-from .tails import sign_of
+from .history import bounds_of
+from .tails import of_minima, sign_of
 from .thresholds import Largest, Level, Peaks, Quantile, Threshold, underlying
+from .zeros import zero_counts
 
 # A rounding step below this share of the mean excess changes a variance by under 0.2%.
 _COARSE = 0.15
+# An old flood of known size is an interval of this share of its site's range. Its likelihood is
+# then the density's, but for a constant, to eight digits.
+_NARROWEST = 1e-4
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """The maxima (block, site) that are known only by their bounds; NaN elsewhere."""
+
+    lower: Floats
+    upper: Floats
+    zero_odds: Floats  # for each site, the odds that a block is zero
+
+    @classmethod
+    def of(cls, blocks: xr.Dataset) -> "Intervals | None":
+        if (bounds := bounds_of(blocks)) is None:
+            return None
+        (lower, upper), maxima, (zero, total) = bounds, blocks["maxima"].values, zero_counts(blocks)
+        spread = np.fmax.reduce(maxima) - np.fmin.reduce(maxima)
+        half = np.where(lower == upper, _NARROWEST / 2 * np.fmax(spread, np.abs(lower)), 0.0)
+        lower, upper = lower - half, upper + half
+        # Where zero is a limit, it takes in all of the GEV that lies beyond it.
+        if of_minima(blocks):
+            upper = np.where((zero > 0) & (upper >= 0), np.inf, upper)
+        else:
+            lower = np.where((zero > 0) & (lower <= 0), -np.inf, lower)
+        return cls(lower, upper, zero / np.maximum(total - zero, 1))
+
+    @property
+    def known(self) -> Flags:
+        return ~np.isnan(self.lower)
+
+    @property
+    def odds(self) -> Floats:
+        """`zero_odds` in the cells whose bounds allow a zero."""
+        return np.where((self.lower <= 0) & (self.upper >= 0), self.zero_odds, 0.0)
+
+    def of_sites(self, sites: Integers | list[int]) -> "Intervals":
+        return Intervals(self.lower[:, sites], self.upper[:, sites], self.zero_odds[sites])
+
+    def without_blocks(self, out: Flags) -> "Intervals":
+        lower, upper = (np.where(out[:, None], np.nan, a) for a in (self.lower, self.upper))
+        return Intervals(lower, upper, self.zero_odds)
+
+    def observing(self, maxima: Floats) -> "Intervals":
+        """What the same bounds would tell of other maxima: below, between or above them."""
+        sides = [maxima < self.lower, maxima > self.upper]
+        lower = np.select(sides, [np.array(-np.inf), self.upper], self.lower)
+        upper = np.select(sides, [self.lower, np.array(np.inf)], self.upper)
+        return Intervals(lower, upper, 0 * self.zero_odds)
 
 
 @dataclass(frozen=True)
@@ -26,6 +78,17 @@ class Exceedances:
     largest: int = 0  # r, if each cell's level is its r-th largest value
     step: Value = 0.0  # the width of the interval that a rounded value stands for
     days: int = 1
+    history: Intervals | None = None  # in cells that have no exposure
+
+    @property
+    def seen(self) -> Flags:
+        """The cells that add to the likelihood."""
+        return (self.exposure > 0) | (self.history.known if self.history else False)
+
+    @property
+    def gauged_blocks(self) -> int:
+        """How many blocks have a measured value at some site."""
+        return int(self.exposure.reshape(-1, self.days * self.shape[1]).any(1).sum())
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -39,6 +102,7 @@ class Exceedances:
             exposure=np.where(kept[:, None], self.exposure, 0.0),
             count=np.where(kept[:, None], self.count, 0),
             values=self.values[np.repeat(kept, self.count.sum(1))],
+            history=self.history and self.history.without_blocks(out),
         )
 
     def of_site(self, site: int) -> "Exceedances":
@@ -49,6 +113,7 @@ class Exceedances:
             count=self.count[:, [site]],
             values=self.values[self.value_sites() == site],
             step=np.broadcast_to(self.step, self.shape)[:, [site]],
+            history=self.history and self.history.of_sites([site]),
         )
 
     def signature(self) -> list[np.ndarray]:
@@ -56,7 +121,8 @@ class Exceedances:
         arrays = self.level, self.exposure, self.count, np.broadcast_to(self.step, self.shape)
         level, exposure, count, step = (a.reshape(-1, self.days, self.shape[1]) for a in arrays)
         ends = np.fmin.reduce(level, 1), np.fmax.reduce(level, 1)
-        return [*ends, exposure.sum(1).round(9), count.sum(1), step.max(1), np.sort(self.values)]
+        terms = [*ends, exposure.sum(1).round(9), count.sum(1), step.max(1), np.sort(self.values)]
+        return [*terms, self.history.lower, self.history.upper] if self.history else terms
 
     def value_sites(self) -> Integers:
         """The site index of each of `values`."""
@@ -174,6 +240,18 @@ def select_exceedances(
     by_day: bool = False,
 ) -> Exceedances:
     """Apply a rule to blocks whose dims are in the usual order."""
+    data, history = _selected(blocks, threshold, resolution, by_day), Intervals.of(blocks)
+    if history and data.days > 1:
+        raise InputError(
+            "A history tells of whole blocks, so it cannot join covariates or thresholds that "
+            "change within one. Leave those out, or history=."
+        )
+    return replace(data, history=history)
+
+
+def _selected(
+    blocks: xr.Dataset, threshold: Threshold, resolution: xr.DataArray | None, by_day: bool
+) -> Exceedances:
     maxima, rule = blocks["maxima"].values, underlying(threshold)
     valid = np.isfinite(maxima)
     if rule == Largest(1) and not by_day:

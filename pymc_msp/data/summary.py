@@ -6,7 +6,9 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
+from .history import in_history, without_history
 from .tails import of_minima
+from .zeros import with_zeros
 
 
 def describe_data(data: xr.DataArray | xr.Dataset) -> pd.Series:
@@ -37,10 +39,11 @@ def describe_data(data: xr.DataArray | xr.Dataset) -> pd.Series:
         "units": data.attrs.get("units") or "not stated",
         "sites": data.sizes["site"],
     }
-    if daily:
+    if isinstance(data, xr.DataArray):
         first, last = (str(time)[:10] for time in data["time"].values[[0, -1]])
         facts |= {"days": f"{first} to {last}", "missing site-days": int(data.isnull().sum())}
     else:
+        old, data = int(in_history(data).sum()), with_zeros(without_history(data))
         blocks, valid = data["block"].values, int(data["maxima"].count())
         facts |= {
             "season": data.attrs.get("season") or "not stated",
@@ -49,6 +52,8 @@ def describe_data(data: xr.DataArray | xr.Dataset) -> pd.Series:
             "valid site-blocks": valid,
             "invalid site-blocks": data["maxima"].size - valid,
         }
+        if old:
+            facts["site-blocks known from history"] = old
     facts |= json.loads(data.attrs.get("reading", "{}"))
     dropped = json.loads(data.attrs.get("dropped_sites", "{}"))
     facts |= {f"dropped site {site}": reason for site, reason in dropped.items()}

@@ -8,8 +8,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from ..data.history import in_history
 from ..data.rounding import Resolution, resolution_for
 from ..data.thresholds import Largest, Peaks, Threshold, as_threshold, labelled
+from ..data.zeros import set_zeros_aside, zeros_in_pairs
 from ..errors import InputError, MspWarning, listing, warn
 from ..estimation.all_at_once import estimate_joint
 from ..estimation.cautions import margin_cautions
@@ -59,6 +61,9 @@ def _prepared(blocks: xr.Dataset, formulas: Formulas, bad_sites: str) -> xr.Data
     if "lon" in formulas.variables and "lon" in blocks.coords:
         lon = blocks["lon"]
         blocks = blocks.assign_coords(lon=lon.copy(data=near_longitude(lon.values, lon.values)))
+    blocks = set_zeros_aside(blocks)
+    if blocks["maxima"].isnull().all():
+        raise InputError("No site can be fitted: every block is zero. Use a longer season.")
     return blocks
 
 
@@ -141,6 +146,11 @@ def _announced(estimate: Estimate, known: tuple[str, ...] = ()) -> Fit:
     return Fit(estimate)
 
 
+def _with_pairs(estimate: Estimate, known: tuple[str, ...] = ()) -> Fit:
+    notes = (*estimate.notes, *zeros_in_pairs(estimate.blocks))
+    return _announced(replace(estimate, notes=notes), known)
+
+
 def fit_margins(
     blocks: xr.Dataset,
     mu: str | None = None,
@@ -159,7 +169,8 @@ def fit_margins(
     Parameters
     ----------
     blocks : Dataset
-        From `make_blocks`.
+        From `make_blocks`, with any history. If the values are never negative and some blocks'
+        maxima or minima are zero, the GEV is that of the others, and `zero_chance` is estimated.
     mu, sigma, xi : str, optional
         Formulas. A plain term, as in "1 + lon", has one coefficient for the region; a term in
         "(1 + soi | site)" has one for each site. The default is "(1 | site)". A number as `xi`
@@ -261,7 +272,7 @@ def fit_dependence(
         family, blocks, metric, pairs, np.isfinite(blocks["maxima"].values)
     )
     estimate = estimate_dependence(blocks, model, first)
-    return _announced(estimate, first.notes if first else ())
+    return _with_pairs(estimate, first.notes if first else ())
 
 
 def fit_pairwise(
@@ -295,6 +306,11 @@ def fit_pairwise(
     formulas = Formulas.asked(mu, sigma, xi, sigma_link, scaling, mu_link)
     asked = MarginSpecification(formulas, Largest(1))
     blocks, margins = _screened(_prepared(blocks, formulas, bad_sites), asked, bad_sites)
+    if in_history(blocks).any():
+        raise InputError(
+            "fit_pairwise needs measured maxima, and cannot use a history. Use fit_margins, "
+            "followed by fit_dependence."
+        )
     if margins.design.days > 1 or any(margins.design.smooths):
         raise InputError(
             "fit_pairwise takes no smooths, and no covariates that change within a block. Use "
@@ -315,4 +331,4 @@ def fit_pairwise(
             f"Sites {listing(blocks['site'].values[alone])} are in no pair, so nothing estimates "
             "their own coefficients. Keep more pairs, or leave these sites out."
         )
-    return _announced(estimate_joint(blocks, asked, margins, model))
+    return _with_pairs(estimate_joint(blocks, asked, margins, model))

@@ -1,6 +1,7 @@
 """Blocks for users who have only the maxima."""
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,12 +10,14 @@ import xarray as xr
 
 from ..data.blocks import block_attrs, enough_blocks, station_columns
 from ..data.covariates import Layout, block_covariates
+from ..data.history import with_history
 from ..data.screening import matches, refuse_undeclared_codes, site_ids
 from ..data.seasons import parse_season
 from ..data.tails import tail_sign
 from ..errors import InputError, listing
 from .formats.records import CODED
 from .formats.stations import as_coordinates, read_stations
+from .history import read_history
 from .maxima_tables import from_table
 from .measures import resolve_units
 from .tables.names import quantity
@@ -30,6 +33,7 @@ def blocks_from_maxima(
     largest: bool | None = None,
     min_blocks: int = 1,
     tail: str = "upper",
+    history: Any = None,
     variable: str | None = None,
     units: str | None = None,
     missing: float | str | Sequence[float | str] | None = None,
@@ -52,6 +56,8 @@ def blocks_from_maxima(
         short. By default it has if the columns are named r1, r2, ... and are in order.
     covariates, min_blocks, tail : optional
         As for `make_blocks`. With ``tail="lower"``, give the minima as they were measured.
+    history : DataFrame or path, optional
+        As for `make_blocks`, in the units of the result: rain in mm.
     season : str or list of int, optional
         The months that the maxima are taken over. Needed to average a monthly covariate.
     variable, units, missing, decimal, encoding, sheet : optional
@@ -101,7 +107,7 @@ def blocks_from_maxima(
             "calendar_days": ("block", np.full(len(blocks), depth)),
         }
         attrs["ranked"] = depth
-    return xr.Dataset(
+    gauged = xr.Dataset(
         {
             "maxima": (("block", "site"), values[:, keep], {"units": attrs["units"]}),
             **records,
@@ -110,6 +116,9 @@ def blocks_from_maxima(
         {"block": blocks, "site": sites[keep], **columns},
         attrs,
     )
+    if isinstance(history, str | os.PathLike):
+        history = read_history(history, decimal=decimal, encoding=encoding)
+    return with_history(gauged, history, layout, covariates)
 
 
 def _from_array(array: xr.DataArray) -> xr.DataArray:

@@ -2,7 +2,8 @@
 
 A cell is one site in one block. It adds −e·t(u) + Σ[−log σ + (1 + ξ) log t(y)], where u is its
 threshold, e its observed share of days, and the sum runs over its exceedances y. A value
-that was rounded to a step h adds log[(t(y − h/2) − t(y + h/2))/h] instead.
+that was rounded to a step h adds log[(t(y − h/2) − t(y + h/2))/h] instead. A cell of the
+history adds the term in `intervals`.
 """
 
 import math
@@ -34,6 +35,7 @@ from .gev import (
     log_t_jet,
     softened_log_t,
 )
+from .intervals import IntervalLikelihood
 from .jit import inlined, kernel
 
 
@@ -167,15 +169,23 @@ class PointProcess:
         data = self.data
         return *flat(data.level, data.exposure, data.step), np.cumsum(data.count), data.values
 
+    @cached_property
+    def _history(self) -> IntervalLikelihood | None:
+        return self.data.history and IntervalLikelihood(self.data.history)
+
     def jets(self, mu: Value, sigma: Value, xi: Value, softened: bool = False) -> Floats:
         """Each cell's value, gradient and Hessian: shape (block, site, `JET_SIZE`).
 
         `softened` is for samplers: there is no cliff at the end of the support, and no Hessian.
         """
         shape = self.data.shape
-        gev = (np.array(a, float, order="C").ravel() for a in _filled(shape, mu, sigma, xi))
+        filled = _filled(shape, mu, sigma, xi)
+        gev = (np.array(a, float, order="C").ravel() for a in filled)
         jets = (_softened_jets if softened else _cell_jets)(*gev, *self._records)
-        return jets.reshape(*shape, -1)
+        jets = jets.reshape(*shape, -1)
+        if old := self._history:
+            jets[old.cells] = old.jets(*filled, softened=softened)
+        return jets
 
     def expected_jets(self, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray) -> np.ndarray:
         """The mean of `jets` over data drawn at these parameters, by quadrature; needs ξ > −½.
@@ -208,7 +218,10 @@ class PointProcess:
                 total += weight * mean_count * point(y)
         out = np.zeros((seen.size, JET_SIZE))
         out[seen] = total
-        return out.reshape(*data.shape, -1)
+        out = out.reshape(*data.shape, -1)
+        if old := self._history:
+            out[old.cells] = old.expected_jets(*_filled(data.shape, mu, sigma, xi))
+        return out
 
     def expression(self, mu: Value, sigma: Value, xi: Value) -> Tensor:
         """The total as a PyTensor scalar, from anything that broadcasts to (block, site)."""
@@ -222,6 +235,7 @@ class PointProcess:
     def graph(self, mu: Tensor, sigma: Tensor, xi: Tensor) -> Tensor:
         """The total in plain PyTensor, from (block, site) tensors."""
         data = self.data
+        old = self._history.graph(mu, sigma, xi) if self._history else 0.0
         mu, sigma, xi = mu.ravel(), sigma.ravel(), xi.ravel()
         at = np.repeat(np.arange(data.count.size), data.count.ravel())
         step = np.broadcast_to(data.step, data.shape).ravel()[at]
@@ -239,4 +253,4 @@ class PointProcess:
         rate = pt.switch(reachable, data.exposure.ravel()[seen] * pt.exp(log_rate), 0.0)
         # A threshold above the upper end point is possible: nothing exceeds it.
         allowed = reachable | ((mu[seen] < level) & (sigma[seen] > 0))
-        return pt.switch(inside.all() & allowed.all(), points.sum() - rate.sum(), -np.inf)
+        return pt.switch(inside.all() & allowed.all(), points.sum() - rate.sum() + old, -np.inf)

@@ -14,6 +14,7 @@ import xarray as xr
 
 from ..arrays import Backend, Flags, Floats, Integers, Value
 from ..data.covariates import formula_variable, formula_variables
+from ..data.history import in_history
 from ..data.tails import sign_of
 from ..errors import InputError, listing
 from ..guards import check_size
@@ -58,7 +59,8 @@ def _cell_values(blocks: xr.Dataset, name: str, variable: xr.Variable, valid: Fl
     if not set(variable.dims) <= set(sizes):
         raise InputError(f"{name!r} has dims {variable.dims}; a covariate has block, site or day.")
     cells = variable.set_dims(sizes)
-    lacking = cells.isnull().values & valid
+    blank = cells == "" if cells.dtype.kind == "U" and "block" in variable.dims else cells.isnull()
+    lacking = blank.values & valid
     if lacking.any():
         where = [
             f"{dim}s {listing(blocks[dim].values[lacking.any(others)])}"
@@ -104,7 +106,8 @@ class Design:
             for text, both in zip(formulas.texts, split, strict=True)
             for name in (*both[0].variables, *both[1].variables)
         }
-        valid = np.isfinite(blocks["maxima"].values)[:, None]
+        gauged = np.isfinite(blocks["maxima"].values)[:, None]
+        valid = gauged | in_history(blocks)[:, None]
         if by_day or any("day" in variable.dims for variable in variables.values()):
             valid = valid & np.isfinite(blocks["daily"].values).transpose(0, 2, 1)
         data = {name: _cell_values(blocks, name, v, valid) for name, v in variables.items()}
@@ -147,7 +150,7 @@ class Design:
         check_size(valid.size, len(found), advice="Use simpler formulas, or fewer sites.")
         stacked, given = np.zeros((*valid.shape, len(found))), np.column_stack([*found.values()])
         if centring is None and variables and _CENTRED:
-            centring = find_centring(given, described, link)
+            centring = find_centring(given[(gauged & valid)[valid]], described, link)
         centring = centring or Centring.none(len(found))
         stacked[valid] = centring.columns(given, targets)
         return cls(

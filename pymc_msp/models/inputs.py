@@ -4,6 +4,8 @@ import numpy as np
 import xarray as xr
 from pytensor.graph.basic import Constant, Variable
 
+from ..data.history import in_history
+from ..data.zeros import zero_cells
 from ..errors import InputError, listing
 from ..families import FAMILIES, Family
 
@@ -21,9 +23,10 @@ def checked_blocks(blocks: object, keep_empty: bool = False) -> xr.Dataset:
     if any(rank != sorted(rank) for rank in ranks):
         blocks = blocks.transpose("block", "site", ...)
     blocks = blocks.copy()
-    used = np.isfinite(blocks["maxima"].values).any(1)
+    used = np.isfinite(blocks["maxima"].values).any(1) | zero_cells(blocks).any(1)
     if not used.any():
         raise InputError("No site has a valid block. Check the season, years and max_missing.")
+    used |= in_history(blocks).any(1)
     return blocks if keep_empty or used.all() else blocks.isel(block=used)
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from ..data.exceedances import Exceedances
-from ..data.zeros import why_signed
+from ..data.tails import of_minima
+from ..data.zeros import why_signed, zero_counts
 from ..errors import InputError, listing
 from .design import Design
 from .equations import Formulas
@@ -26,6 +27,10 @@ def _first_dependent(columns: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return np.where(dependent.any(-1), dependent.argmax(-1), -1)
 
 
+def _all_zero(blocks: xr.Dataset) -> str:
+    return "every minimum is zero" if of_minima(blocks) else "all values are zero"
+
+
 def unfit_sites(blocks: xr.Dataset, design: Design, data: Exceedances) -> dict[str, str]:
     """The sites that cannot be fitted, each with its cause."""
     names, maxima = blocks["site"].values, blocks["maxima"].values
@@ -39,14 +44,15 @@ def unfit_sites(blocks: xr.Dataset, design: Design, data: Exceedances) -> dict[s
     least = np.full(len(names), np.inf)
     np.minimum.at(least, data.value_sites(), data.values)
 
-    faults = {}
+    faults, zeros = {}, zero_counts(blocks)[0]
     for s, name in enumerate(names):
         if np.isnan(high[s]):
-            faults[name] = "no valid block"
+            faults[name] = _all_zero(blocks) if zeros[s] else "no valid block"
         elif low[s] == high[s] and np.isfinite(records[:, s]).sum() > 1:
             faults[name] = "all values are zero" if high[s] == 0 else f"constant at {high[s]:g}"
         elif counts[s] < needed:
             faults[name] = f"too few exceedances ({counts[s]}; it needs {needed})"
+            faults[name] += f", as {zeros[s]} blocks are zero" if zeros[s] else ""
         elif needed and least[s] == high[s]:
             faults[name] = f"every exceedance equals {high[s]:g}"
     for target in np.unique(design.targets[: design.per_site]):
