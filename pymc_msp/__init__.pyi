@@ -33,6 +33,7 @@ from .fits.steps import fit_margins as fit_margins
 from .fits.steps import fit_pairwise as fit_pairwise
 from .io.daily import read_daily as read_daily
 from .io.formats.fetch import fetch_ghcn as fetch_ghcn
+from .io.history import read_history as read_history
 from .io.indices import read_index as read_index
 from .io.maxima import blocks_from_maxima as blocks_from_maxima
 from .io.rivers import river_distance as river_distance

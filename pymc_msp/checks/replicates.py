@@ -4,7 +4,7 @@ On the scale e·t(y), a cell's values are the arrivals of a unit Poisson process
 its maximum. Only the first few can pass a threshold, so only those are drawn.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -122,7 +122,7 @@ class Replicator:
         model = estimate.margins
         exposure = model.data.exposure[:, columns]
         share = np.where(exposure > 0, exposure, np.nan)[..., None]
-        gev: Any = (a[:, columns, None] for a in model.gev(estimate.beta))
+        gev: Any = [a[:, columns, None] for a in model.gev(estimate.beta)]
         top = from_frechet(share / arrivals, *gev)
         if np.any(model.data.step):
             level, step = model.data.level[:, columns, None], model.data.step[:, columns, None]
@@ -130,6 +130,9 @@ class Replicator:
                 top = np.where(step > 0, level + step * (np.floor((top - level) / step) + 0.5), top)
         rule = estimate.specification.threshold
         data = apply_rule(top, rule, model.data, columns, self.days[:, columns])
+        if old := model.data.history:
+            maxima = from_frechet(1 / arrivals[..., :1], *gev)[..., 0]
+            data = replace(data, history=old.of_sites(columns).observing(maxima))
         again = estimate.on_records(data, top[..., 0], columns)
         found = again.refit()
         x = again.margins.log_frechet(found.values[: again.split], top[..., 0])

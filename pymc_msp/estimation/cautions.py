@@ -9,6 +9,7 @@ from ..arrays import Flags, Floats
 from ..data import oddities
 from ..data.tails import of_minima
 from ..data.thresholds import Peaks
+from ..data.zeros import with_zeros
 from ..errors import listing
 from ..models.dependence import DependenceModel
 from ..models.design import Design
@@ -107,7 +108,7 @@ def margin_cautions(estimate: Marginal) -> Marginal:
         influence[:] = np.nan
     notes += [caution for terms in design.formulas.terms for caution in terms.cautions]
     notes += _few_identify(estimate, influence)
-    notes += oddities.notes_on(estimate.blocks, model.data, estimate.asked.threshold)
+    notes += oddities.notes_on(with_zeros(estimate.blocks), model.data, estimate.asked.threshold)
     notes += _disagreement(estimate)
     return replace(estimate, notes=tuple(notes), influence=influence)
 
@@ -165,5 +166,4 @@ def pair_cautions(estimate: Spatial) -> Spatial:
             f"The records overlap in only {shared} blocks, from which all the dependence is "
             f"learnt, so {fate}. Use records that overlap in {FEW_BLOCKS} blocks or more."
         )
-    notes += oddities.tied_maxima_notes(estimate.blocks)
     return replace(estimate, notes=(*estimate.notes, *notes), influence=influence)
