@@ -1,6 +1,6 @@
 """The rules that say which days are extreme."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -53,6 +53,8 @@ class Level:
         One number; one for each site; or one for each block and site. Labelled values are
         matched by label, plain arrays by position as (site,) or (block, site). A DataArray may
         also change along `day`.
+    meaning : str, optional
+        What the levels are, in a few words. Summaries show it in place of the values.
 
     Examples
     --------
@@ -61,6 +63,10 @@ class Level:
     """
 
     values: Any
+    meaning: str = ""
+
+    def __repr__(self) -> str:
+        return f"Level(<{self.meaning}>)" if self.meaning else f"Level(values={self.values!r})"
 
     def by_cell(self, maxima: xr.DataArray) -> np.ndarray:
         """The levels as an array (block, site), or (block, site, day) if they change by day."""
@@ -88,6 +94,11 @@ class Level:
 class Largest:
     """The `r` largest days of each block. `Largest(1)` is the GEV fit to the block maxima.
 
+    Parameters
+    ----------
+    r : int
+        How many days to keep. Days of one storm each count as an event.
+
     Examples
     --------
     >>> Largest(3)
@@ -111,6 +122,9 @@ class Peaks:
         `checks.regression_threshold`.
     run : int
         A run ends after this many days without an exceedance, or with its block.
+    local : bool
+        Keep every day over the threshold that has no higher one within `run` days. A long spell
+        can then hold several peaks, so that lowering the threshold does not merge events.
 
     Examples
     --------
@@ -120,6 +134,11 @@ class Peaks:
 
     q: float | Quantile | Level
     run: int = 2
+    _: KW_ONLY
+    local: bool = False
+
+    def __repr__(self) -> str:
+        return f"Peaks(q={self.q!r}, run={self.run!r}{', local=True' if self.local else ''})"
 
     def __post_init__(self) -> None:
         whole("The run of Peaks", self.run)
@@ -162,8 +181,9 @@ def labelled(threshold: Threshold, blocks: xr.Dataset) -> Threshold:
         return threshold
     values = rule.by_cell(blocks["maxima"])
     labels = {dim: blocks[dim].values for dim in ("block", "site")}
-    level = Level(xr.DataArray(values, labels, ("block", "site", "day")[: values.ndim]))
-    return Peaks(level, threshold.run) if isinstance(threshold, Peaks) else level
+    dims = ("block", "site", "day")[: values.ndim]
+    level = replace(rule, values=xr.DataArray(values, labels, dims))
+    return replace(threshold, q=level) if isinstance(threshold, Peaks) else level
 
 
 def in_words(threshold: Threshold) -> str:
@@ -171,7 +191,12 @@ def in_words(threshold: Threshold) -> str:
     rule = underlying(threshold)
     if isinstance(rule, Largest):
         return "the block maxima alone" if rule.r == 1 else f"each block's {rule.r} largest values"
-    over = "the given levels" if isinstance(rule, Level) else f"the {rule.q:g} quantile"
+    if isinstance(rule, Level):
+        over = rule.meaning or "the given levels"
+    else:
+        over = f"the {rule.q:g} quantile"
+    if isinstance(threshold, Peaks) and threshold.local:
+        return f"the peaks, more than {threshold.run} days apart, over {over}"
     if isinstance(threshold, Peaks):
         return f"the peaks of runs over {over}, {threshold.run} days apart"
     return f"all days over {over}"
