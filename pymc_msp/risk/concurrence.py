@@ -12,6 +12,7 @@ from ..fits.fit import Fit, state_of
 from ..fits.lookup import posterior_of
 from ..guards import check_size
 from ..prediction.points import Points, as_sites, on_grid
+from ..spatial.metrics import lags_between
 from . import labels
 from .labels import DRAW_DIMS, Sites
 from .places import Places
@@ -73,9 +74,11 @@ def concurrence_probability(
     # A masked cell of a grid may lack the elevation that its position needs.
     heights = [name for name in where.coords if name in ("elevation_m", "elevation")]
     used = np.arange(size)
-    if process.family.dimensions > 2 and heights:
+    if process.family.dimensions == 3 and heights:
         used = np.flatnonzero(where[heights[0]].notnull())
-    lags = estimate.dependence_model.positions_of(where.isel(site=used)) - process.positions
+    lags = lags_between(
+        process.positions, estimate.dependence_model.positions_of(where.isel(site=used))
+    )
 
     found = np.full((count, size), np.nan)
     for part in np.array_split(np.flatnonzero(process.valid), 1 + count * size // _VALUES_AT_ONCE):

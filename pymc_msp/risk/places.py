@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import Any, ClassVar, Protocol, Self
 
-import numpy as np
 import xarray as xr
 
 from ..arrays import Flags, Seed
@@ -16,6 +15,7 @@ from ..fits.lookup import estimate_of, named_indices, site_indices
 from ..likelihoods.marginal import Marginal
 from ..prediction.margins import Scenario, gev_parameters, law_of
 from ..prediction.points import Points, as_sites
+from ..spatial.metrics import Positions
 from .labels import Sites, data_attrs
 from .laws import JointLaw
 
@@ -105,7 +105,7 @@ class Places:
         """The dependence, unless it is the fit's own process of block maxima."""
         return None
 
-    def positions(self) -> np.ndarray:
+    def positions(self) -> Positions:
         """Where the places lie in the space of the fitted dependence."""
         model = estimate_of(self.fit, dependence=True).dependence_model
         if self.points is None:

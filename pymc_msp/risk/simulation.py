@@ -234,7 +234,7 @@ def simulate(
     law, z = law_of(fit, gev)[..., used], None
     if process and known and given is not None:
         rates = _given_rates(fit, given, blocks, at, draws, gev["mu"])
-        wider = replace(process, positions=np.vstack([process.positions, known.positions()]))
+        wider = process.with_places(known)
         z = _fields(wider, shape, rates, rng, progressbar)
     elif not daily or not (process is None or process.family.max_stable):
         # Max-stable days have the right maxima as they are.
