@@ -21,6 +21,7 @@ from ..data.titles import site_titles
 from ..errors import InputError, listing
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import site_indices
+from ..likelihoods.marginal import Marginal
 from ..prediction.margins import Scenario
 from ..risk import labels
 from ..risk.extent import Extent, either_name, sites_needed
@@ -29,6 +30,7 @@ from ..risk.joint import MOST_NOISE
 from ..risk.levels import joint_return_level
 from ..risk.places import Places, places_of
 from .canvas import BAND, BLUE, GREY, INK, LEGEND, RED, axes_for, plain, with_units
+from .history import draw_history
 from .lettering import letter
 
 _LINES = ("-", "--", ":", "-.")
@@ -57,18 +59,16 @@ def _plain_log_ticks(axis: Any, subs: Sequence[float]) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _observed(places: Places, at: Scenario | None, moved: bool, needed: int) -> np.ndarray:
+def _observed(places: Places, law: Marginal | None, needed: int) -> np.ndarray:
     """The level that `needed` sites reached in each complete block, most extreme first.
 
-    If `moved`, each maximum keeps its place in its own block's law, and takes that of `at`.
+    With `law`, each maximum keeps its place in its own block's law, and moves to this one.
     """
     fit = places.fit
     columns = site_indices(fit, places.names)
     values = fit.blocks["maxima"].values[:, columns]
-    if moved:
-        z, gev = fit.frechet.values[:, columns], places.margins(at, None, None)
-        # The fit's own transform is by the GEV, whatever its tail.
-        law = replace(places.law(gev), open_from=None, zero=None).reshape(-1)
+    if law is not None:
+        z = fit.frechet.values[:, columns]
         # A maximum outside the fitted support cannot be moved, but must be seen.
         values = np.where(np.isnan(z), values, law.from_frechet(z))
     if "zero" in fit.blocks:
@@ -149,9 +149,16 @@ def return_level_curve(
         moved = len(cases) == 1 and any(
             "block" in formula_variable(blocks, name).dims for name in variables
         )
-        observed = _observed(places, at, moved, needed)
+        law = None
+        if moved:
+            # The fit's own transform is by the GEV, whatever its tail.
+            law = places.law(places.margins(at, None, None))
+            law = replace(law, open_from=None, zero=None).reshape(-1)
+        observed = _observed(places, law, needed)
         # Gringorten's plotting positions are nearly unbiased for a GEV.
         spacing = (len(observed) + 0.12) / (np.arange(len(observed)) + 0.56)
+        if len(names) == 1:
+            spacing = draw_history(ax, places.fit, names[0], observed, law)
         label = "Observed, moved to this scenario" if moved else "Observed"
         ax.plot(spacing, observed, "o", ms=4, mfc="white", mec=INK, mew=0.8, label=label)
 
