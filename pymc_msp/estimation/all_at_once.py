@@ -21,6 +21,7 @@ from . import calibration, sandwich
 from .adjustment import Adjustment
 from .cautions import margin_cautions, pair_cautions, unidentified_notes
 from .estimate import PAIRWISE, Refit
+from .independence import independence_notes
 from .step_one import MarginalEstimate
 from .step_two import pairwise_notes, require_terms
 
@@ -106,7 +107,7 @@ def estimate_joint(
     theta, point, converged = solution.optimum
     influence, loglik = point.information.solve(point.detail)[0], float(point.value[0])
     unidentified = unidentified_notes(model)
-    notes = unidentified or pairwise_notes(solution)
+    notes = unidentified or independence_notes(model, x) + pairwise_notes(solution)
     if unidentified or not converged.all():
         unbounded = (margins.gev(theta[: design.size])[2] < -0.9).any(0)
         if unbounded.any():

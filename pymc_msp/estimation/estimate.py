@@ -193,7 +193,9 @@ class Estimate(ABC):
             parts["fitted_margins"] = f"{asked.formulas.equations()}; {in_words(asked.threshold)}"
         if model:
             family = model.family.with_settings(dict.fromkeys(self.held))
-            parts["fitted_dependence"] = f"{family!r}; {len(model.pairs)}; {model.plane.unit}"
+            parts["fitted_dependence"] = (
+                f"{family!r}; {len(model.pairs)}; {model.metric.fingerprint}"
+            )
         data = zlib.crc32(np.nan_to_num(self.maxima).astype("<f4", order="C").tobytes())
         return {name: f"{zlib.crc32(text.encode(), data):08x}" for name, text in parts.items()}
 

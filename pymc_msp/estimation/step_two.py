@@ -22,6 +22,7 @@ from .adjustment import Adjustment
 from .bias import bias_notes, is_bias_note
 from .cautions import pair_cautions, unidentified_notes
 from .estimate import FEW_BLOCKS, KNOWN_MARGINS, TWO_STEP, Estimate, Method, Refit
+from .independence import independence_notes
 from .step_one import MarginsEstimate
 
 
@@ -170,7 +171,7 @@ def _stacked_influence(
 
 def pairwise_notes(solution: optimise.Solution) -> tuple[str, ...]:
     model, (theta, _, converged), held = solution
-    idle = [n for n, v in held.items() if v not in model.family.kinds()[n].attainable]
+    idle = [n for n, v in held.items() if v not in model.all_kinds[n].attainable]
     notes = [
         f"{name} came to its bound, {value:g}, and is held there. It has no standard error, and "
         "the other errors take it as known."
@@ -224,7 +225,7 @@ def _solve(
         influence=influence,
         peak=peak,
         clic=clic,
-        notes=unidentified or pairwise_notes(solution),
+        notes=unidentified or independence_notes(model, x) + pairwise_notes(solution),
         held=solution.held,
     )
     return estimate, point.detail

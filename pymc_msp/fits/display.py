@@ -77,7 +77,7 @@ def facts(estimate: Estimate) -> dict[str, str]:
             out |= _threshold_facts(estimate)
     if estimate.dependence:
         model = estimate.dependence
-        unit = "the units of x and y" if model.plane.unit == "given" else model.plane.unit
+        unit = model.metric.description
         out["Dependence"] = f"{model.family!r}; {len(model.pairs):,} pairs; distance in {unit}"
     steps = {"Step 1": estimate.first_step, "Step 2": estimate} if estimate.first_step else {}
     for name, step in (steps or {"Fit": estimate}).items():
