@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..compat import Draws, unpack_draws
+from ..data.zeros import ZERO_CHANCE, with_zero_chance
 from ..errors import InputError, listing
 from ..estimation.estimate import Estimate
 from .fit import Fit, state_of
@@ -50,7 +51,7 @@ def parameter_values(fit: Fit, draws: Draws | None = None, dependence: bool = Fa
         n for n, at in estimate.positions().items() if dependence or np.max(at) < estimate.split
     ]
     if draws is None:
-        return fit.params[names].assign_coords(estimate.site_coords())
+        return with_zero_chance(fit.params[names], fit.blocks).assign_coords(estimate.site_coords())
     posterior = posterior_of(draws)
     absent = [name for name in names if name not in posterior]
     if "site" in posterior.dims:
@@ -65,9 +66,11 @@ def parameter_values(fit: Fit, draws: Draws | None = None, dependence: bool = Fa
             "These draws are not this fit's: they come from other data or another model. Draw "
             "again from this fit, or pass the fit that made them."
         )
-    values = posterior[names].reset_coords(drop=True)
+    values = posterior[names + [ZERO_CHANCE] * (ZERO_CHANCE in posterior)].reset_coords(drop=True)
     if "site" in values.dims:
         values = values.sel(site=fit.blocks["site"].values)
+    if ZERO_CHANCE not in values:
+        values = with_zero_chance(values, fit.blocks)
     return values.assign_coords(estimate.site_coords())
 
 
