@@ -85,6 +85,8 @@ def facts(estimate: Estimate) -> dict[str, str]:
         kind = "conditional CLIC" if name == "Step 2" else "CLIC"
         scores = f"log-likelihood {step.peak:.2f}, {kind} {step.clic:.2f}"
         out[name] = scores if step.converged else "NOT CONVERGED"
+    if (asked := estimate.specification) and asked.open_from:
+        out["Tail"] = f"open above the {asked.open_from:g}-year level, where ξ < 0"
     correction = "" if estimate.correction == "none" else f", {estimate.correction} correction"
     out["Errors"] = f"sandwich over blocks{correction}"
     if estimate.correction == "jackknife":

@@ -21,7 +21,7 @@ from ..families import Family
 from ..posterior import sampling
 from ..posterior.flat_model import flat_model
 from ..posterior.model import adjusted_expression
-from . import display, storage
+from . import display, storage, tails
 
 _LARGEST_COVARIANCE = 10_000
 
@@ -156,6 +156,36 @@ class Fit:
             no refits and moves no estimate; the third goes about half as far.
         """
         return Fit(self._estimate.corrected(correction))
+
+    @property
+    def tail(self) -> str:
+        """The upper tail that every question follows: "gev", or "open" after `with_tail`."""
+        return tails.tail_of(self._estimate)
+
+    def with_tail(self, tail: str = "open") -> "Fit":
+        """This fit with a tail that has no end, so that no value is impossible.
+
+        With ξ < 0, as for heat, a GEV ends a little above the record, and later years pass that
+        end. The estimates and the draws stay as they are, and serve both tails.
+
+        Parameters
+        ----------
+        tail : {"open", "gev"}
+            Where ξ < 0, "open" continues the GEV above a common level by the Gumbel tail with the
+            same value and density. It raises long periods' levels, also where the tail does end.
+
+        Returns
+        -------
+        Fit
+            Every question follows it, as do `fit_dependence` and `save`.
+
+        Examples
+        --------
+        >>> import pymc_msp as msp
+        >>> msp.fit_margins(msp.demo_blocks()).with_tail("open").tail
+        'open'
+        """
+        return Fit(tails.with_tail(self._estimate, tail))
 
     def normal_draws(self, n: int = 4000, random_seed: Seed = None) -> Draws:
         """Draws from the estimator's normal limit, with dependence on its unconstrained scale."""
