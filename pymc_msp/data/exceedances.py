@@ -9,6 +9,7 @@ import xarray as xr
 from ..arrays import Flags, Floats, Integers, Value
 from ..errors import InputError, listing
 from .history import bounds_of
+from .peaks import local_peaks
 from .tails import of_minima, sign_of
 from .thresholds import Largest, Level, Peaks, Quantile, Threshold, underlying
 from .zeros import zero_counts
@@ -276,7 +277,9 @@ def _selected(
             if isinstance(rule, Quantile):
                 level = _nearer_edge(level, daily, step[..., None], (1 - rule.q) * observed.sum(0))
         chosen = daily > level
-    if isinstance(threshold, Peaks):
+    if isinstance(threshold, Peaks) and threshold.local:
+        chosen &= local_peaks(daily, threshold.run)
+    elif isinstance(threshold, Peaks):
         chosen[Runs.of(chosen, threshold.run).lesser(daily)] = False
     if by_day or level.shape[2] > 1:
         data = _by_day(daily, level, chosen, exposure)

@@ -176,7 +176,7 @@ def fit_margins(
         "(1 + soi | site)" has one for each site. The default is "(1 | site)". A number as `xi`
         fixes the shape, and 0 gives Gumbel margins. A covariate may have any origin and units.
     threshold : "auto", float, Quantile, Level, Peaks or Largest
-        "auto" takes the least declustering at which the fit agrees with the block maxima: use it
+        "auto" takes the most of the daily records whose fit agrees with the block maxima: use it
         for real weather. A number is that quantile of each site's days, all of which count as
         events, as in the paper. The default is 0.98; but "auto" for totals over several days,
         and all that they hold for blocks from `blocks_from_maxima`.
@@ -212,6 +212,9 @@ def fit_margins(
     else:
         asked = MarginSpecification(formulas, labelled(as_threshold(wanted), blocks))
         estimate = _by_rule(blocks, asked, resolution, bad_sites)
+    if resolution != "auto":
+        stated = replace(estimate.asked, stated_resolution=float(resolution or 0))
+        estimate = replace(estimate, asked=stated)
     return _announced(margin_cautions(estimate))
 
 

@@ -50,8 +50,9 @@ _CELLS = "block", "site", "day"
 def _rule(rule: Threshold) -> dict[str, Any]:
     if isinstance(rule, Peaks):
         over = _rule(rule.q) if isinstance(rule.q, Quantile | Level) else rule.q
-        return {"rule": "Peaks", "q": over, "run": rule.run}
-    return {"rule": type(rule).__name__, **({} if isinstance(rule, Level) else asdict(rule))}
+        return {"rule": "Peaks", "q": over, "run": rule.run, "local": rule.local}
+    options = {"meaning": rule.meaning} if isinstance(rule, Level) else asdict(rule)
+    return {"rule": type(rule).__name__, **options}
 
 
 def _plain(value: Any) -> Any:
@@ -70,6 +71,7 @@ def _describe(estimate: Estimate) -> dict[str, Any]:
     if asked := estimate.specification:
         spec |= {"formulas": asdict(asked.formulas), "threshold": _rule(asked.threshold)}
         spec["smoothing"], spec["open_from"] = dict(asked.smoothing), asked.open_from
+        spec["stated_resolution"], spec["choices"] = asked.stated_resolution, dict(asked.choices)
         spec["centring"] = asdict(estimate.margin_model.design.centring)
     if estimate.dependence:
         spec["family"] = family_data.to_specification(estimate.dependence.family)
@@ -171,10 +173,11 @@ def _threshold(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> 
     rule = options.pop("rule")
     if rule == "Peaks":
         over = options["q"]
-        return Peaks(
-            _threshold(over, arrays, blocks) if isinstance(over, dict) else over, options["run"]
-        )
-    return Level(_by_cell(arrays["level"], blocks)) if rule == "Level" else _RULES[rule](**options)
+        over = _threshold(over, arrays, blocks) if isinstance(over, dict) else over
+        return Peaks(over, options["run"], local=bool(options.get("local")))
+    if rule == "Level":
+        return Level(_by_cell(arrays["level"], blocks), str(options.get("meaning", "")))
+    return _RULES[rule](**options)
 
 
 def _specification(
@@ -185,6 +188,8 @@ def _specification(
         _threshold(spec["threshold"], arrays, blocks),
         _by_cell(arrays["resolution"], blocks) if "resolution" in arrays else None,
         {str(name): float(value) for name, value in spec.get("smoothing", {}).items()},
+        stated_resolution=spec.get("stated_resolution") and float(spec["stated_resolution"]),
+        choices={str(name): str(words) for name, words in spec.get("choices", {}).items()},
         open_from=spec.get("open_from") and float(spec["open_from"]),
     )
 

@@ -23,6 +23,8 @@ class MarginSpecification:
     resolution: xr.DataArray | None = None  # (block, site): the step to which values were rounded
     smoothing: Mapping[str, float] = field(default_factory=dict)  # each smooth's penalty
     open_from: float | None = None  # the return period above which the tail is open, if it is
+    stated_resolution: float | None = None  # None if the steps were to be found from the records
+    choices: Mapping[str, str] = field(default_factory=dict)  # what `fit_network` chose, and why
 
     def design(self, blocks: xr.Dataset, centring: Centring | None = None) -> Design:
         return Design.build(blocks, self.formulas, changes_by_day(self.threshold), centring)
