@@ -4,6 +4,7 @@ Imports are put off until they are needed, so that help and faults of the input 
 """
 
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 
@@ -17,7 +18,8 @@ BAD_INPUT, NOT_CONVERGED, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = build_parser()
-    options = parser.parse_args(argv)
+    words = sys.argv[1:] if argv is None else list(argv)
+    options = parser.parse_args(words)
     if options.quiet or not sys.stderr.isatty():
         # A log keeps every redraw of a progress bar. tqdm reads this when it is imported.
         os.environ.setdefault("TQDM_MININTERVAL", "inf" if options.quiet else "15")
@@ -26,10 +28,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             if options.command == "fetch":
                 from .fetching import fetch
 
-                fitting = fetch(options, console)
+                words = fetch(options, console)
                 if not options.report:
                     return 0
-                options = parser.parse_args(fitting)
+                options = parser.parse_args(words)
+            options.typed = shlex.join(["pymc-msp", *words])
             from .inputs import prepare
 
             job = prepare(options, console)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ..fits.fit import Fit, state_of
 from ..report.assembly import PERIODS, assemble
+from ..report.methods import fingerprints
 from ..report.model_sections import coverage_words, with_truth
 from ..report.study import Climates, Study
 from ..report.writing import write_page, write_tables
@@ -33,7 +34,7 @@ def _print_summary(fit: Fit, truth: xr.Dataset | None) -> None:
 
 def run(job: Job, options: Namespace, console: Console) -> None:
     with console.holding():
-        fit = fitted(job, options, console)
+        fit, search = fitted(job, options, console)
         state_of(fit).require_converged()
     if options.correction:
         fit = fit.with_correction(options.correction)
@@ -48,7 +49,7 @@ def run(job: Job, options: Namespace, console: Console) -> None:
     rng = np.random.default_rng([options.seed, 1])
     study = Study.of(
         fit,
-        draws_of(fit, options, rng),
+        draws=draws_of(fit, options, rng),
         periods=options.periods or PERIODS,
         at=by_name(options.at, "--at"),
         joint=options.joint,
@@ -61,11 +62,13 @@ def run(job: Job, options: Namespace, console: Console) -> None:
             options.event,
         ),
         points=job.grid,
+        search=search,
     )
     checks = not options.no_checks
-    report = assemble(study, options.title, checks, console.warnings, job.truth, in_flags)
+    origin = {"Command": [options.typed], "Input files (SHA-256)": fingerprints(job.files)}
+    report = assemble(study, options.title, checks, origin, console.warnings, job.truth, in_flags)
     print("\nFindings:")
-    for finding in (finding for section in report.sections for finding in section.findings):
+    for finding in (finding for section in report.every_section() for finding in section.findings):
         print(f"  [{finding.kind}] {finding.text}")
         if finding.advice:
             print(f"    What to do: {finding.advice}")

@@ -143,16 +143,13 @@ def _add_margins(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("margins")
     add, rule = group.add_argument, group.add_mutually_exclusive_group().add_argument
     add("--mu", metavar="FORMULA", help="default: '(1 + NAME | site)', with every index")
-    add("--sigma", metavar="FORMULA", default="(1 | site)", help="default: '(1 | site)'")
-    add(
-        "--xi", metavar="FORMULA", default="(1 | site)", help="default: '(1 | site)'; '1' shares it"
-    )
+    add("--sigma", metavar="FORMULA", help="default: '(1 | site)'")
+    add("--xi", metavar="FORMULA", help="default: '(1 | site)'; 1 shares it, and 0.1 fixes it")
+    add("--mu-link", choices=("identity", "log"), help="log suits rivers (default: identity)")
     add("--sigma-link", choices=("log", "identity"), default="log", help="default: log")
-    add(
-        "--scaling",
-        metavar="FORMULA",
-        help="an index that scales mu and sigma alike",
-    )
+    add("--scaling", metavar="FORMULA", help="an index that scales mu and sigma alike")
+    words = "one growth curve, times a factor for each site: --scaling '(1 | site)'"
+    add("--index-flood", action="store_true", help=words)
     quantile = _typed(
         "a quantile such as 0.98, auto or stable (--level takes the data's units)",
         lambda text: text if text in ("auto", "stable") else _number(text),
@@ -177,10 +174,12 @@ def _add_dependence(parser: argparse.ArgumentParser) -> None:
     add("--fading", choices=("inverted", "mixture"), help=words)
     correlations = "exponential", "gaussian", "cauchy", "matern"
     add("--correlation", choices=correlations, help="default: exponential")
-    add("--geometry", choices=("isotropic", "anisotropic", "climate"), help="default: isotropic")
+    geometries = "isotropic", "anisotropic", "climate", "river", "catchment"
+    add("--geometry", choices=geometries, help="the last two need --distance river")
     setting = _named("NAME=NUMBER or NAME=free", lambda v: v if v == "free" else _number(v))
     add("--fix", type=setting, action="append", metavar="NAME=VALUE", help="or NAME=free")
-    add("--distance", choices=("km", "degrees"), help="default: x and y as given, or else km")
+    words = "km, degrees, river, or a file with a matrix (default: x and y as given, or else km)"
+    add("--distance", metavar="KIND", help=words)
     add("--max-distance", type=_POSITIVE, metavar="D", help="keep only pairs this near")
     add("--neighbours", type=_COUNT, metavar="N", help="keep only pairs of near neighbours")
     corrections = "none", "jackknife", "mancl-derouen", "kauermann-carroll"

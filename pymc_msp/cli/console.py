@@ -14,7 +14,7 @@ _KEYWORDS = (
     "bad_sites|bbox|calendar|date_column|decimal|distance|encoding|max_distance|max_missing|"
     "min_blocks|missing|mu|neighbours|season|sheet|sigma|sigma_link|site_column|sites|stations|"
     "stride|tail|units|variable|xi|years|at|cache|url|duration|aggregate|scaling|threshold|"
-    "factual|counterfactual"
+    "factual|counterfactual|mu_link|geometry|history"
 )
 _PHRASES = {
     "missing=[]": "--missing none",
@@ -39,6 +39,9 @@ _PHRASES = {
     "use Level(...)": "use --level",
     " describe_data(blocks) lists them.": "",
 }
+
+# What a flag asked for needs no action. The report lists these sites with its data.
+_ASKED_FOR = re.compile(r"Dropped \d+ of \d+ sites with fewer than min_blocks=(?!1 )")
 
 
 def in_flags(message: str) -> str:
@@ -105,6 +108,8 @@ class Console:
         if not issubclass(category, MspWarning):
             if self.debug:
                 self._show_other(message, category, filename, lineno, file, line)
+        elif _ASKED_FOR.match(str(message)):
+            self.done(in_flags(str(message)))
         elif (text := in_flags(str(message))) not in self.warnings:
             self.warnings.append(text)
             print(f"warning: {text}", file=sys.stderr)

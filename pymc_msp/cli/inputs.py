@@ -19,9 +19,10 @@ from ..io.maxima import blocks_from_maxima
 from ..io.tables.files import find_files
 from ..models.formulas import split_formula
 from ..report.destinations import check_destinations
-from ..spatial.distances import Plane
+from ..spatial.metrics import Distance, metric_for
 from ..spatial.pairs import select_pairs
 from .console import Console, about_index
+from .distances import distance_of, matrix_file
 
 _READING = (
     "variable units missing keep_flagged sites bbox stride dayfirst calendar decimal encoding "
@@ -40,6 +41,8 @@ class Job:
     formulas: dict[str, str]
     truth: xr.Dataset | None = None
     grid: xr.Dataset | None = None
+    files: tuple[Path, ...] = ()
+    distance: Distance = None
 
 
 def given(options: Namespace, names: str) -> dict[str, Any]:
@@ -98,17 +101,25 @@ def _refuse_conflicts(options: Namespace) -> None:
         _refuse(options, "decluster", "with --largest: runs are days over a threshold")
     if options.threshold_formula:
         _refuse(options, "threshold_per", "with --threshold-formula")
+    if options.geometry in ("river", "catchment") and options.distance != "river":
+        raise InputError(f"--geometry {options.geometry} needs --distance river.")
     if options.family in ("smith", "brown-resnick"):
         _refuse(options, "correlation", f"with --family {options.family}, which has none")
+
+
+def _files_read(options: Namespace) -> list[Path]:
+    indices = [path for _, path in options.index or ()]
+    others = filter(None, [options.stations, options.grid, matrix_file(options)])
+    sources = [*options.daily, *others, *indices]
+    found = (find_files(source) for source in sources if options.command == "fit")
+    return [Path(file) for files in found for file in files]
 
 
 def _check_outputs(options: Namespace) -> None:
     files = [path for path in (options.report, options.save) if path]
     check_destinations(files, options.tables)
-    indices = [path for _, path in options.index or ()]
-    sources = [*options.daily, *filter(None, [options.stations, options.grid]), *indices]
-    if options.command == "fit" and (existing := [path for path in files if path.exists()]):
-        read = {Path(file).resolve() for source in sources for file in find_files(source)}
+    if existing := [path for path in files if path.exists()]:
+        read = {file.resolve() for file in _files_read(options)}
         if inputs := [path for path in existing if path.resolve() in read]:
             raise InputError(f"{inputs[0]} is among the inputs. Write the output elsewhere.")
 
@@ -177,14 +188,33 @@ def _check_against(blocks: xr.Dataset, formulas: list[str], options: Namespace) 
         raise InputError(
             f"--joint names {listing(sorted(unknown))}, but the sites kept are {listing(sites)}."
         )
-    if options.method != "margins":
-        try:
-            plane = Plane.around(blocks, options.distance) if len(sites) > 1 else None
-            if plane is None:
-                raise InputError("Spatial dependence needs two sites or more; there is one.")
-        except InputError as error:
-            raise InputError(f"{error} Or fit the margins alone, with --method margins.") from None
-        select_pairs(blocks, plane, options.max_distance, options.neighbours)
+
+
+def _check_pairs(blocks: xr.Dataset, distance: Distance, options: Namespace) -> None:
+    try:
+        if blocks.sizes["site"] < 2:
+            raise InputError("Spatial dependence needs two sites or more; there is one.")
+        metric = metric_for(blocks, distance)
+    except InputError as error:
+        raise InputError(f"{error} Or fit the margins alone, with --method margins.") from None
+    select_pairs(blocks, metric, options.max_distance, options.neighbours)
+
+
+def _is_number(text: str) -> bool:
+    return pd.notna(pd.to_numeric(text, errors="coerce"))
+
+
+def _formulas(options: Namespace, indices: list[str]) -> dict[str, str]:
+    """The arguments of `fit_margins` that state the model. Every index is in μ by default."""
+    formulas = given(options, "mu sigma xi scaling sigma_link mu_link")
+    if options.index_flood:
+        # The index flood has no place for a shift, so the indices scale it too.
+        factors = [options.scaling] if options.scaling else [] if options.mu else indices
+        formulas["scaling"] = " + ".join([*factors, "(1 | site)"])
+    scaled = _variables(formulas.get("scaling", "1"))
+    if shifting := [name for name in indices if name not in scaled]:
+        formulas.setdefault("mu", f"({' + '.join(['1', *shifting])} | site)")
+    return formulas
 
 
 def prepare(options: Namespace, console: Console) -> Job:
@@ -192,10 +222,11 @@ def prepare(options: Namespace, console: Console) -> Job:
     _refuse_conflicts(options)
     _check_outputs(options)
     indices = ["soi"] if options.command == "demo" else list(by_name(options.index, "--index"))
-    shifting = [name for name in indices if name not in _variables(options.scaling or "1")]
-    mu = options.mu or f"({' + '.join(['1', *shifting])} | site)"
-    formulas, truth = {"mu": mu} | given(options, "sigma xi scaling"), None
-    used = set().union(*map(_variables, [*formulas.values(), options.threshold_formula or "1"]))
+    formulas, truth = _formulas(options, indices), None
+    texts = [
+        f for n, f in formulas.items() if "link" not in n and not (n == "xi" and _is_number(f))
+    ]
+    used = set().union(*map(_variables, [*texts, options.threshold_formula or "1"]))
     if unused := [name for name in indices if name not in used]:
         warn(f"No formula uses the index {listing(unused)}. Add it to --mu, or leave it out.")
     if options.command == "demo":
@@ -207,5 +238,12 @@ def prepare(options: Namespace, console: Console) -> Job:
     else:
         console.step("Reading")
         blocks = _read_blocks(options)
-    _check_against(blocks, list(formulas.values()), options)
-    return Job(blocks, formulas | {"sigma_link": options.sigma_link}, truth, _grid(options.grid))
+    _check_against(blocks, texts, options)
+    distance = distance_of(options, blocks)
+    if options.method != "margins":
+        _check_pairs(blocks, distance, options)
+    grid = _grid(options.grid)
+    # A Zarr store is a folder, and gets no checksum.
+    return Job(
+        blocks, formulas, truth, grid, tuple(filter(Path.is_file, _files_read(options))), distance
+    )

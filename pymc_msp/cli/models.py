@@ -12,7 +12,7 @@ from ..data.thresholds import Largest, Level, Quantile, Threshold
 from ..errors import InputError, listing
 from ..families import FAMILIES, Family, Inverted, MaxMixture
 from ..fits.fit import Fit
-from ..fits.search import search_dependence
+from ..fits.search import Search, search_dependence
 from ..fits.steps import fit_dependence, fit_margins, fit_pairwise
 from ..priors.hierarchical import Pooled, Spatial
 from .console import Console
@@ -38,7 +38,7 @@ def _family(options: Namespace) -> Family:
 
 def _stable_quantile(job: Job, options: Namespace, console: Console) -> float:
     console.step("Comparing thresholds")
-    formulas: Any = {name: job.formulas[name] for name in ("mu", "sigma", "sigma_link")}
+    formulas: Any = {n: v for n, v in job.formulas.items() if n in ("mu", "sigma", "sigma_link")}
     suggestion = checks.suggest_threshold(job.blocks, **formulas, progressbar=not options.quiet)
     print(suggestion, end="\n\n")
     return suggestion.threshold.q
@@ -68,34 +68,40 @@ def _thresholded(
     return job.blocks, rule
 
 
-def _searched(margins: Fit, options: Namespace, pairs: dict[str, Any]) -> Fit:
+def _searched(margins: Fit, options: Namespace, pairs: dict[str, Any]) -> Search:
     search = search_dependence(
         margins,
         "all",
         options.correlation and [options.correlation],
-        [options.geometry or "isotropic"],
+        [options.geometry or "isotropic"]
+        if options.geometry or options.distance != "river"
+        else None,
         n_jobs=options.jobs,
         progressbar=not options.quiet,
         **pairs,
     )
     print(f"Dependence models, best first:\n{search}\n")
-    return search.best
+    return search
 
 
-def fitted(job: Job, options: Namespace, console: Console) -> Fit:
+def fitted(job: Job, options: Namespace, console: Console) -> tuple[Fit, Search | None]:
+    """The fit, and the search that chose its dependence."""
     family = None if options.family == "search" else _family(options)
-    pairs = given(options, "distance max_distance neighbours")
+    pairs = given(options, "max_distance neighbours") | {"distance": job.distance}
     margins: Any = job.formulas | {"bad_sites": options.bad_sites}
     if family and options.method == "pairwise":
         console.step("Fitting margins and dependence together")
-        return fit_pairwise(job.blocks, family, **margins, **pairs)
+        return fit_pairwise(job.blocks, family, **margins, **pairs), None
     blocks, margins["threshold"] = _thresholded(job, options, console)
     console.step("Fitting the margins (a first run also compiles)")
     fit = fit_margins(blocks, **margins)
     if options.method == "margins":
-        return fit
+        return fit, None
     console.step("Fitting the dependence")
-    return fit_dependence(fit, family, **pairs) if family else _searched(fit, options, pairs)
+    if family:
+        return fit_dependence(fit, family, **pairs), None
+    search = _searched(fit, options, pairs)
+    return search.best, search
 
 
 def _priors(fit: Fit, options: Namespace) -> dict[str, Pooled]:

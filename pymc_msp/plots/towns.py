@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -47,11 +48,13 @@ def towns_in(west: float, east: float, south: float, north: float) -> Towns:
 
 
 def _beside(x: float, y: float, width: float, height: float, gap: float) -> Iterator[Bbox]:
-    """Room for a name to the right, to the left, above and below."""
+    """Room for a name to the right, to the left, above, below, and at the corners."""
     yield Bbox.from_bounds(x + gap, y - height / 2, width, height)
     yield Bbox.from_bounds(x - gap - width, y - height / 2, width, height)
     yield Bbox.from_bounds(x - width / 2, y + gap, width, height)
     yield Bbox.from_bounds(x - width / 2, y - gap - height, width, height)
+    for left, bottom in product((x + gap, x - gap - width), (y + gap / 2, y - gap / 2 - height)):
+        yield Bbox.from_bounds(left, bottom, width, height)
 
 
 class TownNames(Artist):

@@ -13,45 +13,65 @@ from ..compat import Draws
 from ..data.thresholds import Largest
 from ..errors import ConvergenceError, InputError, MspWarning
 from ..fits.fit import Fit
+from ..fits.search import Search
 from ..prediction.margins import Scenario
 from ..prediction.points import Points
 from ..risk.labels import Levels
-from . import dependence_checks, margin_checks, model_sections, risk_sections
+from . import dependence_checks, margin_checks
 from .attribution_section import attribution_section
 from .content import JOINT_AGREES, MARGINS_AGREE, Finding, Report, Section, counted
 from .destinations import check_destinations
-from .pooling_section import pooling_section
+from .joint_section import joint_section
+from .level_section import levels_section
+from .methods import methods_of, record_of
+from .model_sections import data_section, estimates_section
+from .pooling_section import pooling_section, sampling_check
+from .stations import stations_section
 from .study import Climates, Study
 from .writing import write_page, write_tables
 
 PERIODS = (10, 50, 100)
+_VARIABLES = {
+    "tmax": "daily maximum temperature",
+    "tasmax": "daily maximum temperature",
+    "tmin": "daily minimum temperature",
+    "tasmin": "daily minimum temperature",
+    "gust": "wind gusts",
+    "flow": "river flow",
+}
 Check = Callable[[Study], Section]
 
 
-def _checks(study: Study) -> list[Section]:
-    """Those that apply to this kind of fit."""
+def _margin_checks(study: Study) -> dict[str, Check]:
     estimate = study.estimate
-    margins: dict[str, Check] = {}
-    joint: dict[str, Check] = {}
-    if estimate.margins:
-        margins["exceedance counts"] = margin_checks.counts_section
-        margins["each site's distribution"] = margin_checks.ks_section
-        if margin_checks.chose_its_threshold(study):
-            margins["the threshold"] = margin_checks.choice_section
-        elif not estimate.simultaneous and estimate.threshold != Largest(1):
-            margins["clustering"] = margin_checks.clusters_section
-            margins["the threshold"] = margin_checks.threshold_section
-    if estimate.dependence:
-        joint["joint exceedances"] = dependence_checks.joint_section
-        joint["pairs of sites"] = dependence_checks.pairs_section
-        joint["groups of sites"] = dependence_checks.groups_section
-        if "daily" in estimate.blocks and "ranked" not in estimate.blocks.attrs:
-            joint["the timing of maxima"] = dependence_checks.timing_section
-    return [
-        replace(_attempted(name, check, study), topic=topic)
-        for topic, checks in ((MARGINS_AGREE, margins), (JOINT_AGREES, joint))
-        for name, check in checks.items()
-    ]
+    found: dict[str, Check] = {
+        "exceedance counts": margin_checks.counts_section,
+        "each site's distribution": margin_checks.ks_section,
+    }
+    if margin_checks.chose_its_threshold(study):
+        found["the threshold"] = margin_checks.choice_section
+    elif not estimate.simultaneous and estimate.threshold != Largest(1):
+        found["clustering"] = margin_checks.clusters_section
+        found["the threshold"] = margin_checks.threshold_section
+    return found
+
+
+def _joint_checks(study: Study) -> dict[str, Check]:
+    found: dict[str, Check] = {
+        "joint exceedances": dependence_checks.joint_section,
+        "pairs of sites": dependence_checks.pairs_section,
+        "groups of sites": dependence_checks.groups_section,
+    }
+    if "daily" in study.fit.blocks and "ranked" not in study.fit.blocks.attrs:
+        found["the timing of maxima"] = dependence_checks.timing_section
+    return found
+
+
+def _checked(study: Study, topic: str, checks: dict[str, Check] | None) -> list[Section]:
+    if checks is None:
+        text = "The checks were switched off: nothing here shows that the model fits."
+        return [Section("Checks", [], [Finding("note", text)], topic=topic)]
+    return [replace(_attempted(name, check, study), topic=topic) for name, check in checks.items()]
 
 
 def _attempted(name: str, section: Check, study: Study) -> Section:
@@ -60,18 +80,20 @@ def _attempted(name: str, section: Check, study: Study) -> Section:
         return section(study)
     except (InputError, ConvergenceError) as error:
         text = f"The check of {name} could not be made. {error}"
-        return Section(f"The check of {name}", [text], [Finding("caution", text)])
+        return Section(f"The check of {name}", [], [Finding("note", text)])
 
 
 def _headings(study: Study) -> tuple[str, str]:
     blocks, attrs = study.fit.blocks, study.fit.blocks.attrs
     years, variable = blocks["block"].values, attrs.get("variable") or "the data"
+    variable = _VARIABLES.get(variable.lower(), variable)
     what = "day" if "daily" in blocks else "value"
     if attrs.get("duration", "1 day") != "1 day":
         what = f"{'mean' if attrs['aggregate'] == 'mean' else 'total'} over {attrs['duration']}"
     extreme = f"{'Lowest' if study.minima else 'Highest'} {what}"
+    season = (attrs.get("season") or "year").replace("Jan-Dec", "year")
     parts = [
-        f"{extreme} of each {attrs.get('season') or 'block'}",
+        f"{extreme} of each {season.replace('-', '–')}",
         f"{years[0]}–{years[-1]}",
         counted(blocks.sizes["site"], "site"),
         study.units and f"values in {study.units}",
@@ -79,46 +101,65 @@ def _headings(study: Study) -> tuple[str, str]:
     return f"Extremes of {variable}", " · ".join(filter(None, parts))
 
 
+def _sections(study: Study, checks: bool, truth: xr.Dataset | None) -> list[Section]:
+    sections = [attribution_section(study, study.climates)] if study.climates else []
+    if study.estimate.margins:
+        of_levels = _checked(study, MARGINS_AGREE, _margin_checks(study) if checks else None)
+        if study.draws.attrs.get("method") == "posterior":
+            of_levels.append(sampling_check(study))
+        sections.append(levels_section(study, of_levels))
+    if study.priors:
+        sections.append(pooling_section(study))
+    if study.estimate.dependence:
+        of_joint = _checked(study, JOINT_AGREES, _joint_checks(study) if checks else None)
+        sections.append(joint_section(study, of_joint))
+    if study.estimate.margins:
+        sections.append(stations_section(study, of_levels))
+    return [*sections, estimates_section(study, truth), data_section(study)]
+
+
 def assemble(
     study: Study,
     title: str | None,
     checks: bool,
+    origin: dict[str, list[str]],
     earlier_warnings: Sequence[str] = (),
     truth: xr.Dataset | None = None,
     reword: Callable[[str], str] = str,
 ) -> Report:
     """Every section. Warnings raised on the way go on the page, and to the caller as well.
 
-    The command passes `reword`, to spell the library's keywords as its flags.
+    `origin` is the command or the call that asked for the report. The command passes `reword`, to
+    spell the library's keywords as its flags.
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MspWarning)
-        sections = [risk_sections.levels_section(study)] if study.estimate.margins else []
-        if study.estimate.dependence:
-            sections.append(risk_sections.joint_section(study))
-        if study.climates:
-            sections.append(attribution_section(study, study.climates))
-        if study.priors:
-            sections.append(pooling_section(study))
-        sections.append(model_sections.estimates_section(study, truth))
-        if checks:
-            sections += _checks(study)
-        else:
-            text = "The checks were switched off: nothing here shows that the model fits."
-            sections.append(Section("Checks", [text], [Finding("caution", text)]))
-        sections.append(model_sections.data_section(study))
+        sections = _sections(study, checks, truth)
     for w in {str(w.message): w for w in caught}.values():
         warnings.warn_explicit(w.message, w.category, w.filename, w.lineno)
     own = [str(w.message) for w in caught if issubclass(w.category, MspWarning)]
     notes = list(dict.fromkeys(map(reword, [*study.fit.notes, *earlier_warnings, *own])))
-    for part in sections:
-        part.findings[:] = [
-            replace(f, text=reword(f.text), advice=reword(f.advice)) if f.kind == "caution" else f
-            for f in part.findings
-        ]
     default, subtitle = _headings(study)
     simulated = "simulated" in study.fit.blocks.attrs.get("variable", "")
-    return Report(title or default, subtitle, simulated, sections, notes)
+    ending = *methods_of(study), record_of(origin)
+    report = Report(title or default, subtitle, simulated, sections, notes, study.names, *ending)
+    for part in report.every_section():
+        part.findings[:] = [
+            f if f.kind == "result" else replace(f, text=reword(f.text), advice=reword(f.advice))
+            for f in part.findings
+        ]
+    return report
+
+
+def _call(arguments: dict[str, Any]) -> str:
+    """The call, with a name in place of each argument that is too large to spell out."""
+    plain = str, int, float, list, tuple, dict
+    given = (
+        f"{name}={value!r}" if isinstance(value, plain) else f"{name}={name}"
+        for name, value in arguments.items()
+        if value is not None
+    )
+    return f"pymc_msp.write_report(fit, path, {', '.join(given)})"
 
 
 def write_report(
@@ -134,6 +175,7 @@ def write_report(
     factual: Scenario | None = None,
     counterfactual: Scenario | None = None,
     event: Levels | None = None,
+    search: Search | None = None,
     checks: bool = True,
     tables: str | PathLike[str] | None = None,
     random_seed: Any = None,
@@ -186,9 +228,12 @@ def write_report(
     """
     page, folder = Path(path).expanduser(), None if tables is None else Path(tables).expanduser()
     check_destinations([page], folder)
-    climates, work = Climates.of(factual, counterfactual, event), (random_seed, n_jobs, progressbar)
-    study = Study.of(fit, draws, periods, at, joint, *work, climates, points)
-    report = assemble(study, title, checks)
+    asked: dict[str, Any] = {"periods": periods, "at": at, "joint": joint, "draws": draws}
+    asked |= {"points": points, "search": search, "random_seed": random_seed}
+    climates = {"factual": factual, "counterfactual": counterfactual, "event": event}
+    work: dict[str, Any] = {"n_jobs": n_jobs, "progressbar": progressbar}
+    study = Study.of(fit, **asked, **work, climates=Climates.of(factual, counterfactual, event))
+    report = assemble(study, title, checks, {"Call": [_call(asked | climates)]})
     write_page(report, page)
     if folder:
         write_tables(report, folder)

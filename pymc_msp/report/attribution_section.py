@@ -62,6 +62,6 @@ def attribution_section(study: Study, climates: Climates) -> Section:
             Picture(partial(plots.attribution, some), f"The probability ratio{which}."),
             Picture(partial(plots.attribution, some, "intensity_change"), f"The change{which}."),
         ],
-        Table("attribution", "Attribution at each site", study.named(data), study.named(shown)),
+        Table("attribution", "Attribution at each site", study.named(data), shown),
     ]
     return Section("Attribution", items, [Finding("result", text)])

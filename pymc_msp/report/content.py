@@ -1,38 +1,51 @@
 """The parts of a report, before they are written as HTML or CSV."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-MARGINS_AGREE = "Do the sites' levels agree with the record?"
+from ..errors import listing
+from .charts import Chart
+
+MARGINS_AGREE = "Do the levels agree with the record?"
 JOINT_AGREES = "Does the joint risk agree with the record?"
 
 
 @dataclass(frozen=True)
 class Picture:
-    """`draw(ax=...)` is called only if a page is written."""
+    """`draw(ax=...)` is called only if a page is written.
+
+    `pins` has the columns `east` and `north` for each site, and makes those places links.
+    """
 
     draw: Callable[..., Any]
     caption: str
+    inches: tuple[float, float] = (5.4, 3.8)
+    pins: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)
 class Table:
-    """`data` goes to `name`.csv; the page shows `shown`, if that is given."""
+    """`data` goes to `name`.csv; the page shows `shown`, if that is given.
+
+    An index named `site` is shown as links to the stations. A table that is not `listed` can
+    only be saved.
+    """
 
     name: str
     caption: str
     data: pd.DataFrame
     shown: pd.DataFrame | None = None
     folded: bool = False
+    listed: bool = True
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A sentence for the top of the page. Its kind is result, passed, caution or note."""
+    """A sentence that stands out. Its kind is result, passed, caution or note."""
 
     kind: str
     text: str
@@ -44,37 +57,116 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class Verdict:
+    """What the checks that answer one question found, each with the section that says more."""
+
+    question: str
+    findings: list[tuple["Section", Finding]]
+
+    @property
+    def cautions(self) -> list[tuple["Section", Finding]]:
+        return [pair for pair in self.findings if pair[1].kind == "caution"]
+
+    @property
+    def answer(self) -> str:
+        kinds = {finding.kind for _, finding in self.findings}
+        if "caution" in kinds:
+            return "Not fully" if "passed" in kinds else "No"
+        return "Yes" if "passed" in kinds else "Not checked"
+
+    @property
+    def kind(self) -> str:
+        return {"Yes": "passed", "Not checked": "note"}.get(self.answer, "caution")
+
+    @property
+    def grounds(self) -> list[tuple["Section", Finding]]:
+        """The first check, whatever it found, and every caution."""
+        return [*self.findings[:1], *(p for p in self.findings[1:] if p[1].kind == "caution")]
+
+    @property
+    def advice(self) -> list[str]:
+        return list(dict.fromkeys(f.advice for _, f in self.cautions if f.advice))
+
+
+@dataclass(frozen=True)
+class Station:
+    """One site's entry, for looking up."""
+
+    site: str
+    about: str
+    levels: list[tuple[str, str]]
+    charts: list[Chart]
+    findings: list[Finding]
+
+    @property
+    def cautioned(self) -> bool:
+        return any(finding.kind == "caution" for finding in self.findings)
+
+
+Figure = Picture | Chart | Table
+Item = str | Table | list[Any]
+
+
+@dataclass(frozen=True, eq=False)
 class Section:
-    """Items are paragraphs, tables, and lists of pictures and tables to set side by side."""
+    """Items are paragraphs, tables, and lists of figures to set side by side.
+
+    A section with a finding of the kind "result" is on the first screen, with its `lead` and the
+    verdicts of its `checks`. Those are sections too, whose `topic` is the question that they help
+    to answer, and whose `by_site` goes to the stations' entries.
+    """
 
     title: str
-    items: list[str | Table | list[Picture | Table]]
+    items: list[Item]
     findings: list[Finding] = field(default_factory=list)
-    # The question on the first screen that its verdicts answer, and a table to show there.
+    checks: list["Section"] = field(default_factory=list)
     topic: str = ""
-    lead: pd.DataFrame | None = None
+    by_site: Mapping[str, Finding] = field(default_factory=dict)
+    lead: list[Figure] = field(default_factory=list)
+    stations: list[Station] = field(default_factory=list)
+
+    @property
+    def results(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.kind == "result"]
+
+    @property
+    def verdicts(self) -> list[Verdict]:
+        topics = dict.fromkeys(check.topic for check in self.checks if check.topic)
+        return [
+            Verdict(topic, [(c, f) for c in self.checks if c.topic == topic for f in c.findings])
+            for topic in topics
+        ]
 
 
 @dataclass(frozen=True)
 class Report:
+    """`names` has what to call each site, and `record` how the report was made."""
+
     title: str
     subtitle: str
     simulated: bool
     sections: list[Section]
     warnings: list[str]
+    names: pd.Series
+    methods: list[str]
+    references: list[str]
+    record: dict[str, list[str]]
 
-    def verdicts(self) -> dict[str, list[tuple[int, Finding]]]:
-        """By topic, each with its section's number; cautions come first."""
-        found: dict[str, list[tuple[int, Finding]]] = {MARGINS_AGREE: [], JOINT_AGREES: [], "": []}
-        for k, part in enumerate(self.sections, 1):
-            found[part.topic] += [(k, f) for f in part.findings if f.kind != "result"]
-        return {t: sorted(v, key=lambda p: p[1].kind != "caution") for t, v in found.items() if v}
+    def every_section(self) -> Iterator[Section]:
+        for section in self.sections:
+            yield from (section, *section.checks)
 
     @property
     def tables(self) -> list[Table]:
-        items = [item for part in self.sections for item in part.items]
+        items = [item for part in self.every_section() for item in part.items]
         flat = [each for item in items for each in (item if isinstance(item, list) else [item])]
         return [item for item in flat if isinstance(item, Table)]
+
+
+def headed(table: pd.DataFrame, **headings: str) -> pd.DataFrame:
+    """Those of the named columns that the table has, under headings for a reader."""
+    shown = table[[name for name in headings if name in table]].rename(columns=headings)
+    return shown.rename_axis([headings.get(str(name), name) for name in table.index.names])
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -95,3 +187,16 @@ def with_interval(table: pd.DataFrame) -> pd.Series:
 
 def counted(n: int, noun: str) -> str:
     return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"
+
+
+def all_of(names: Any) -> str:
+    """Such as "a, b and c"."""
+    *rest, last = map(str, names)
+    return listing([*rest, last]) if len(rest) >= 8 or not rest else f"{', '.join(rest)} and {last}"
+
+
+def across(table: pd.DataFrame, level: str, heading: Callable[[Any], str]) -> pd.DataFrame:
+    """Estimates with intervals, in one column for each label of `level`."""
+    cells = with_interval(table)
+    labels = cells.index.unique(level)
+    return pd.DataFrame({heading(label): cells.xs(label, level=level) for label in labels})

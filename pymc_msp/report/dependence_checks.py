@@ -4,20 +4,30 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import stats
 
 from .. import checks, plots
 from ..checks.groups import latitude_bands
 from ..errors import listing
-from .content import Finding, Picture, Section, Table, counted, number
+from .content import Finding, Item, Picture, Section, Table, counted, headed, number, with_interval
 from .study import MOST_REFITTED, Study
 
 # Past this size a check would hold up the page for many minutes. The page says what was left.
 _MOST_PAIRED = 400
-_SEARCH = (
-    'Let the data choose the model, with search_dependence(margins, "all"). If they chose this '
-    "one, fit a smaller region around the sites that you ask about."
+_SEARCH = 'Let the data choose the model, with search_dependence(margins, "all").'
+_SMALLER = (
+    "This is the best of the models tried. For joint risk at particular sites, fit a smaller "
+    "region around them."
 )
+
+
+def _remedy(study: Study) -> str:
+    return _SMALLER if study.search else _SEARCH
+
+
+def _distance(found: xr.Dataset) -> str:
+    return f"Distance ({units})" if (units := found.attrs["distance_units"]) else "Distance"
 
 
 def joint_section(study: Study) -> Section:
@@ -26,7 +36,22 @@ def joint_section(study: Study) -> Section:
     columns = ["bin_pairs", "bin_distance", "observed", "expected", "lower", "upper"]
     table = found[columns].to_dataframe(["period", "bin"]).dropna()
     table = table.rename(columns=lambda name: name.removeprefix("bin_"))
-    items: list = [
+    shown = headed(
+        table.assign(
+            distance=table["distance"].map(number),
+            observed=table["observed"].astype(int),
+            expected=with_interval(table.rename(columns={"expected": "estimate"})),
+        )
+        .droplevel("bin")
+        .set_index("distance", append=True),
+        period="Period (years)",
+        distance=_distance(found),
+        pairs="Pairs",
+        observed="Times seen",
+        expected="Times expected",
+    )
+    table["distance_units"] = found.attrs["distance_units"]
+    items: list[Item] = [
         "For each pair of sites, this counts the years in which both passed their own levels. "
         f"Pairs share storms, so the bands come from {found.attrs['replicates']} simulated records."
         + study.sample_words(sites),
@@ -34,9 +59,9 @@ def joint_section(study: Study) -> Section:
             Picture(partial(plots.joint_exceedances, found), "Seen over expected, by distance."),
             Picture(partial(plots.sites_per_season, found), "The most widespread years."),
         ],
-        Table("joint_exceedances", "Joint exceedances", table, folded=True),
+        Table("joint_exceedances", "Joint exceedances", table, shown, folded=True),
     ]
-    finding = Finding.of_check(found["rejected"], found.attrs["verdict"], _SEARCH)
+    finding = Finding.of_check(found["rejected"], found.attrs["verdict"], _remedy(study))
     return Section("Do sites pass their levels together as fitted?", items, [finding])
 
 
@@ -44,13 +69,14 @@ def timing_section(study: Study) -> Section:
     sites = study.spread_sites(_MOST_PAIRED)
     found = checks.maxima_timing(study.fit, sites=sites)
     table = found.to_dataframe().rename(columns=lambda name: name.removeprefix("bin_"))
-    items: list = [
+    shares = {"together": "Together", "by_chance": "By chance", "together_when_rare": "When rare"}
+    percent = (100 * table[list(shares)]).set_axis(table["distance"].map(number))
+    shown = headed(percent, distance=_distance(found), **{n: f"{w} (%)" for n, w in shares.items()})
+    table["distance_units"] = found.attrs["distance_units"]
+    items: list[Item] = [
         "A joint event here is within one season. This shows how much of it is one storm."
         + study.sample_words(sites),
-        [
-            Picture(partial(plots.maxima_timing, found), "Maxima on nearly the same day."),
-            Table("maxima_timing", "The timing of maxima", table, folded=True),
-        ],
+        Table("maxima_timing", "Maxima that fell on nearly the same day", table, shown, True),
     ]
     return Section("Is one season one storm?", items, [Finding("note", found.attrs["verdict"])])
 
@@ -75,21 +101,24 @@ def pairs_section(study: Study) -> Section:
             f"{'weak' if worst['z'] < 0 else 'strong'}: the extremal coefficient is "
             f"{worst['fitted']:.2f} in the model and {worst['estimate']:.2f} in the data."
         )
-    items: list = [
+    table["distance_units"] = result.attrs["distance_units"]
+    items: list[Item] = [
         "The extremal coefficient is 1 for two sites whose extremes always go together, and 2 for "
         "independent ones; estimates can stray above 2. A class counts as missed if its madogram "
         "differs from the fit at the 5% level, after Bonferroni's correction."
         + study.sample_words(sites),
         pictures,
-        Table("extremal_coefficients", "The distance classes", table, folded=True),
+        Table("extremal_coefficients", "The distance classes", table, listed=False),
     ]
     title = "Does dependence fade with distance as fitted?"
-    return Section(title, items, [Finding.of_check(off, text, _SEARCH)])
+    return Section(title, items, [Finding.of_check(off, text, _remedy(study))])
 
 
 def groups_section(study: Study) -> Section:
     sites, refit = np.array(study.spread_sites(MOST_REFITTED)), study.quick_to_refit
-    northing = study.estimate.dependence_model.plane.project(study.fit.blocks.sel(site=sites))[:, 1]
+    northing = study.estimate.dependence_model.metric.project(study.fit.blocks.sel(site=sites))[
+        :, 1
+    ]
     groups = {name: sites[at].tolist() for name, at in latitude_bands(northing, None).items()}
     result = checks.group_maxima(study.fit, groups, refit=refit, n=99, **study.work)
     table = result[["p_value", "rejected"]].to_dataframe()
@@ -107,17 +136,16 @@ def groups_section(study: Study) -> Section:
             "quarter of years, which matters most for joint risk."
         )
     how = "each refitted" if refit else "with the parameters as known, which makes them too wide"
-    pictures = [
-        Picture(partial(plots.group_maxima, result, name), listing(study.names[members], 4) + ".")
-        for name, members in groups.items()
-    ]
-    items: list = [
+    shown = headed(table, group="Group", p_value="p", rejected="Leaves the band")
+    items: list[Item] = [
         "Sites are grouped by latitude. Each year's largest value in a group, on a common scale, "
         "is set against the model's quantiles: ordinary years at lower left, the most extreme at "
         f"upper right. The bands come from {result.attrs['replicates']} simulated records, {how}."
         + study.sample_words(list(sites)),
-        pictures,
-        Table("group_maxima", "The groups", table, folded=True),
+        [
+            Picture(partial(plots.group_maxima, result), "The group that fits worst."),
+            Table("group_maxima", "The groups", table, shown),
+        ],
     ]
     title = "Does the model hold beyond pairs?"
-    return Section(title, items, [Finding.of_check(len(failing), text, _SEARCH)])
+    return Section(title, items, [Finding.of_check(len(failing), text, _remedy(study))])

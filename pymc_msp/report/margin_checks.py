@@ -9,7 +9,7 @@ from ..data.summary import describe_data
 from ..data.thresholds import Largest, Peaks, Quantile, underlying
 from ..errors import listing
 from ..plots.canvas import coefficient_label
-from .content import Finding, Picture, Section, Table, counted, number
+from .content import Finding, Item, Picture, Section, Table, counted, headed, number
 from .study import Study
 
 # Past these sizes a check would hold up the page for many minutes. The page says what was left.
@@ -33,12 +33,21 @@ def _remedy(study: Study) -> str:
 def choice_section(study: Study) -> Section:
     table = study.fit.threshold_choice
     text = table.attrs["reason"].replace("threshold='auto'", "The automatic threshold")
-    items: list = [
+    shown = headed(
+        table.set_index("words"),
+        words="Rule",
+        per_block="Values fitted a year",
+        gap="Mean probability, less ½",
+        **{f"passed_{t}": f"{t}-year level passed, over expected" for t in (2, 10, 50)},
+        xi="Shape ξ",
+        agrees="Agrees",
+        chosen="Chosen",
+    )
+    items: list[Item] = [
         "Extreme days can come in runs, and a fit that counts each as an event gives levels that "
         "are too severe. Rules that keep fewer days of each run are tried in turn. Under a good "
         "one, the fitted probabilities of the yearly extremes average one half.",
-        [Picture(partial(plots.threshold_choice, study.fit), "The rules that were tried.")],
-        Table("thresholds", "The rules that were tried", table, folded=True),
+        Table("thresholds", "The rules that were tried", table, shown, folded=True),
     ]
     return Section("Which days were fitted?", items, [Finding("note", text)])
 
@@ -61,12 +70,19 @@ def counts_section(study: Study) -> Section:
             text += f"But the {off[0]:g}-year levels were passed {counts}: too far off for chance."
     else:
         text += "The counts agree for every period tried."
-    items: list = [
+    shown = headed(
+        table,
+        period="Period (years)",
+        observed="Times passed",
+        expected="Times expected",
+        se="Standard error",
+    )
+    items: list[Item] = [
         "Each year's extreme is compared with the levels fitted for its site and year. Sites "
         "exceed together, so the counts vary more than independent ones would.",
         [
             Picture(partial(plots.exceedance_counts, table), "Observed over expected exceedances."),
-            Table("exceedance_counts", "Exceedances, over all sites", table),
+            Table("exceedance_counts", "Exceedances, over all sites", table, shown),
         ],
     ]
     title = "Are the levels passed as often as they should be?"
@@ -82,7 +98,7 @@ def ks_section(study: Study) -> Section:
         )
         return Section(title, [text], [Finding("note", text)])
     sites = study.spread_sites(_MOST_TESTED)
-    table = checks.ks_test(study.fit, sites=sites, pooled=True, **study.work)
+    table = checks.ks_test(study.fit.margins or study.fit, sites=sites, pooled=True, **study.work)
     table = table.sort_values("p_value")
     failing = study.names[table.index[table["rejected"]]]
     text = f"No site departs significantly from its fitted distribution ({len(sites)} tested)."
@@ -91,18 +107,27 @@ def ks_section(study: Study) -> Section:
             f"At {len(failing)} of {counted(len(sites), 'site')} the yearly extremes do not follow "
             f"the fitted distribution: {listing(failing, 10)}. Treat their levels with care."
         )
-    items: list = [
+    shown = headed(
+        table, statistic="Distance", p_value="p", p_adjusted="Adjusted p", rejected="Rejected"
+    )
+    items: list[Item] = [
         "A Kolmogorov–Smirnov test compares each site's yearly extremes with its fitted "
         "distribution; it is most sensitive to ordinary years. Its p-value comes from simulated "
         "records that are thresholded and refitted like the real one. The false discovery rate "
         "is held at 5% (Benjamini and Yekutieli 2001)." + study.sample_words(sites),
-        [
-            Picture(partial(plots.ks_test, table), "Sites that fit lie along the grey line."),
-            *study.map_of(table["statistic"], "Kolmogorov–Smirnov distance", "Darker fits worse."),
-        ],
-        Table("ks_tests", "The test of each site, worst first", study.named(table), folded=True),
+        Table("ks_tests", "The test of each site, worst first", study.named(table), shown, True),
     ]
-    return Section(title, items, [Finding.of_check(len(failing), text, _remedy(study))])
+    by_site = {
+        row.Index: Finding.of_check(
+            row.rejected,
+            f"Its yearly extremes {'do not follow' if row.rejected else 'follow'} the fitted "
+            f"distribution (adjusted p = {number(row.p_adjusted, 2)}).",
+            "",
+        )
+        for row in table.itertuples()
+    }
+    finding = Finding.of_check(len(failing), text, _remedy(study))
+    return Section(title, items, [finding], by_site=by_site)
 
 
 def threshold_section(study: Study) -> Section:
@@ -134,14 +159,14 @@ def threshold_section(study: Study) -> Section:
         )
         for name in scan["parameter"].values[::-1]
         if name in found.table
-    ][:3]
+    ][:1]
     draw = partial(plots.mean_excess, checks.mean_excess(blocks))
     pictures.append(Picture(draw, "The mean excess should be straight above it."))
-    items: list = [
+    items: list[Item] = [
         f"The suggested threshold is the {q:g} quantile. How it is chosen: {found.method}"
         + study.sample_words(sites),
         pictures,
-        Table("thresholds", "The candidate thresholds", found.table, folded=True),
+        Table("thresholds", "The candidate thresholds", found.table, listed=False),
     ]
     return Section(title, items, [Finding.of_check(not good, text, "Raise the threshold.")])
 
@@ -165,12 +190,9 @@ def clusters_section(study: Study) -> Section:
             "overstates the levels of short return periods and can make sites fail their tests."
         )
         finding = Finding("caution", text, _AUTO)
-    items: list = [
+    shown = headed(table, runs="By runs", intervals="By intervals")
+    items: list[Item] = [
         "The extremal index is 1 if extreme days come singly, and ½ if they come in twos.",
-        [
-            Picture(partial(plots.extremal_index, table), "The extremal index of each site."),
-            *study.map_of(table["runs"], "Extremal index, by runs", "Paler is more clustered."),
-        ],
-        Table("extremal_index", "Runs of exceedances", study.named(table), folded=True),
+        Table("extremal_index", "The extremal index of each site", study.named(table), shown, True),
     ]
     return Section(title, items, [finding])

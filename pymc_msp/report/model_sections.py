@@ -10,28 +10,16 @@ import xarray as xr
 from .. import plots
 from ..data.summary import describe_data
 from ..data.tails import sign_of
-from ..estimation.estimate import KNOWN_MARGINS, MARGINS, PAIRWISE, TWO_STEP
 from ..fits import display
 from ..plots.canvas import coefficient_label
-from .content import Finding, Picture, Section, Table, counted, number, with_interval
+from .content import Figure, Finding, Item, Section, Table, counted, headed, number, with_interval
 from .study import Study
 
-_STEP_1 = (
-    "A generalised extreme-value (GEV) distribution for each site's yearly extreme is fitted to "
-    "the days beyond a threshold. "
-)
-_METHODS = {
-    MARGINS: _STEP_1,
-    TWO_STEP: _STEP_1 + "A max-stable process, fitted to pairs of sites, then describes how the "
-    "extremes of different sites go together (Shang, Yan and Zhang 2015). ",
-    PAIRWISE: "Generalised extreme-value (GEV) distributions and a max-stable process are fitted "
-    "together to the yearly extremes of pairs of sites. ",
-    KNOWN_MARGINS: "A max-stable process is fitted to pairs of sites with known margins. ",
-}
 _NEGATED = (
     " Minima are modelled as maxima of the negated values, which these coefficients describe."
 )
-_MOST_MAPS = 8
+_MOST_MAPS = 2
+_SITE_HEADINGS = {"lon": "Longitude", "lat": "Latitude", "elevation_m": "Elevation (m)"}
 
 
 def data_section(study: Study) -> Section:
@@ -46,17 +34,24 @@ def data_section(study: Study) -> Section:
     sites["median extreme"] = maxima.median("block").values
     sites["record"] = (maxima.min if study.minima else maxima.max)("block").values
     sites["record year"] = blocks["block"].values[blocks["maxima"].argmax("block").values]
-    items: list = [
+    headings = {name: name for name in sites if name != "name"} | _SITE_HEADINGS
+    headings |= {"valid years": "Years", "record year": "Year of record"}
+    headings |= {name: study.heading(name.capitalize()) for name in ("median extreme", "record")}
+    listed = facts.to_frame("value")
+    shown = listed.assign(value=facts.mask(facts.index == "units", study.units or "not stated"))
+    caption = f"The {counted(len(sites), 'site')} used"
+    items: list[Item] = [
         "A block is one season, named for the year in which it starts. A site's block is used "
         "only if enough of its days were observed. Counts of reading cover the whole of the files.",
-        Table("data", "The data", facts.to_frame("value")),
-        Table("sites", f"The {counted(len(sites), 'site')} used", sites, folded=True),
+        Table("data", "The data", listed, headed(shown, fact="Fact", value="Value")),
+        Table("sites", caption, sites.assign(units=study.units), headed(sites, **headings), True),
     ]
     dropped, findings = json.loads(blocks.attrs.get("dropped_sites", "{}")), []
     if dropped:
         reasons = pd.Series(dropped).rename_axis("site").to_frame("reason")
         caption = f"The {counted(len(dropped), 'site')} dropped, and why"
-        items.append(Table("dropped_sites", caption, reasons, folded=True))
+        shown = reasons["reason"].str.replace("min_blocks=", "").to_frame("Reason")
+        items.append(Table("dropped_sites", caption, reasons, shown, folded=True))
         total = len(dropped) + len(sites)
         findings = [Finding("note", f"{len(dropped):,} of {total:,} sites were left out.")]
     return Section("Data used and dropped", items, findings)
@@ -68,13 +63,17 @@ def _effect(study: Study, name: str) -> Finding:
     at = np.atleast_1d(estimate.positions()[name])
     values, influence = estimate.theta[at], estimate.influence[:, at]
     mean, reach = values.mean(), estimate.reach() * np.linalg.norm(influence.mean(1))
+    low, high = mean - reach, mean + reach
+    if study.judged is not None:
+        drawn = study.judged[name].values.reshape(-1, len(at))
+        mean, low, high = np.quantile(drawn.mean(1), [0.5, 0.025, 0.975])
     negated = ", for the negated values" if study.minima else ""
     averaged = " on average over the sites" if len(at) > 1 else ""
     text = (
         f"{coefficient_label(name, study.units)}{negated}: {number(mean)}{averaged} (95% interval "
-        f"{number(mean - reach)} to {number(mean + reach)})."
+        f"{number(low)} to {number(high)})."
     )
-    if len(at) > 1:
+    if len(at) > 1 and study.judged is None:
         same = np.sign(values) == np.sign(mean)
         clear = same & (np.abs(values) > estimate.reach() * np.linalg.norm(influence, axis=0))
         text += (
@@ -98,6 +97,15 @@ def coverage_words(summary: pd.DataFrame) -> str:
     return f"{summary['covered'].sum()} of {len(summary)} true values lie in their 95% intervals."
 
 
+def _units_of(study: Study, name: str) -> str:
+    if name.endswith("range") and study.estimate.dependence:
+        return study.estimate.dependence.metric.unit.replace("given", "units of x and y")
+    if not (name.startswith(("mu_", "sigma_")) and study.units):
+        return ""
+    term = name.split("_", 1)[1]
+    return study.units if term == "Intercept" else f"{study.units} per unit of {term}"
+
+
 def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
     fit, estimate = study.fit, study.estimate
     summary = fit.summary() if truth is None else with_truth(fit.summary(), truth)
@@ -113,29 +121,34 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
             text = with_interval(summary.loc[[name]]).iloc[0]
         meaning = coefficient_label(str(name), study.units) if name in margins else "Dependence"
         if name == "range":
-            unit = estimate.dependence_model.plane.unit.replace("given", "units of x and y")
-            meaning = f"Range of dependence ({unit})"
+            meaning = f"Range of dependence ({_units_of(study, 'range')})"
         rows[name] = meaning, text, float(fit.se[name].median())
     columns = ["meaning", "estimate (95% interval)", "typical standard error"]
     digest = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
     model = pd.Series(display.facts(estimate)).rename_axis("part").to_frame("description")
-    items: list = [
-        _METHODS[fit.method] + "Standard errors take whole years as the independent replicates, "
-        "so they allow for storms that reach several sites or last several days. A positive "
-        "shape ξ is a heavy tail." + (_NEGATED if study.minima else ""),
-        Table("model", "The model", model),
-        Table("estimates_in_brief", "The estimates in brief", digest),
-        Table("estimates", "Every estimate, with its 95% interval", summary, folded=True),
+    terms = summary.index.str.replace(r"\[.*", "", regex=True)
+    units = [_units_of(study, name) for name in terms]
+    items: list[Item] = [
+        "A positive shape ξ is a heavy tail, and a negative one a tail that ends."
+        + (_NEGATED if study.minima else "")
+        + ("" if study.judged is None else " The tables here are of the fit without priors."),
+        Table("model", "The model", model, headed(model, part="Part", description="Description")),
+        Table(
+            "estimates_in_brief",
+            "The estimates in brief",
+            digest,
+            headed(digest, **{name: name.capitalize() for name in ("parameter", *columns)}),
+        ),
+        Table("estimates", "Every estimate", summary.assign(units=units), listed=False),
     ]
-    maps: list[Picture | Table] = []
-    for name in sorted(by_site, key=lambda name: name not in effects) if study.mapped else ():
-        caption = f"{coefficient_label(name, study.units)}."
-        maps.append(Picture(partial(plots.coefficient_map, fit, name), caption))
+    maps: list[Figure] = []
+    for name in by_site if study.mapped and study.judged is None else ():
         if name in effects:
+            caption = f"{coefficient_label(name, study.units)}."
+            maps.append(study.map(partial(plots.coefficient_map, fit, name), caption))
             caption = "The same effect over its standard error."
-            maps.append(Picture(partial(plots.z_score_map, fit, name), caption))
+            maps.append(study.map(partial(plots.z_score_map, fit, name), caption))
     findings = [_effect(study, name) for name in effects[:4]]
-    findings += [Finding("caution", note) for note in fit.notes]
     if truth is not None:
         findings.append(Finding("result", coverage_words(summary)))
     return Section("Model and estimates", [*items, maps[:_MOST_MAPS]], findings)

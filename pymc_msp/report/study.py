@@ -1,7 +1,7 @@
 """The questions that a report puts to its fit, checked before any work is done."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -12,45 +12,25 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from ..compat import Draws
-from ..data.covariates import formula_variable
 from ..data.tails import of_minima
 from ..data.titles import site_titles
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..estimation.estimate import Estimate
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import estimate_of, parameter_values, posterior_of, site_indices
-from ..plots import site_map
+from ..fits.search import Search
+from ..plots.canvas import written_units
+from ..plots.maps import colours_for, map_places, site_map
 from ..prediction.margins import Scenario, gev_parameters
 from ..prediction.points import Points
+from ..risk.intervals import interval
 from ..risk.labels import Levels, as_periods
+from ..risk.levels import return_level
 from ..spatial.distances import has_coordinates
 from .content import Picture
+from .scenarios import Scenarios
 
-_DRAWS, MOST_REFITTED = 2000, 60
-
-
-def _scenarios(estimate: Estimate, at: Mapping[str, Any]) -> dict[str, Any]:
-    """Values for each covariate that changes between blocks: a list, or one for each site.
-
-    One that changes by day gets none, so that the answers are about the whole block.
-    """
-    out = {name: np.unique(values).tolist() for name, values in at.items()}
-    for name in estimate.margins.design.variables if estimate.margins else ():
-        dims = formula_variable(estimate.blocks, name).dims
-        if name in out or "block" not in dims or "day" in dims:
-            continue
-        values = estimate.blocks[name].reset_coords(drop=True)
-        if values.dtype.kind not in "iuf":
-            out[name] = [pd.Series(values.values.ravel()).mode()[0]]
-        elif "site" in values.dims:
-            out[name] = values.mean("block")
-        else:
-            low, high = np.nanquantile(values, [0.1, 0.9])
-            first = not any(isinstance(v, list) and len(v) > 1 for v in out.values())
-            digits = 1 - int(np.floor(np.log10((high - low) or 1)))
-            picks = [low, float(values.mean()), high] if first else [float(values.mean())]
-            out[name] = (np.unique(np.round(picks, digits)) + 0.0).tolist()
-    return out
+_DRAWS, _SITES_AT_ONCE, MOST_REFITTED = 2000, 100, 60
 
 
 @dataclass(frozen=True)
@@ -79,7 +59,7 @@ class Study:
     fit: Fit
     draws: xr.Dataset
     periods: list[float]
-    at: dict[str, Any]
+    scenarios: Scenarios
     joint: list[list[str]]
     rng: np.random.Generator
     n_jobs: int | None
@@ -87,11 +67,13 @@ class Study:
     climates: Climates | None
     points: Points | None
     sample_stats: xr.Dataset | None
+    search: Search | None
 
     @classmethod
     def of(
         cls,
         fit: Fit,
+        *,
         draws: Draws | None,
         periods: Sequence[float],
         at: Mapping[str, Any] | None,
@@ -101,15 +83,17 @@ class Study:
         progressbar: bool,
         climates: Climates | None = None,
         points: Points | None = None,
+        search: Search | None = None,
     ) -> "Study":
         estimate, rng = estimate_of(fit, dependence=bool(joint)), np.random.default_rng(random_seed)
         stats = getattr(draws, "sample_stats", None)
         stats = stats.to_dataset() if isinstance(stats, xr.DataTree) else stats
         draws = posterior_of(fit.normal_draws(_DRAWS, rng) if draws is None else draws)
         parameter_values(fit, draws, dependence=estimate.dependence is not None)
-        scenarios, years = _scenarios(estimate, at or {}), np.unique(as_periods(periods)).tolist()
+        scenarios = Scenarios.of(estimate, at or {}, climates.factual if climates else {})
+        years = np.unique(as_periods(periods)).tolist()
         if estimate.margins or at:
-            gev_parameters(fit, scenarios)
+            gev_parameters(fit, scenarios.every)
         names = fit.blocks["site"].values
         if any(isinstance(sites, str) or len(set(sites)) < 2 for sites in joint or ()):
             raise InputError(f"joint takes lists of two or more sites, like [['a', 'b']]: {joint}.")
@@ -119,7 +103,7 @@ class Study:
             nearest = model.pairs[[np.linalg.norm(model.lags[:, :2], axis=1).argmin()]]
             groups = [names[[nearest.first[0], nearest.second[0]]].tolist()]
         work = rng, n_jobs, progressbar
-        study = cls(fit, draws, years, scenarios, groups, *work, climates, points, stats)
+        study = cls(fit, draws, years, scenarios, groups, *work, climates, points, stats, search)
         if points is not None and not study.priors:
             raise InputError("points= needs draws= from fit.sample with Pooled or Spatial priors.")
         return study
@@ -140,7 +124,15 @@ class Study:
 
     @property
     def units(self) -> str:
-        return self.fit.blocks.attrs.get("units") or ""
+        return written_units(self.fit.blocks.attrs.get("units"))
+
+    def with_units(self, text: str) -> str:
+        """A figure, or one with its interval, followed by the units."""
+        figure, bracket, rest = text.partition(" (")
+        return f"{figure} {self.units}".strip() + bracket + rest
+
+    def heading(self, words: str) -> str:
+        return f"{words} ({self.units})" if self.units else words
 
     @property
     def minima(self) -> bool:
@@ -161,43 +153,85 @@ class Study:
         return min(self.periods, key=lambda period: abs(np.log(period / 50)))
 
     @property
-    def central(self) -> dict[str, Any]:
-        """The middle scenario."""
-        return {n: v[len(v) // 2] if isinstance(v, list) else v for n, v in self.at.items()}
+    def at(self) -> dict[str, Any]:
+        return self.scenarios.every
 
     @property
-    def varied(self) -> list[str]:
-        """The covariates that take several values."""
-        return [name for name, v in self.at.items() if isinstance(v, list) and len(v) > 1]
+    def central(self) -> dict[str, Any]:
+        """The scenario that leads the page."""
+        return self.scenarios.leading
 
     @property
     def central_words(self) -> str:
         """Such as " at soi = 0", or nothing."""
-        parts = [
-            f"each site's mean {n}" if isinstance(v, xr.DataArray) else scenario_words(n, v)
-            for n, v in self.central.items()
-        ]
-        return f" at {listing(parts)}" if parts else ""
+        return self.scenarios.words
+
+    @property
+    def judged(self) -> xr.Dataset | None:
+        """The draws, if their median is the estimate. Priors move them from the fit's own."""
+        return None if self.draws.attrs.get("method") in ("normal", "bootstrap") else self.draws
+
+    def estimated(
+        self, measure: Callable[..., xr.DataArray], draws: xr.Dataset | None = None
+    ) -> pd.DataFrame:
+        """A measure's estimate and 95% interval, one row for each of its labels."""
+        ends = interval(measure(draws=self.draws if draws is None else draws))
+        own = measure(draws=None) if self.judged is None else ends["median"]
+        columns = {"estimate": own, "lower": ends["lower"], "upper": ends["upper"]}
+        return pd.DataFrame({n: v.transpose(*own.dims).to_series() for n, v in columns.items()})
+
+    def site_levels(
+        self,
+        periods: Sequence[float],
+        at: Scenario,
+        sites: Sequence[str],
+        draws: xr.Dataset | None = None,
+    ) -> pd.DataFrame:
+        """`estimated` return levels, by scenario, period and site."""
+        measure = partial(return_level, self.fit, periods, at)
+        chunks = np.array_split(np.asarray(sites), -(-len(sites) // _SITES_AT_ONCE))
+        return pd.concat(self.estimated(partial(measure, sites=some), draws) for some in chunks)
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """The table of return levels."""
+        return self.site_levels(self.periods, self.at, self.names.index)
 
     @cached_property
     def names(self) -> pd.Series:
         return site_titles(self.fit.blocks)
 
     def named(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table indexed by site, with the stations' names in front if they have any."""
+        """A table to save, indexed by site, with the stations' names in front if they have any."""
         if (self.names == self.names.index).all():
             return table
         table = table.copy()
         table.insert(0, "name", self.names[table.index.get_level_values("site")].to_numpy())
         return table
 
-    def map_of(self, values: pd.Series, label: str, caption: str) -> list[Picture]:
+    def map_of(
+        self, values: pd.Series, label: str, caption: str, cmap: str | None = None
+    ) -> list[Picture]:
         """A map of values indexed by site, or nothing if there is nothing to map."""
         if not (self.mapped and np.isfinite(values).any()):
             return []
         values = values.reindex(self.fit.blocks["site"].values)
         field = xr.DataArray(values.to_numpy(), self.estimate.site_coords(), "site")
-        return [Picture(partial(site_map, field, label=label), caption)]
+        draw = partial(
+            site_map, field, label=label, cmap=cmap or colours_for(self.fit.blocks.attrs)
+        )
+        return [self.map(draw, caption)]
+
+    def map(self, draw: Callable[..., Any], caption: str) -> Picture:
+        """A picture of the network's shape, on which the stations are links."""
+        sites = xr.DataArray(self.names.index, self.estimate.site_coords(), "site")
+        east, north = map_places(sites)
+        pins = pd.DataFrame({"east": east, "north": north}, self.names.index).dropna()
+        wide, high = pins.max() - pins.min()
+        if "lat" in sites.coords:
+            wide *= np.cos(np.radians(pins["north"].mean()))
+        height = float(np.clip(0.5 + 3.7 * high / max(wide, 1e-9), 3.4, 4.9))
+        return Picture(draw, caption, (5.4, height), pins)
 
     @property
     def quick_to_refit(self) -> bool:
@@ -219,7 +253,3 @@ class Study:
         while len(picked) < most:
             picked.append(int(KDTree(xy[picked]).query(xy)[0].argmax()))
         return sites[np.unique(picked)].tolist()
-
-
-def scenario_words(name: str, value: Any) -> str:
-    return f"{name} = " + (value if isinstance(value, str) else f"{value:g}".replace("-", "−"))

@@ -1,39 +1,24 @@
 """A report as one HTML page, and as CSV files."""
 
 import base64
-import csv
 import io
-import re
-from importlib import metadata
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import matplotlib.style
-import numpy as np
-import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..writing import write_whole
-from .content import Picture, Report, Table, number
+from . import charts
+from .content import Picture, Report, Table
+from .stations import MOST_PRINTED
+from .tables import MOST_ROWS_SHOWN, as_csv, parts_of
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
-_MOST_ROWS_SHOWN, _MOST_BYTES_EMBEDDED = 400, 2_000_000
-_AS_GIVEN = {"lon", "lat", "x", "y", "period", "quantile"}
+_MOST_BYTES_EMBEDDED = 2_000_000
 _STYLE = {"axes.spines.top": False, "axes.spines.right": False, "font.size": 10}
-
-
-def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula; after an apostrophe it shows it."""
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-
-def as_csv(table: pd.DataFrame) -> bytes:
-    """UTF-8 with a byte-order mark, without which Excel garbles names such as Île-Nord."""
-    flat = table.reset_index(allow_duplicates=True).astype(object).map(_as_text)
-    text = flat.rename(columns=_as_text).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC)
-    return text.encode("utf-8-sig")
 
 
 def write_tables(report: Report, folder: Path) -> None:
@@ -45,37 +30,38 @@ def _embedded(kind: str, content: bytes) -> str:
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
 
 
-def _image(picture: Picture) -> str:
-    # A figure of its own leaves the user's pyplot state and back end alone.
-    with matplotlib.style.context(["default", _STYLE]):
-        figure, stream = Figure((5.4, 4.2), dpi=150, layout="constrained"), io.BytesIO()
-        picture.draw(ax=figure.subplots())
-        # `savefig` would draw it twice.
-        FigureCanvasAgg(figure).print_png(stream)
+def _saved(table: Table) -> str | None:
+    content = as_csv(table.data)
+    return _embedded("text/csv", content) if len(content) <= _MOST_BYTES_EMBEDDED else None
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """An image, and each pin's site with its distance from the left and the top, in percent."""
+
+    address: str
+    pins: list[tuple[str, float, float]]
+
+
+def _image(figure: Figure) -> str:
+    stream = io.BytesIO()
+    # `savefig` would draw it twice.
+    FigureCanvasAgg(figure).print_png(stream)
     return _embedded("image/png", stream.getvalue())
 
 
-def _cell(value: Any, as_given: bool) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, float | np.floating):
-        return f"{value:g}".replace("-", "−") if as_given else number(float(value))
-    return f"{value:,}" if isinstance(value, int | np.integer) and value > 9999 else str(value)
-
-
-def _layout(table: Table) -> dict[str, Any]:
-    shown = table.data if table.shown is None else table.shown
-    flat = shown.head(_MOST_ROWS_SHOWN).reset_index(allow_duplicates=True)
-    exact = [k < shown.index.nlevels or name in _AS_GIVEN for k, name in enumerate(flat)]
-    rows = [list(map(_cell, row, exact)) for row in flat.itertuples(index=False)]
-    content = as_csv(table.data)
-    return {
-        "head": [str(name) for name in flat],
-        "rows": rows,
-        "numeric": [dtype.kind in "iuf" for dtype in flat.dtypes],
-        "left_out": len(shown) - len(flat),
-        "csv": _embedded("text/csv", content) if len(content) <= _MOST_BYTES_EMBEDDED else None,
-    }
+def _drawn(picture: Picture) -> _Drawn:
+    # A figure of its own leaves the user's pyplot state and back end alone.
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = Figure(picture.inches, dpi=150, layout="constrained")
+        picture.draw(ax=(ax := figure.subplots()))
+        address = _image(figure)
+    pins = []
+    if picture.pins is not None:
+        shares = ax.transData.transform(picture.pins.to_numpy()) / figure.bbox.size
+        places = zip(picture.pins.index, shares, strict=True)
+        pins = [(site, round(100 * x, 1), round(100 - 100 * y, 1)) for site, (x, y) in places]
+    return _Drawn(address, pins)
 
 
 def write_page(report: Report, path: Path) -> None:
@@ -86,12 +72,20 @@ def write_page(report: Report, path: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    findings = [(k, f) for k, part in enumerate(report.sections, 1) for f in part.findings]
+    kinds = {"picture": Picture, "table": Table}
+    environment.tests |= {n: lambda v, kind=kind: isinstance(v, kind) for n, kind in kinds.items()}
+    names = report.names.to_dict()
+    entries = [station for section in report.sections for station in section.stations]
     page = environment.get_template("page.html").render(
         report=report,
-        results=[(k, f) for k, f in findings if f.kind == "result"],
-        image=_image,
-        layout=_layout,
-        version=metadata.version("pymc-msp"),
+        names=names,
+        anchors={part: f"s{k}" for k, part in enumerate(report.every_section(), 1)},
+        entries={entry.site: (f"station-{k}", entry) for k, entry in enumerate(entries, 1)},
+        drawn=_drawn,
+        saved=_saved,
+        parts_of=partial(parts_of, names=names),
+        most_rows=MOST_ROWS_SHOWN,
+        most_printed=MOST_PRINTED,
+        frame=charts,
     )
     write_whole(path, page.encode(), make_folder=True)

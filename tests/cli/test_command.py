@@ -268,7 +268,7 @@ def test_pooling_and_attribution_reach_the_report(run, blocks, tmp_path):
     ratio = msp.attribution(fit, None, 70, {"soi": -1}, {"soi": 1})["probability_ratio"]
     found = pd.read_csv(tmp_path / "attribution.csv")
     np.testing.assert_allclose(found["ratio_estimate"], ratio, rtol=0.15)
-    assert "level between the stations" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "between the stations, which" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
 def test_a_table_of_maxima(run, blocks):

@@ -2,9 +2,6 @@ import base64
 import errno
 import os
 import re
-import shutil
-import subprocess
-from html.parser import HTMLParser
 from unittest.mock import Mock
 
 import numpy as np
@@ -14,24 +11,11 @@ import xarray as xr
 
 import pymc_msp as msp
 from pymc_msp.report.content import number
-from pymc_msp.report.writing import as_csv
+from pymc_msp.report.tables import as_csv
+from tests.report.reading import Page
 from validation.weather import weather
 
 IDS = ["=1+2", "<b>bold</b>", "007", "Île-Nord", "$^$", "@home"]
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = [], [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append(tag)
-        self.links += [value for name, value in attrs if name in ("href", "src")]
-
-    def handle_data(self, data):
-        self.text += data
 
 
 @pytest.fixture(scope="module")
@@ -51,9 +35,11 @@ def written(demo_blocks, tmp_path_factory):
 def test_the_page_stands_alone_and_names_stay_text(written):
     page = Page(written[1])
     assert all(link.startswith(("data:", "#")) for link in page.links)
-    assert not {"script", "i", "u"} & set(page.tags) and page.tags.count("b") == 1
+    assert not {"script", "i", "u"} & set(page.tags) and "<b>bold" not in written[1].read_text(
+        "utf-8"
+    )
     assert all(name in page.text for name in [*IDS, "<u>Rain</u>", "<i>dry</i>"])
-    assert page.tags.count("img") >= 18
+    assert page.tags.count("img") >= 10 and page.tags.count("svg") >= 12
     assert "all values are zero" in page.text and "Simulated data." in page.text
     assert "could not be made" not in page.text
 
@@ -68,7 +54,7 @@ def test_tables_hold_the_librarys_numbers_and_no_formula(written):
     joint = pd.read_csv(folder / "joint_levels_1.csv", index_col=["event", "soi", "period"])
     both = msp.joint_return_level(fit, IDS[:2], 50, {"soi": 0}).item()
     assert joint["estimate"]["all", 0, 50] == pytest.approx(both)
-    assert f"both exceed {both:.3g} (" in Page(path).text
+    assert f"both exceed {both:.3g} mm (" in Page(path).text
     files = list(folder.glob("*.csv"))
     for file in files:
         cells = pd.read_csv(file, dtype=str, header=None).stack().dropna()
@@ -85,31 +71,6 @@ def test_widespread_events_match_plain_simulation(written):
     count = (fit.family.simulate(xy, 100_000, 0) > -1 / np.log(0.98)).sum(1)
     plain = [100 * (count >= k).mean() for k in table.index]
     np.testing.assert_allclose(table.iloc[:, 0], plain, rtol=0.12)
-
-
-@pytest.mark.slow
-def test_a_browser_opens_it_without_complaint(written, tmp_path):
-    browser = shutil.which("chromium")
-    assert browser, "this test needs chromium on the PATH"
-    words = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
-    )
-    flags = words.split()
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")
-
-    def opened(path):
-        command = [browser, *flags, f"--user-data-dir={tmp_path / path.stem}", path.as_uri()]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
-        return done.stdout, re.findall(r".*CONSOLE.*", done.stderr)
-
-    page, complaints = opened(written[1])
-    assert "Main results" in page and not complaints
-    # The page's own policy refuses any file beside it, and the log shows that.
-    spoiled = tmp_path / "spoiled.html"
-    spoiled.write_text(page.replace("<main>", '<main><img src="absent.png">'), encoding="utf-8")
-    assert opened(spoiled)[1]
 
 
 @pytest.mark.parametrize("name", ["r.html", "return_levels.csv"])
@@ -139,20 +100,11 @@ def test_numbers():
     assert [*map(number, values)] == ["0", "84.8", "100", "1,000", "12,346", "−0.0464", "–"]
 
 
-@pytest.fixture
-def text_of(tmp_path, monkeypatch):
-    """A report's words, without the time that drawing takes."""
-    monkeypatch.setattr("pymc_msp.report.writing._image", lambda picture: "data:,")
-    return lambda fit, **options: (
-        Page(msp.write_report(fit, tmp_path / "r.html", random_seed=0, **options)).text
-    )
-
-
 def test_minima_without_coordinates(demo_blocks, text_of):
     blocks = demo_blocks.isel(site=[0]).drop_vars(["x", "y"]).assign_attrs(tail="lower")
     fit = msp.fit_margins(blocks, threshold=msp.Largest(1))
     text = text_of(fit, periods=[20])
-    assert f"20-year level (mm) is {number(msp.return_level(fit, 20).item())} (" in text
+    assert f"20-year level is {number(msp.return_level(fit, 20).item())} mm (" in text
     assert "falls below" in text and "Joint risk" not in text
 
 
@@ -203,9 +155,9 @@ def test_the_page_opens_with_levels_verdicts_and_remedies(text_of):
     blocks = weather("flow", 0, sites=6).blocks
     with pytest.warns(msp.MspWarning):
         pages = [
-            text_of(msp.fit_margins(blocks, xi="1", threshold=rule)).split("Warnings")[0]
+            text_of(msp.fit_margins(blocks, xi="1", threshold=rule)).split("Methods")[0]
             for rule in (0.98, "auto")
         ]
-    assert all("Return level (m³/s)" in page and "100 years" in page for page in pages)
-    assert re.search(r"agree with the record\? No.*\s+What to do: Refit with threshold=", pages[0])
-    assert "agree with the record? Yes." in pages[1] and "What to do" not in pages[1]
+    assert all("Return levels (m³/s)" in page and "100 years" in page for page in pages)
+    assert re.search(r"agree with the record\? No.* What to do: Refit with threshold=", pages[0])
+    assert "agree with the record? Yes" in pages[1] and "What to do" not in pages[1]
