@@ -7,6 +7,8 @@ in `load`, and a small file of the old version in the tests.
 import io
 import json
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, fields
 from os import PathLike
 from pathlib import Path
@@ -124,7 +126,7 @@ def _checksum(groups: dict[str, xr.Dataset], specification: str, version: int) -
     return total
 
 
-def save(estimate: Estimate, path: str | PathLike[str]) -> None:
+def tree_of(estimate: Estimate) -> xr.DataTree:
     blocks, layout = _flattened(estimate.blocks)
     arrays: dict[str, Any] = {
         "theta": ("parameter", estimate.theta),
@@ -153,15 +155,23 @@ def save(estimate: Estimate, path: str | PathLike[str]) -> None:
     }
     # An attribute may not hold over 64 kB, which a large network's labels would.
     root = xr.Dataset({"specification": ((), text)}, attrs=attrs)
+    return xr.DataTree.from_dict({"/": root, **groups})
+
+
+def write(tree: xr.DataTree, path: str | PathLike[str]) -> None:
+    packed = {"zlib": True, "complevel": 1}
     encoding = {
-        f"/{group}": {n: {"zlib": True, "complevel": 1} for n, v in data.items() if v.size > 1000}
-        for group, data in groups.items()
+        node.path: {n: packed for n, v in node.data_vars.items() if v.size > 1000}
+        for node in tree.subtree
     }
     # The file is made in memory, since HDF5 can crash the interpreter when a disk fills up.
     content = io.BytesIO()
-    tree = xr.DataTree.from_dict({"/": root, **groups})
     tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
     write_whole(path, content.getbuffer())
+
+
+def save(estimate: Estimate, path: str | PathLike[str]) -> None:
+    write(tree_of(estimate), path)
 
 
 def _by_cell(array: xr.DataArray, blocks: xr.Dataset) -> xr.DataArray:
@@ -270,41 +280,16 @@ def _rebuilt(spec: dict[str, Any], arrays: xr.Dataset, blocks: xr.Dataset) -> Es
     )
 
 
-def _opened(path: Path) -> tuple[str, dict[str, xr.Dataset]]:
-    """The specification and the arrays, once their checksum is right."""
-    with xr.open_datatree(
-        path, engine="h5netcdf", phony_dims="sort", create_default_indexes=False
-    ) as tree:
-        attrs = dict(tree.attrs)
-        if attrs.get("format") != FORMAT:
-            raise InputError(f"{path} is a NetCDF file, but not a fit saved by pymc-msp.")
-        if attrs["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {attrs['format_version']}, and this release reads "
-                f"up to {FORMAT_VERSION}. Upgrade pymc-msp."
-            )
-        if sum(v.size for node in tree.subtree for v in node.variables.values()) > 4 * MAX_VALUES:
-            raise ValueError("it holds more values than any fit can")
-        text = str(tree["specification"].values)
-        groups = {name: tree[name].to_dataset().load() for name in ("blocks", "estimate")}
-    if _checksum(groups, text, attrs["format_version"]) != attrs["checksum"]:
-        raise ValueError("its checksum is wrong")
-    return text, groups
-
-
-def load(path: str | PathLike[str]) -> Estimate:
-    path = Path(path).expanduser()
+@contextmanager
+def opened(path: Path) -> Iterator[xr.DataTree]:
+    """A saved file. Whatever goes wrong while it is read is reported as damage."""
     try:
         if not path.is_file():
             raise InputError(f"There is no file {path}. Give the path that was passed to fit.save.")
-        text, groups = _opened(path)
-        spec = json.loads(text)
-        blocks = _restored(groups["blocks"], spec["blocks"])
-        if checked_blocks(blocks, keep_empty=True)["maxima"].dims != blocks["maxima"].dims:
-            raise ValueError("its dims are out of order")
-        estimate = _rebuilt(spec, groups["estimate"], blocks)
-        if estimate.labels() != spec["parameters"]:
-            raise ValueError("its formulas no longer give its parameters")
+        with xr.open_datatree(
+            path, engine="h5netcdf", phony_dims="sort", create_default_indexes=False
+        ) as tree:
+            yield tree
     except InputError:
         raise
     except (*_DAMAGE, MemoryError) as error:
@@ -312,4 +297,44 @@ def load(path: str | PathLike[str]) -> Estimate:
             f"{path} is truncated, damaged, or not a saved fit ({error}). Copy it again, or refit "
             "and save."
         ) from None
+
+
+def check_version(tree: xr.DataTree, newest: int, path: Path) -> None:
+    if tree.attrs["format_version"] > newest:
+        raise InputError(
+            f"{path} has format version {tree.attrs['format_version']}, and this release reads "
+            f"up to {newest}. Upgrade pymc-msp."
+        )
+
+
+def _contents(tree: xr.DataTree, path: Path) -> tuple[str, dict[str, xr.Dataset]]:
+    """The specification and the arrays, once their checksum is right."""
+    if tree.attrs.get("format") != FORMAT:
+        raise InputError(f"{path} is a NetCDF file, but not a fit saved by pymc-msp.")
+    check_version(tree, FORMAT_VERSION, path)
+    if sum(v.size for node in tree.subtree for v in node.variables.values()) > 4 * MAX_VALUES:
+        raise ValueError("it holds more values than any fit can")
+    text = str(tree["specification"].values)
+    groups = {name: tree[name].to_dataset().load() for name in ("blocks", "estimate")}
+    if _checksum(groups, text, tree.attrs["format_version"]) != tree.attrs["checksum"]:
+        raise ValueError("its checksum is wrong")
+    return text, groups
+
+
+def estimate_in(tree: xr.DataTree, path: Path) -> Estimate:
+    """Undo `tree_of`."""
+    text, groups = _contents(tree, path)
+    spec = json.loads(text)
+    blocks = _restored(groups["blocks"], spec["blocks"])
+    if checked_blocks(blocks, keep_empty=True)["maxima"].dims != blocks["maxima"].dims:
+        raise ValueError("its dims are out of order")
+    estimate = _rebuilt(spec, groups["estimate"], blocks)
+    if estimate.labels() != spec["parameters"]:
+        raise ValueError("its formulas no longer give its parameters")
     return estimate
+
+
+def load(path: str | PathLike[str]) -> Estimate:
+    path = Path(path).expanduser()
+    with opened(path) as tree:
+        return estimate_in(tree, path)

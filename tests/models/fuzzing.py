@@ -109,7 +109,8 @@ def main():
     margins = msp.fit_margins(blocks, "center(soi) + zone", xi="1", threshold=msp.Peaks(0.95))
     family = msp.Inverted(msp.BrownResnick(smoothness=1))
     msp.fit_dependence(margins, family).save("fit.nc")
-    text, groups = storage._opened(Path("fit.nc"))
+    with storage.opened(Path("fit.nc")) as tree:
+        text, groups = storage._contents(tree, Path("fit.nc"))
     effects = []
 
     def watch(event, arguments):
