@@ -27,8 +27,10 @@ def _bounds(fit: Fit, site: str, law: Marginal | None) -> Floats:
     return bounds[:, ~np.isnan(bounds[0])]
 
 
-def draw_history(ax: Axes, fit: Fit, site: str, observed: Floats, law: Marginal | None) -> Floats:
-    """Draw a site's old floods, and give the return periods of its `observed` maxima among them.
+def place_history(
+    fit: Fit, site: str, observed: Floats, law: Marginal | None
+) -> tuple[Floats, Floats, Floats]:
+    """The return periods of `observed` and then of the old floods; those floods, and their tops.
 
     A flood stands at the middle of its bounds, or at the only one. If it may have passed a mark,
     it was great enough to be noted, so that mark is taken to lie no higher.
@@ -39,7 +41,12 @@ def draw_history(ax: Axes, fit: Fit, site: str, observed: Floats, law: Marginal 
     floods = np.where(np.isinf(upper), lower, (lower + upper) / 2)
     for flood, top in zip(floods, upper, strict=True):
         marks = np.where(marks <= top, np.minimum(marks, flood), marks)
-    periods = 1 / plotting_positions(np.append(sign * observed, floods), marks)
+    return 1 / plotting_positions(np.append(sign * observed, floods), marks), floods, upper
+
+
+def draw_history(ax: Axes, fit: Fit, site: str, observed: Floats, law: Marginal | None) -> Floats:
+    """Draw a site's old floods, and give the return periods of its `observed` maxima among them."""
+    sign, (periods, floods, upper) = sign_of(fit.blocks), place_history(fit, site, observed, law)
     old, closed = periods[len(observed) :], np.isfinite(upper)
     if closed.any():
         label, spread = "From history", (upper - floods)[closed]
