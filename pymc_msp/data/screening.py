@@ -1,6 +1,8 @@
 """Checks that every record passes, wherever it came from."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
+from unicodedata import normalize
 
 import numpy as np
 
@@ -20,10 +22,17 @@ _HUGE = 1e19
 MAX_VALUES = 500_000_000
 # Each site costs some hundred bytes for its id and coordinates, however short its record.
 MAX_SITES = 5_000_000
-SUBDAILY = (
-    "The data are sub-daily, not daily: give subdaily=True. For daily totals that keep the gaps, "
-    "call resample(time='D').sum(skipna=False) on the result."
-)
+
+
+def subdaily_advice(amount: bool | None) -> str:
+    """How to read sub-daily values that are amounts, that are not, or that may be either."""
+    totals = "daily totals that keep the gaps, call resample(time='D').sum(skipna=False)"
+    peaks = "each day's highest value, call resample(time='D').max(skipna=False)"
+    days = {True: totals, False: peaks, None: f"{totals}, or for a level's or flow's peaks max,"}
+    return (
+        "The data are sub-daily, not daily: give subdaily=True, and a duration to make_blocks. "
+        f"For {days[amount]} on the result."
+    )
 
 
 def matches(values: np.ndarray, code: float) -> np.ndarray:
@@ -153,6 +162,20 @@ def site_ids(labels: np.ndarray, what: str) -> np.ndarray:
             "Give each site its own id."
         )
     return labels
+
+
+def warn_of_alike_ids(ids: Iterable[str]) -> None:
+    """Tell of ids that are probably one site's, spelled in two ways."""
+    spellings: dict[str, list[str]] = {}
+    for site in ids:
+        plain = re.sub(r"\s|\.0?$", "", normalize("NFKC", site).casefold())
+        spellings.setdefault(plain.lstrip("0"), []).append(site)
+    if alike := [site for group in spellings.values() if len(group) > 1 for site in group]:
+        warn(
+            "These site ids differ only in case, spaces, leading zeros or a full stop, and were "
+            f"read as separate sites: {listing(alike)}. If they are one site, spell it one way; a "
+            "spreadsheet drops leading zeros unless the column is imported as text."
+        )
 
 
 def _text(label: object) -> str:

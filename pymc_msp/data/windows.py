@@ -18,6 +18,8 @@ from ..errors import InputError, warn
 Duration: TypeAlias = int | str | timedelta | np.timedelta64
 
 DAY, HOUR = 86_400, 3600
+# So many equal gaps in a row are a record's step, and no run of missing values.
+_STRETCH = 12
 _NOT_AN_AMOUNT = re.compile(r"deg|°|^[CFK]$|celsius|kelvin|fahrenheit|/|-1|cfs", re.IGNORECASE)
 
 
@@ -54,11 +56,32 @@ def in_words(seconds: int) -> str:
     return f"{count} {unit}" if count == 1 else f"{count} {unit}s"
 
 
+def stretches(stamps: Integers) -> tuple[Integers, Integers]:
+    """Where each stretch of evenly spaced stamps begins, and its step."""
+    gaps = np.diff(stamps)
+    starts = np.flatnonzero(np.diff(gaps, prepend=0))
+    starts = starts[np.diff(starts, append=len(gaps)) >= _STRETCH]
+    return starts, gaps[starts]
+
+
 def time_step(seconds: Integers) -> int:
     """The usual gap between sorted, distinct stamps, or a day if that is no shorter."""
     gaps, counts = np.unique(np.diff(seconds), return_counts=True)
     # Daily readings at a wandering hour are still daily.
-    return int(gaps[counts.argmax()]) if len(gaps) and gaps[counts.argmax()] <= DAY // 2 else DAY
+    if not len(gaps) or (step := int(gaps[counts.argmax()])) > DAY // 2:
+        return DAY
+    if (longest := int(stretches(seconds)[1].max(initial=0))) > step:
+        warn(changing_step("the records", longest, step))
+    return step
+
+
+def changing_step(what: str, longest: int, step: int) -> str:
+    """The warning that some values cover `longest` seconds, among steps that are shorter."""
+    return (
+        f"The step changes in {what}: in part it is {in_words(longest)}, not {in_words(step)}. "
+        "That part counts as mostly missing, so its years are lost. To combine the values into "
+        f"one step, read them with step='{longest // 60}min'."
+    )
 
 
 @dataclass(frozen=True)

@@ -1,27 +1,29 @@
 """`read_daily`: from a provider's files to one array of days by sites."""
 
 import json
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..data.screening import require_size
+from ..data.screening import require_size, warn_of_alike_ids
+from ..data.seasons import dates_of
+from ..data.windows import DAY
 from ..errors import InputError, listing, warn
 from .formats.layouts import read_rows
 from .formats.netcdf import read_dataset, read_netcdf
 from .formats.providers import COMPANIONS
-from .formats.records import Records
+from .formats.records import TRACES, Records, times_of
 from .formats.stations import as_coordinates, inside, is_station_table, read_stations
-from .measures import standardise
-from .merging import align_grids, merge, time_step
+from .measures import Measure, standardise
+from .merging import align_grids, merge
+from .rainfall import refuse_running_totals, running_sites, to_amounts, warn_of_impossible_rain
+from .steps import combined, finest_step, warn_of_changing_steps
 from .tables.columns import daily_header
 from .tables.files import Source, find_files
 from .tables.names import VariableAbsentError
@@ -49,6 +51,11 @@ def read_daily(
     site_column: str | None = None,
     date_column: str | None = None,
     subdaily: bool = False,
+    step: str | None = None,
+    running_totals: bool | None = None,
+    absent: str = "missing",
+    first_line: int | None = None,
+    columns: Sequence[str] | None = None,
 ) -> xr.DataArray:
     """Read daily records from a national archive's files, CSV, Excel, NetCDF or Zarr.
 
@@ -91,17 +98,35 @@ def read_daily(
         The Excel sheet, if several hold daily records.
     wide : bool, optional
         Whether a table has one column per site. The default tells from the column names.
-    site_column, date_column : str, optional
-        The columns of site ids and dates, if their names are not recognised.
+    site_column : str, optional
+        The column of site ids, if its name is not recognised.
+    date_column : str, optional
+        The column of dates, if its name is not recognised.
     subdaily : bool
         Read hourly or other regular sub-daily records, with NaN in every step that is absent.
-        Precipitation is in millimetres a step. Times that state a zone become UTC.
+        Precipitation is in millimetres a step. Times that state a zone become UTC. The files of
+        the USGS, GKD and GESLA do not need it.
+    step : str, optional
+        Combine sub-daily values into steps like ``"1h"`` or ``"1D"``: totals of precipitation,
+        and means of anything else. It serves records whose step changes.
+    running_totals : bool, optional
+        Whether each value of precipitation includes those before it, since the start of the day
+        or longer; the differences are then taken. Needed only if the values look so.
+    absent : {"missing", "dry"}
+        What a day without an entry is, between a site's first and last. ``"dry"`` reads it as
+        zero, for records that list only wet days. Codes and flagged values stay missing.
+    first_line : int, optional
+        The line of the first row of data, counted from 1, in a table that is not recognised.
+    columns : list of str, optional
+        Names for the columns of such a table, like ``["date", "time", "flow (m3/s)", ""]``.
+        An empty name skips its column.
 
     Returns
     -------
     xarray.DataArray
         Dimensions (time, site), with every day from the first to the last and NaN for missing
-        values. Site ids are strings; station columns are coordinates on `site`.
+        values. Site ids are strings; station columns are coordinates on `site`. The attributes
+        are `variable`, `units` and `reading`, which holds the counts for `describe_data`.
 
     Examples
     --------
@@ -116,6 +141,7 @@ def read_daily(
     options = Options(
         variable, units, missing, keep_flagged, dayfirst, calendar, decimal, encoding, sheet,
         wide, site_column, date_column, sites, bbox, stride, subdaily,
+        first_line, columns, step, running_totals, absent,
     )  # fmt: skip
     counts: Counter[str] = Counter()
     inputs, stations = _inputs(path, stations, options, counts)
@@ -125,11 +151,7 @@ def read_daily(
     parts = [part for part in parts if part.values.size]
     if not parts:
         raise InputError(f"There are no values for site {listing(table.index)}.")
-    step = time_step(parts, options)
-    measure = standardise(parts, step, options)
-    values, times = merge(parts, table.index.tolist(), step, options, counts)
-    if not counts["values read"]:
-        raise InputError(f"Every value in {listing(part.what for part in parts)} is missing.")
+    values, times, measure = _joined(parts, table.index, options, counts)
     for part in parts:
         counts.update({label: int(count.sum()) for label, count in part.counts.items()})
     cells = table.index.isin([site for part in parts if part.gridded for site in part.ids])
@@ -140,6 +162,40 @@ def read_daily(
     reading = json.dumps({label: n for label, n in counts.items() if n})
     attrs = {"units": measure.units, "variable": measure.variable, "reading": reading}
     return xr.DataArray(values, coords, ("time", "site"), measure.variable or None, attrs)
+
+
+def _joined(
+    parts: list[Records], sites: pd.Index, options: Options, counts: Counter
+) -> tuple[np.ndarray, np.ndarray, Measure]:
+    """The values (time, site) in their final units and steps, their times, and what they are."""
+    options = replace(options, subdaily=options.subdaily or any(p.ticks > 1 for p in parts))
+    fine, ids = finest_step(parts, options), sites.to_numpy()
+    step = options.minutes if options.step is not None else fine
+    measure, amounts = standardise(parts, DAY * step // options.ticks, options)
+    values, stamps = merge(parts, sites.tolist(), fine, options, counts)
+    if not counts["values read"]:
+        raise InputError(f"Every value in {listing(part.what for part in parts)} is missing.")
+    # Values that nothing names may be a river's, which rise and rest as they please.
+    known = measure.rain and (measure.variable == "precipitation" or measure.units == "mm")
+    running, per_day = options.running_totals, max(options.ticks // fine, 1)
+    if running is None and known and amounts and (found := running_sites(values, per_day)):
+        if not all(part.label.accumulated for part in parts):
+            refuse_running_totals(ids[found])
+        running = True
+    if running:
+        to_amounts(values, per_day)
+        counts["running totals turned into amounts"] = counts["values read"]
+    if options.step is not None:
+        values, stamps = combined(values, stamps, fine, step, amounts)
+    elif options.subdaily:
+        warn_of_changing_steps(values, ids, step)
+    if known:
+        traces = np.zeros(len(ids))
+        for part in (part for part in parts if TRACES in part.counts):
+            traces[sites.get_indexer(part.ids)] += part.counts[TRACES]
+        warn_of_impossible_rain(values, ids, max(options.ticks // step, 1), measure.units, traces)
+    calendar = parts[0].calendar
+    return values, (times_of if options.subdaily else dates_of)(stamps, calendar), measure
 
 
 def _inputs(path: Any, stations: Any, options: Options, counts: Counter) -> tuple[list, Any]:
@@ -185,7 +241,7 @@ def _read_all(inputs: list, options: Options, counts: Counter) -> list[Records]:
     parts, lacking = [], []
     for item in inputs:
         try:
-            parts.append(replace(_read(item, options), ticks=options.ticks))
+            parts.append(_read(item, options))
         except VariableAbsentError as error:
             lacking.append((item if isinstance(item, Source) else type(item).__name__, error))
         if options.sites is None and parts and parts[-1].gridded:
@@ -217,7 +273,8 @@ def _read(item: Any, options: Options) -> Records:
         return read_rows(item, options)
     records = (read_rows if item.kind in ("text", "excel") else read_netcdf)(item, options)
     names = [] if records.stations is None else records.stations.get("name", [])
-    item.warn_of_guessed({*records.ids, *names} - {item.stem})
+    if not records.trusted:
+        item.warn_of_guessed({*records.ids, *names} - {item.stem})
     return records
 
 
@@ -226,12 +283,8 @@ def _choose_sites(parts: list[Records], stations: Any, options: Options) -> pd.D
     ids = list(dict.fromkeys(site for part in parts for site in part.ids))
     if any(part.values.ndim == 1 for part in parts):
         ids.sort()  # so that the order of rows and files does not matter
-    plain = pd.Index([re.sub(r"\s|\.$", "", normalize("NFKC", site).casefold()) for site in ids])
-    if (alike := plain.duplicated(keep=False)).any():
-        warn(
-            "These site ids differ only in case, spaces or a full stop, and were read as separate "
-            f"sites: {listing(np.array(ids)[alike])}. If they are one site, spell it one way."
-        )
+    if not all(part.gridded for part in parts):
+        warn_of_alike_ids(ids)
     if options.sites is not None:
         wanted, known = list(dict.fromkeys(map(clean, as_list(options.sites)))), set(ids)
         if (absent := [site for site in wanted if site not in known]) or not wanted:

@@ -34,6 +34,8 @@ def read_index(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    first_line: int | None = None,
+    columns: Sequence[str] | None = None,
 ) -> pd.Series:
     """Read a climate index or a global temperature, to use as a covariate.
 
@@ -49,8 +51,20 @@ def read_index(
         Take a centred running mean over this many years: 4 averages the two years before, the
         year itself and the year after. Each calendar month is smoothed by itself. At the ends
         and beside gaps the mean is of the years that exist; what was missing stays missing.
-    missing, dayfirst, decimal, encoding, sheet : optional
-        As for `read_daily`. The providers' missing codes need not be given.
+    missing : number, str or list, optional
+        Codes for a missing value. The providers' own need not be given.
+    dayfirst : bool, optional
+        Whether 01/02/2000 is 1 February. Needed only if the dates leave it open.
+    decimal : {".", ","}, optional
+        The decimal mark. Needed only if numbers like 1,234 leave it open.
+    encoding : str, optional
+        The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.
+    sheet : str, optional
+        The Excel sheet, if several hold an index.
+    first_line : int, optional
+        The line of the first row of data, counted from 1, in a table that is not recognised.
+    columns : list of str, optional
+        Names for the columns of such a table, like ``["year", "month", "soi"]``; ``""`` skips one.
 
     Returns
     -------
@@ -66,10 +80,11 @@ def read_index(
     """
     options = Options(
         missing=missing, dayfirst=dayfirst, decimal=decimal, encoding=encoding, sheet=sheet,
-        variable=variable,
+        variable=variable, first_line=first_line, columns=columns,
     )  # fmt: skip
     source = path if isinstance(path, pd.DataFrame) else one_file(path, encoding)
-    found = provider_index(source, variable) if isinstance(source, Source) else None
+    known = isinstance(source, Source) and not (first_line or columns)
+    found = provider_index(source, variable) if known else None
     wanted = Wanted("a date, a year and a month, or a year", _when, by_dates=True)
     read = found or IndexTable(read_table(source, wanted, options), variable)
     name, days, values, annual = _from_columns(middle_months(read.table), read.variable, options)
@@ -117,7 +132,7 @@ def _from_columns(
         codes, labels = table.text(column)
         place = cells.first_place(table, column, codes)
         full = [f"{m[0]:04}-{m[1]:02}-01" if (m := year_and_month(t)) else t for t in labels]
-        parts = parse_dates(np.array(full, dtype=object), options.dayfirst, place)[0]
+        parts = parse_dates(np.array(full, dtype=object), options.dayfirst, place, monthly=True)[0]
         days = day_numbers(parts, "standard", place)[codes]
     columns = [i for i in columns if i != roles.get("date")]
     if not columns and "index" in keys:

@@ -7,45 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..data.screening import require_size
-from ..data.seasons import dates_of
-from ..errors import InputError, listing
+from ..errors import InputError
 from .formats.records import Records
 from .tables.options import Options
 
 _CHUNK = 1_000_000
 # Single precision holds a longitude to 1.5e-5 degrees.
 _SAME_CELL = 4e-5
-
-
-def time_step(parts: list[Records], options: Options) -> int:
-    """The ticks between values: one day, or the minutes of a regular sub-daily record."""
-    if not options.subdaily:
-        return 1
-    own = [np.sort(pd.unique(part.day.ravel())) for part in parts]
-    usual = {
-        int(pd.Series(np.diff(s)).mode()[0]): p
-        for s, p in zip(own, parts, strict=True)
-        if len(s) > 1
-    }
-    if (step := max(usual, default=1440)) >= 1440:
-        raise InputError(f"{usual.get(step, parts[0]).what} is not sub-daily. Leave subdaily= out.")
-    if len(usual) > 1:
-        which = listing(f"{minutes} minutes in {part.what}" for minutes, part in usual.items())
-        raise InputError(f"The files have different steps: {which}. Read them separately.")
-    stamps = np.unique(np.concatenate(own))
-    if (odd := np.diff(stamps) % step > 0).any():
-        time = _times(stamps[1:][odd][:1], parts[0].calendar, options)[0]
-        raise InputError(
-            f"The records are {step} minutes apart, but {time} falls between their times. Round "
-            "the times to one step, or read the sites with other times separately."
-        )
-    return step
-
-
-def _times(stamps: np.ndarray, calendar: str, options: Options) -> np.ndarray:
-    dates = dates_of(stamps // options.ticks, calendar)
-    clock = (stamps % options.ticks).astype("m8[m]")
-    return dates + (clock.astype(object) if dates.dtype == object else clock)
 
 
 def align_grids(parts: list[Records]) -> list[Records]:
@@ -74,7 +42,7 @@ def align_grids(parts: list[Records]) -> list[Records]:
 def merge(
     parts: list[Records], sites: list[str], step: int, options: Options, counts: Counter
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The values (time, site) at every step from the first to the last, and those times."""
+    """The values (time, site) at every step from the first to the last, and those stamps."""
     first, last = min(int(p.day.min()) for p in parts), max(int(p.day.max()) for p in parts)
     require_size((last - first) // step + 1, len(sites), "The records")
     days = np.arange(first, last + 1, step)
@@ -95,7 +63,11 @@ def merge(
         return InputError(
             f"One site and date has different values: {both}. Remove the wrong one. If they are "
             "from different sites, name the column of ids with site_column=; if they are "
-            "sub-daily, give subdaily=True."
+            + (
+                "local times where the clocks go back, add a column tz with each row's time zone."
+                if options.subdaily
+                else "sub-daily, give subdaily=True."
+            )
         )
 
     read = 0
@@ -113,4 +85,11 @@ def merge(
             read += len(values)
     kept = len(merged) - int(np.isnan(merged).sum())
     counts.update({"values read": kept, "equal duplicates merged": read - kept})
-    return merged.reshape(len(days), len(sites)), _times(days, parts[0].calendar, options)
+    table = merged.reshape(len(days), len(sites))
+    if options.absent == "dry":
+        seen = ~np.isnan(table)
+        dry = ~seen & np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
+        for k, part in enumerate(parts):
+            dry.flat[cells(k, slice(None))[part.rejected()]] = False
+        table[dry], counts["absent values read as dry"] = 0, int(dry.sum())
+    return table, days

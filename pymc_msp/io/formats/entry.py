@@ -1,8 +1,8 @@
 """What an entry in the list of providers can say, and how that is applied to a table."""
 
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
@@ -10,13 +10,14 @@ import numpy as np
 from ...errors import listing, warn
 from ..tables import cells
 from ..tables.files import Source
-from ..tables.names import key
-from ..tables.options import Options
+from ..tables.names import key, quantity
+from ..tables.options import Options, as_list
 from ..tables.table import Table
 from ..tables.units import split_units
-from .records import CODED, TRACES, Records, leave_out_totals
+from .records import BELOW_LIMIT, CODED, TRACES, Label, Records, leave_out_totals
 
 T = TypeVar("T")
+DECIMAL = r"(-?\d+(?:[.,]\d+)?)"
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ class Provider:
     sign: str = "(?!)"
     # For files without a header: a row, with spaces for its separators, and the columns' names.
     bare: tuple[str, str] | None = None
+    # For files with notes and then no header: a line of the notes, and the columns' names.
+    noted: tuple[str, Sequence[str]] | None = None
+    # Whether records that turn out to be sub-daily are read as such without being asked.
+    subdaily: bool = False
     # Readers of files that need code of their own. They return None for other files.
     opens: Callable[[Source, Options], Table | Records | None] | None = None
     # Columns to rename; an empty name is not read.
@@ -54,16 +59,21 @@ class Provider:
     # Columns about the station, each from a group in the file's name or the lines above the table.
     station: Mapping[str, str] = field(default_factory=dict)
     # The column of each quantity; what to read without `variable=`, if not the only column; and
-    # the units of columns, by pattern or from a `legend` line.
+    # the units of columns, by pattern or from a `legend` line. A group of `about` names the
+    # quantity, if the lines above the table do and the columns do not.
+    about: str = "(?!)"
     variables: Mapping[str, str] = field(default_factory=dict)
     default: str | None = None
     units: Mapping[str, str] = field(default_factory=dict)
     legend: str = ""
     units_question: str = ""
-    # Missing codes; `trusted` says that there are no others. `trace_codes` are by column.
+    # Missing codes; `trusted` says that there are no others. `special` has, by column, what
+    # other codes are read as: zero for a trace, NaN for no value. `below` has the same for
+    # the marks of values under a limit.
     codes: tuple[float | str, ...] = ()
     trusted: bool = False
-    trace_codes: Mapping[str, float] = field(default_factory=dict)
+    special: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
+    below: Mapping[str, float] = field(default_factory=dict)
     # The name of a column's flags, and the flags that mean each thing.
     flag: str = ""
     absent: str = "(?!)"
@@ -75,12 +85,18 @@ class Provider:
     # Replaces `records`, for rules that the fields above cannot state.
     read: Callable[[Column, Options], Records] | None = None
 
+    def subject(self, table: Table) -> str | None:
+        """The quantity that the lines above the table name."""
+        found = re.search(self.about, table.preamble, re.MULTILINE | re.IGNORECASE)
+        return found and (quantity(found[1]) or found[1])
+
     def records(self, column: Column, options: Options) -> Records:
         """The values of a column, with this provider's units, codes and flags applied."""
         table, site, day = column.table, column.site, column.day
         bare, keys = split_units(column.name)[0], [key(name) for name in table.names]
-        found = cells.numbers(table, [column.position], options, traces=True)
-        values, traces = found.values[:, 0], found.traces[:, 0]
+        reading = replace(options, missing=[*as_list(options.missing), *self.below])
+        found = cells.numbers(table, [column.position], reading, traces=True)
+        values, traces, coded = found.values[:, 0], found.traces[:, 0], found.coded[:, 0]
         legend = self.legend and re.search(
             self.legend.format(re.escape(bare)), table.preamble, re.MULTILINE | re.IGNORECASE
         )
@@ -89,16 +105,23 @@ class Provider:
         tenths = not legend and not column.units and "0.1 " in str(units)
         if tenths and (np.floor(values) < values).any():
             units, question = None, f"{table.what} has decimals, not whole tenths. Give units=."
-        name = lookup({v: k for k, v in self.variables.items()}, bare) or column.name
+        name = lookup({v: k for k, v in self.variables.items()}, bare) or self.subject(table)
         records = Records(
-            table.what, column.ids, site, day, values, name, units, options.calendar,
-            table.placer(), units_question=question, trusted=self.trusted,
+            table.what, column.ids, site, day, values,
+            Label(name or column.name, units, question=question), options.calendar,
+            table.placer(), trusted=self.trusted,
         )  # fmt: skip
-        records.count(CODED, found.coded[:, 0])
+        for text in self.below.keys() - options.missing_words:
+            calm = table.where(column.position, text.__eq__)
+            values[calm], coded[calm] = self.below[text], False
+            records.count(BELOW_LIMIT, calm)
+        records.count(CODED, coded)
         for code in options.missing_numbers:
             records.discard(CODED, values == code)
-        if (trace := lookup(self.trace_codes, bare)) is not None:
-            traces = traces | (values == trace)
+        for code, meaning in (lookup(self.special, bare) or {}).items():
+            if np.isnan(meaning):
+                records.discard(CODED, values == code)
+            traces = traces | (values == code)
             values[traces] = 0
         spans = [i for i, own in enumerate(keys) if re.fullmatch(self.span, own)]
         span = cells.numbers(table, spans[:1], options).values[:, 0] if spans else np.ones(1)

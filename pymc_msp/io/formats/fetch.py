@@ -7,12 +7,13 @@ import time
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
-from ...errors import InputError, listing
+from platformdirs import user_cache_path
+
+from ...errors import InputError, listing, warn
 from ...guards import whole
 from ...progress import progress_bar
+from ...writing import write_whole
 from ..tables.names import bare_id
 from ..tables.options import as_list
 from .ghcn import STATION_ID
@@ -33,7 +34,8 @@ def fetch_ghcn(
 ) -> list[Path]:
     """Download stations of NOAA's GHCN-Daily, and the list that holds their coordinates.
 
-    A file enters the cache only when it is whole, and is not downloaded again.
+    A file enters the cache only when it is whole, and is not downloaded again. A station that the
+    archive lacks is left out, with a warning.
 
     Parameters
     ----------
@@ -85,64 +87,78 @@ def _cached(
     progress: bool,
     url: str,
 ) -> list[Path]:
-    import pooch  # with requests, too slow to import for every read
-
     if not re.match(r"https?://", str(url)):
         raise InputError(f"url={url!r} must begin with https:// or http://.")
-    folder = Path(pooch.os_cache("pymc-msp") / "ghcn" if cache is None else cache).expanduser()
+    folder = Path(user_cache_path("pymc-msp") / "ghcn" if cache is None else cache).expanduser()
     paths = {name: folder / Path(name).name for name in remote}
     needed = [name for name in remote if refresh or not paths[name].is_file()]
-    logger = pooch.get_logger()
-    level = logger.level
-    logger.setLevel("WARNING")  # its lines for each file would break up the progress bar
+    absent = []
     try:
-        quiet = not (progress and needed)
-        for name in progress_bar(needed, "GHCN-Daily", unit="file", disable=quiet):
-            _download(f"{url.rstrip('/')}/{name}", paths[name], retries)
+        for name in progress_bar(
+            needed, "GHCN-Daily", unit="file", disable=not (progress and needed)
+        ):
+            if _download(address := f"{url.rstrip('/')}/{name}", paths[name], retries):
+                continue
+            if not name.startswith("by_station/"):
+                raise InputError(f"There is no {address}. Check url=.")
+            absent.append(paths[name].name[:11])
+            if len(absent) == len(remote) - 1:
+                raise InputError(
+                    f"{url} has no file for {listing(absent)}. Check the station ids and url=."
+                )
     except OSError as error:
         raise InputError(f"Cannot write to {folder} ({error}). Give another cache=.") from error
-    finally:
-        logger.setLevel(level)
-    return list(paths.values())
+    if absent:
+        warn(f"The archive has no file for {listing(absent)} at present. The others were fetched.")
+    return [path for path in paths.values() if path.is_file()]
 
 
-def _download(address: str, target: Path, retries: int) -> None:
-    import pooch
-    import requests
+def _download(address: str, target: Path, retries: int) -> bool:
+    """Fetch one file; False if the archive has none at that address."""
+    import requests  # too slow to import for every read
+    from urllib3.exceptions import HTTPError
 
     target.parent.mkdir(parents=True, exist_ok=True)
-    downloader: Any = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=1 << 16)
+    asking = {"Accept-Encoding": "gzip"}
     for attempt in range(retries + 1):
         if attempt:
             time.sleep(min(2 ** (attempt - 1), 30))
-        # NOAA publishes no checksums, so a file is checked by its content before it is moved in.
-        with TemporaryDirectory(dir=target.parent, prefix=".download-") as scratch:
-            try:
-                file = pooch.retrieve(address, None, target.name, scratch, downloader=downloader)
-            except requests.RequestException as error:
-                status = getattr(error.response, "status_code", None)
-                if status == 404:
-                    what = "the station id" if "/by_station/" in address else "url="
-                    raise InputError(f"There is no {address}. Check {what}.") from error
-                problem = f"HTTP status {status}" if status else type(error).__name__
-                continue
-            if _is_whole(Path(file)):
-                os.replace(file, target)
-                return
-            problem = "what arrived is cut short, or is not GHCN-Daily data"
+        try:
+            with requests.get(
+                address, headers=asking, stream=True, timeout=_TIMEOUT_SECONDS
+            ) as got:
+                if got.status_code == 404:
+                    return False
+                got.raise_for_status()
+                # Unpacked on the way, a reply that ends early would pass for a whole one.
+                content = got.raw.read(decode_content=False)
+        except (requests.RequestException, HTTPError) as error:
+            status = getattr(getattr(error, "response", None), "status_code", None)
+            problem = f"HTTP status {status}" if status else type(error).__name__
+            continue
+        if whole_file := _checked(content, target.name):
+            write_whole(target, whole_file)
+            return True
+        problem = "what arrived is cut short, or is not GHCN-Daily data"
     raise InputError(
         f"Could not download {address} in {retries + 1} attempts: {problem}. Check the connection "
         "and call again; finished files are kept."
     )
 
 
-def _is_whole(file: Path) -> bool:
-    content = file.read_bytes()
+def _checked(content: bytes, name: str) -> bytes | None:
+    """What to keep of a reply, if it is whole. NOAA publishes no checksums, but gzip has one."""
+    packed = b""
     try:
-        # A server that labels the file as gzip-encoded has it unpacked on the way.
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+        # The archive packs a station's file, and the server may pack any file again.
+        for _ in range(2):
+            if content.startswith(b"\x1f\x8b"):
+                packed, content = content, gzip.decompress(content)
     except (OSError, EOFError, zlib.error):
-        return False
-    if file.name in (_STATION_LIST, _INVENTORY):
-        return bool(re.match(rb"\S{11} +-?\d", content)) and content.endswith(b"\n")
-    return file.name[:11].encode() in content[:200] and b"<" not in content[:200]
+        return None
+    if not packed and not content.endswith(b"\n"):
+        return None
+    if name in (_STATION_LIST, _INVENTORY):
+        return content if re.match(rb"\S{11} +-?\d", content) else None
+    is_data = name[:11].encode() in content[:200] and b"<" not in content[:200]
+    return (packed or content) if is_data else None

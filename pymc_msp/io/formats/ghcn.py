@@ -20,7 +20,7 @@ from ..tables.names import VariableAbsentError, bare_id, choose_variable, find_r
 from ..tables.options import Options
 from ..tables.table import Table, parse
 from .entry import Column, warn_of_unread_flags
-from .records import CODED, PRESUMED_ZERO, TRACES, Records, leave_out_totals
+from .records import CODED, PRESUMED_ZERO, TRACES, Label, Records, leave_out_totals
 
 STATION_ID = re.compile(r"[A-Z]{2}[A-Z0-9][A-Za-z0-9_-]{8}")
 # For each daily element, the element of its multi-day totals and that of their lengths.
@@ -31,8 +31,11 @@ MULTI_DAY = {
 _UNITS = {
     "PRCP|EVAP|THIC|WESD|WESF": "0.1 mm",
     "SNOW|SNWD": "mm",
-    r"TMAX|TMIN|TAVG|TOBS|MNPN|MXPN|S[NX]\d\d": "0.1 degC",
+    r"TMAX|TMIN|TAVG|TAXN|TOBS|ADPT|AWBT|MNPN|MXPN|S[NX]\d\d": "0.1 degC",
     "AWND|WSF[125GIM]": "0.1 m s-1",
+    "ASLP|ASTP": "0.1 hPa",
+    "RHAV|RHMN|RHMX|PSUN|AC[MS][CH]": "%",
+    "AWDR|WDF[125GIM]": "degree",
     "FRGB|FRGT|FRTH|GAHT": "cm",
     "WDMV": "km",
     "TSUN": "minutes",
@@ -86,9 +89,9 @@ def assemble(
     rows = read(name)
     if rows is None:
         raise VariableAbsentError(f"{what} has no values of {name}. Choose another variable=.")
-    units, calendar = native_units(name.upper()), options.calendar
+    label, calendar = Label(name, native_units(name.upper())), options.calendar
     records = Records(
-        what, ids, rows.site, rows.day, rows.values, name, units, calendar, rows.place, trusted=True
+        what, ids, rows.site, rows.day, rows.values, label, calendar, rows.place, trusted=True
     )
     records.discard(CODED, records.values == -9999)
     records.flag(rows.flagged, options.keep_flagged)
@@ -137,9 +140,7 @@ def read_dly(source: Source, options: Options) -> Records:
         return _dly_element(source, by_element[element], ids) if element in by_element else None
 
     records = assemble(str(source), ids.astype(object), name, read, options)
-    return (
-        replace(records, day=records.day.astype(np.int64) * 1440) if options.subdaily else records
-    )
+    return records
 
 
 def _dly_element(source: Source, lines: list[tuple[int, str]], ids: np.ndarray) -> Element:
@@ -250,8 +251,8 @@ def read_column(column: Column, options: Options) -> Records:
     records = assemble(table.what, column.ids, name, read, options)
     if keys[column.position] != "datavalue":
         warn_of_unread_flags(column)
-        question = _units_question(column, keys)
-        return replace(records, units=column.units, units_question=question, trusted=False)
+        label = Label(name, column.units, question=_units_question(column, keys))
+        return replace(records, label=label, trusted=False)
     if (fractional := np.floor(records.values) < records.values).any():
         raise InputError(
             f"The value at {records.place(int(fractional.argmax()))} has decimals, but "
@@ -275,13 +276,16 @@ def check_elements(table: Table) -> Table:
 def _units_question(column: Column, keys: list[str]) -> str | None:
     native = native_units(column.name.upper())
     packed = f"{key(column.name)}attributes" in keys
-    if not native or not (packed or all(map(STATION_ID.fullmatch, column.ids))):
+    if not native or native in ("%", "degree"):
+        return None
+    if not (packed or all(map(STATION_ID.fullmatch, column.ids))):
         return None
     metric = native.removeprefix("0.1 ")
-    standard = {"degC": "degF", "m s-1": "mph", "km": "mile", "minutes": metric}.get(metric, "in")
+    standard = {"degC": "degF", "m s-1": "mph", "km": "mile", "mm": "in", "cm": "in"}
     archive = f", or units={native!r} (as in the archive's own files)" if native != metric else ""
     return (
         f"{column.table.what} comes from NOAA's Climate Data Online or GHCN-Daily and does not "
         f"state the units of {column.name}, which depend on how it was ordered. Give "
-        f"units={standard!r} (standard) or units={metric!r} (metric){archive}."
+        f"units={standard.get(metric, metric)!r} (standard) or units={metric!r} (metric)"
+        f"{archive}."
     )

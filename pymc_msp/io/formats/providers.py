@@ -14,8 +14,9 @@ from ..tables.names import key
 from ..tables.options import Options
 from ..tables.table import Table
 from . import ghcn
-from .entry import Provider
+from .entry import DECIMAL, Provider
 from .records import Records
+from .rivers import RIVERS_AND_TIDES
 
 # Files that come with a download and hold no records.
 COMPANIONS = re.compile(
@@ -23,7 +24,6 @@ COMPANIONS = re.compile(
     r"|(sources|elements|metadata|date_timestamp|IDCJAC.*_Note)\.txt|.*\.(md|pdf|png|py|ipynb|ini|db)",
     re.IGNORECASE,
 )
-_DECIMAL = r"(-?\d+(?:[.,]\d+)?)"
 
 
 def _open_ghcn(source: Source, options: Options) -> Table | Records | None:
@@ -41,26 +41,13 @@ def _label_irish_indicators(table: Table) -> Table:
         name if key(name) != "ind" else "rain flag" if after == "rain" else ""
         for name, after in zip(table.names, following, strict=True)
     ]
-    return replace(table, names=names)
-
-
-def _join_usgs_sites(table: Table) -> Table:
-    """Drop the rows of widths, and the notes and header that each further site brings."""
-    agency = [key(name) for name in table.names].index("agencycd")
-    headers = table.rows(table.where(agency, table.names[agency].__eq__))
-    for i, name in enumerate(table.names if len(headers.frame) else []):
-        # A name begins with the number of the site's own series.
-        endings = np.array([text.partition("_")[2] for text in headers.strings(i)])
-        if (other := endings != name.partition("_")[2]).any():
-            raise InputError(
-                f"{headers.place(other.argmax())}: this site has other columns than the first. "
-                "Download one parameter at a time, or one file for each site."
-            )
-    notes = table.where(0, lambda text: text.startswith("#"))
-    table = table.rows(~notes & ~table.where(agency, re.compile(r"agency_cd|\d+s").fullmatch))
-    if table.frame.empty:
-        raise InputError(f"{table.what} has no rows of data. Check the site and the period.")
-    return table
+    frame = table.frame.copy()
+    for column in (i for i, name in enumerate(names) if name == "rain flag"):
+        # At a rain gauge, one reading is shared out among a run of days that a 9 closes.
+        flags = pd.Series(table.strings(column))
+        closed = flags.mask(flags.isin(["2", "3", "6", "7"])).bfill() == "9"
+        frame.isetitem(column, flags.mask(closed, "9").to_numpy(dtype=object))
+    return replace(table, names=names, frame=frame)
 
 
 def _check_climpact_order(table: Table) -> Table:
@@ -108,11 +95,13 @@ PROVIDERS = (
             "FHVEC|FG|FH[XN]?|FXX?|FF": "0.1 m s-1",
             "P[GXN]?": "0.1 hPa",
             "SQ|DR": "0.1 h",
+            "SX": "cm",
             "Q": "J cm-2",
             "U[GXN]?|SP": "%",
         },
         trusted=True,
-        trace_codes={"RH|RHX|SQ": -1},
+        # Snow of 997 is a broken cover under 1 cm; 998 is a deeper one, and 999 dunes.
+        special={"RH|RHX|SQ": {-1: 0}, "SX": {997: 0, 998: np.nan, 999: np.nan}},
     ),
     Provider(
         "DWD",
@@ -155,9 +144,9 @@ PROVIDERS = (
         station={
             "site": r"^\W*Climate Identifier\W+(\w+)",
             "name": r'^\W*Station Name\W+([^"\n;\t]*[^"\s,;])',
-            "lat": rf"^\W*Latitude\W+?{_DECIMAL}",
-            "lon": rf"^\W*Longitude\W+?{_DECIMAL}",
-            "elevation_m": rf"^\W*Elevation\W+?{_DECIMAL}",
+            "lat": rf"^\W*Latitude\W+?{DECIMAL}",
+            "lon": rf"^\W*Longitude\W+?{DECIMAL}",
+            "elevation_m": rf"^\W*Elevation\W+?{DECIMAL}",
         },
         variables={
             "precipitation": "Total.Precip",
@@ -165,7 +154,7 @@ PROVIDERS = (
             "tmin": "Min.Temp",
             "temperature": "Mean.Temp",
         },
-        codes=("<31",),
+        below={"<31": 30},
         flag="{} Flag",
         absent="[MNY]",
         rejected=r"[CL^]",
@@ -198,9 +187,9 @@ PROVIDERS = (
         station={
             "site": r"\A(.+)",
             "name": r"^\W*Station Name: *([^\"\n,;\t]*[^\"\s,;])",
-            "lat": rf"Latitude: *{_DECIMAL}",
-            "lon": rf"Longitude: *{_DECIMAL}",
-            "elevation_m": rf"Station Height: *{_DECIMAL}",
+            "lat": rf"Latitude: *{DECIMAL}",
+            "lon": rf"Longitude: *{DECIMAL}",
+            "elevation_m": rf"Station Height: *{DECIMAL}",
         },
         variables={"precipitation": "rain", "tmax": "maxtp?", "tmin": "mintp?", "wind": "wdsp"},
         units={
@@ -213,28 +202,9 @@ PROVIDERS = (
         # 2 and 3 are "trace or sum": a trace if the amount is zero.
         flag="{} flag",
         traces="[236]",
-        totals="[23]",
+        totals="[239]",
     ),
-    Provider(
-        "USGS",
-        sign="agencycd siteno datetime",
-        rename={"agency.cd": ""},
-        prepare=_join_usgs_sites,
-        variables={
-            "discharge": r"\d+.00060.00003",
-            "gage height": r"\d+.00065.00003",
-            "precipitation": r"\d+.00045.00006",
-        },
-        units={
-            r"\d+.00060.*": "ft3 s-1",
-            r"\d+.00065.*": "ft",
-            r"\d+.00045.*": "in",
-            r"\d+.00010.*": "degC",
-        },
-        codes=("Ice", "Eqp", "Ssn", "Dis", "Rat", "Fld", "Bkw", "Mnt", "Pr", "Nd", "***", -999999),
-        trusted=True,
-        flag="{}_cd",
-    ),
+    *RIVERS_AND_TIDES,
     Provider(
         "CAMELS forcing",
         sign="year mnth day hr",
@@ -255,7 +225,7 @@ PROVIDERS = (
     ),
     Provider(
         "Climpact",
-        bare=(rf"\d{{4}}(\.0)?( {_DECIMAL}){{5}}", "year month day PR TX TN"),
+        bare=(rf"\d{{4}}(\.0)?( {DECIMAL}){{5}}", "year month day PR TX TN"),
         prepare=_check_climpact_order,
         variables={"precipitation": "PR"},
         units={"PR": "mm", "T[XN]": "degC"},

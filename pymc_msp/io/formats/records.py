@@ -15,6 +15,32 @@ PRESUMED_ZERO = "zeros that the provider presumed, kept"
 CODED = "missing codes"
 MULTI_DAY = "multi-day totals left out"
 UNDER_MULTI_DAY = "daily values within a multi-day total set to missing"
+BELOW_LIMIT = "values below a reporting limit, set just under it"
+
+
+@dataclass(frozen=True)
+class Method:
+    """What was taken over a step ("mean", "sum", "maximum"), of values `interval` seconds apart."""
+
+    kind: str = ""
+    interval: float = 0
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a file says that its values are.
+
+    `units` is None if it is silent; `question` is then the message to stop with, if they may not
+    be left unknown. `water` is False if it names a quantity that is none. `accumulated` marks a
+    forecast model's totals, which may run on from step to step.
+    """
+
+    variable: str
+    units: str | None
+    method: Method = Method()
+    question: str | None = None
+    water: bool = True
+    accumulated: bool = False
 
 
 @dataclass(frozen=True)
@@ -24,10 +50,9 @@ class Records:
     `day` holds day numbers, or minutes if `ticks`, the stamps in a day, is 1440. It and
     `site` (positions in `ids`) broadcast against `values`: all are one
     per row for a long table, and (1, site), (day, 1) and (day, site) for a wide table or a grid.
-    `counts` holds one count per site under each label. `units` is None if the file is silent;
-    `units_question` is then the message to stop with, if they may not be left unknown.
-    `trusted` says that the provider's missing codes are known and cleared, and `water` is False
-    if the metadata name a quantity that is none.
+    `counts` holds one count per site under each label, and `lost` a bit for each value
+    that was rejected, as opposed to absent. `trusted` says that the provider's missing codes and
+    its encoding are known.
     """
 
     what: str
@@ -35,17 +60,15 @@ class Records:
     site: np.ndarray
     day: np.ndarray
     values: np.ndarray
-    variable: str
-    units: str | None
+    label: Label
     calendar: str = "standard"
     row_place: Callable[[int], str] | None = None
     stations: pd.DataFrame | None = None
-    units_question: str | None = None
     gridded: bool = False
     ticks: int = 1
     trusted: bool = False
-    water: bool = True
     counts: dict[str, np.ndarray] = field(default_factory=dict)
+    lost: list[np.ndarray] = field(default_factory=list)
 
     def count(self, label: str, where: np.ndarray) -> None:
         """Add the cells in `where` to the summary."""
@@ -53,6 +76,13 @@ class Records:
             sites = np.broadcast_to(self.site, where.shape)[where]
             found = np.bincount(sites, minlength=len(self.ids))
             self.counts[label] = self.counts.get(label, 0) + found
+            if label in (CODED, FLAGGED, MULTI_DAY, UNDER_MULTI_DAY):
+                self.lost.append(np.packbits(where))
+
+    def rejected(self) -> np.ndarray:
+        """The cells that held a code, a flagged value or part of a longer total."""
+        marks = np.bitwise_or.reduce(self.lost) if self.lost else np.zeros(1, np.uint8)
+        return np.unpackbits(marks, count=self.values.size).reshape(self.values.shape) > 0
 
     def discard(self, label: str, where: np.ndarray) -> None:
         """Set the values in `where` to missing, and count them."""
@@ -89,7 +119,14 @@ class Records:
             values=self.values[..., cells],
             row_place=(lambda row: row_place(cells[row])) if long and row_place else row_place,
             counts={label: count[keep] for label, count in self.counts.items()},
+            lost=[np.packbits(self.rejected()[..., cells])] if self.lost else [],
         )
+
+
+def times_of(minutes: np.ndarray, calendar: str) -> np.ndarray:
+    """Minutes, counted like day numbers, as datetime64 or cftime dates."""
+    dates, clock = dates_of(minutes // 1440, calendar), (minutes % 1440).astype("m8[m]")
+    return dates + (clock.astype(object) if dates.dtype == object else clock)
 
 
 def leave_out_totals(records: Records, site: np.ndarray, day: np.ndarray, span: np.ndarray) -> None:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...data.screening import SUBDAILY
+from ...data.screening import subdaily_advice
 from ...errors import InputError
 from .dates import Place, compact_parts, day_numbers, minutes, parse_dates
-from .names import bare_id
+from .names import bare_id, is_amount
 from .options import Options
 from .table import Table
 
@@ -24,6 +24,10 @@ _GROUPED = {
     ".": re.compile(_THOUSANDS.format(",", ".")),
     ",": re.compile(_THOUSANDS.format(".", ",")),
 }
+
+
+class SubdailyError(InputError):
+    """A table that was read as daily has several times in a day."""
 
 
 @dataclass(frozen=True)
@@ -114,15 +118,25 @@ def days(table: Table, column: int, options: Options, site: np.ndarray | None) -
     elif clocks:
         clock = minutes(clocks, place)
         if len(set(zip(numbered, clock, strict=True))) > len(set(numbered)):
-            rows = pd.DataFrame({"site": site, "day": numbered[codes], "clock": clock[codes]})
-            again = rows.drop_duplicates().duplicated(["site", "day"])
-            if again.any():
-                row = again.idxmax()
-                raise InputError(
-                    f"{table.place(row)}: {labels[codes[row]]!r} is a second time on the same "
-                    f"day. {SUBDAILY}"
-                )
+            refuse_second_times(table, column, numbered[codes], clock[codes], site, options)
     return numbered[codes]
+
+
+def refuse_second_times(
+    table: Table,
+    column: int,
+    day: np.ndarray,
+    clock: np.ndarray,
+    site: np.ndarray | None,
+    options: Options,
+) -> None:
+    """Refuse daily records in which a site has two times on one day."""
+    rows = pd.DataFrame({"site": site, "day": day, "clock": clock})
+    if (again := rows.drop_duplicates().duplicated(["site", "day"])).any():
+        raise SubdailyError(
+            f"{table.place(again.idxmax())}: {table.strings(column)[again.idxmax()]!r} is a second "
+            f"time on the same day. {subdaily_advice(is_amount(table.names, options.variable))}"
+        )
 
 
 def first_place(table: Table, column: int, codes: np.ndarray) -> Place:

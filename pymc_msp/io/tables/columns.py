@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...data.seasons import first_days, month_number
+from ...data.seasons import dates_of, first_days, month_number
 from ...errors import InputError, listing
 from . import cells
-from .dates import looks_like_date, minutes
+from .dates import CLOCK, looks_like_date, minutes, minutes_ahead
 from .headers import Wanted
-from .names import find_roles, key
+from .names import find_roles, key, role
 from .options import Options
 from .table import Table
 from .units import conversion, split_units
@@ -32,7 +32,7 @@ def daily_header(options: Options) -> Wanted:
         roles = find_roles(row)
         return next((roles[r] for r in ("year", "date", "day", "block") if r in roles), None)
 
-    description = "a date (or year, month and day) above rows of data; name it with date_column="
+    description = "a date (or year, month and day) above rows of data"
     return Wanted(description, date_column, by_dates=True)
 
 
@@ -43,11 +43,16 @@ def column_roles(table: Table, options: Options) -> dict[str, int]:
         roles["site"] = table.column(options.site_column, "site_column")
     elif "site" not in roles and "name" in roles:
         roles["site"] = roles.pop("name")
+    # Cell by cell: to take a whole row, pandas hashes every category of every column.
+    first = [str(table.frame.iat[0, i]).strip() for i in range(min(8, len(table.names)))]
+    if clocks := [i for i, cell in enumerate(first) if CLOCK.fullmatch(cell) and table.names[i]]:
+        clock = next((i for i in clocks if i in roles.values()), clocks[0])
+        roles = {r: i for r, i in roles.items() if i != clock} | {"clock": clock}
     if options.date_column:
         roles["date"] = table.column(options.date_column, "date_column")
     elif {"year", "month", "day"} <= roles.keys() and "date" in roles:
         if key(table.names[roles["date"]]) == "time":
-            roles["clock"] = roles.pop("date")
+            roles.setdefault("clock", roles.pop("date"))
     elif "date" not in roles and not {"year", "month", "day"} <= roles.keys():
         top = replace(table, frame=table.frame.iloc[:3])
         for i, name in enumerate(table.names):
@@ -66,16 +71,60 @@ def row_days(
 ) -> np.ndarray:
     """The time stamp of each row: its day number, or its minute in sub-daily records."""
     stamps = _dates(table, roles, options, site)
-    named = [i for i, n in enumerate(table.names) if key(n) == "time" and i != roles.get("date")]
-    if options.subdaily and named:
-        stamps = stamps + minutes(table.strings(named[0]).tolist(), table.place)
-    elif options.subdaily and not (stamps % 1440).any():
-        for name, size, most in (("hour", 60, 24), ("minute", 1, 59)):
-            count = cells.whole_numbers(table, roles[name]) if name in roles else np.zeros(1, int)
-            if (bad := (count < 0) | (count > most)).any():
-                raise InputError(f"{table.place(bad.argmax())}: the {name} must be 0 to {most}.")
-            stamps = stamps + size * count
+    named = (i for i, n in enumerate(table.names) if key(n) in ("time", "hhmm"))
+    clock = roles.get("clock", next((i for i in named if i != roles.get("date")), None))
+    if not options.subdaily:
+        if clock is not None and "element" not in roles:
+            cells.refuse_second_times(table, clock, stamps, table.text(clock)[0], site, options)
+        return stamps
+    if not (stamps % 1440).any():
+        stamps = stamps + _time_of_day(table, roles, clock)
+    written = (str(table.frame.iat[0, i]) for i in (roles.get("date"), clock) if i is not None)
+    if "zone" in roles and not any((m := CLOCK.search(text)) and m[2] for text in written):
+        return _in_utc(table, roles["zone"], stamps, site)
     return stamps
+
+
+def _time_of_day(table: Table, roles: dict[str, int], clock: int | None) -> np.ndarray:
+    if clock is not None:
+        codes, texts = table.text(clock)
+        if not all(re.fullmatch(r"[01]?\d|2[0-4]", text) for text in texts):
+            padded = [text.zfill(3) if text.isdigit() else text for text in texts]
+            return minutes(padded, cells.first_place(table, clock, codes))[codes]
+        roles = roles | {"hour": clock}
+    total = np.zeros(1, int)
+    for name, size, most in (("hour", 60, 24), ("minute", 1, 59)):
+        count = cells.whole_numbers(table, roles[name]) if name in roles else np.zeros(1, int)
+        if (bad := (count < 0) | (count > most)).any():
+            raise InputError(f"{table.place(bad.argmax())}: the {name} must be 0 to {most}.")
+        total = total + size * count
+    return total
+
+
+def _in_utc(table: Table, column: int, stamps: np.ndarray, site: np.ndarray | None) -> np.ndarray:
+    """Local stamps less the offset of each row's zone: EDT, -04:00 or America/New_York."""
+    codes, zones = table.text(column)
+    result = stamps.copy()
+    for i, zone in enumerate(zones):
+        rows = np.flatnonzero(codes == i)
+        if (ahead := minutes_ahead(zone)) is not None:
+            result[rows] -= ahead
+            continue
+        days, clock = np.divmod(stamps[rows], 1440)
+        local = pd.DatetimeIndex(dates_of(days, "proleptic_gregorian") + clock.astype("m8[m]"))
+        # Of an hour that comes twice, the first is summer time.
+        both = pd.DataFrame({"time": local, "site": 0 if site is None else site[rows]})
+        try:
+            aware = local.tz_localize(zone or "?", ambiguous=~both.duplicated().to_numpy())
+        except Exception:  # zoneinfo, pytz and dateutil each have their own errors
+            if len(zones) == 1 and "/" not in zone:
+                break  # one zone throughout, so the times are regular as they are written
+            raise InputError(
+                f"{table.place(rows[0], column)}: the time zone {zone!r} is unknown, or its clocks "
+                "skip some of these times. Write each row's offset from UTC, like -05:00."
+            ) from None
+        result[rows] -= ((local - aware.tz_convert(None)) // pd.Timedelta("1min")).to_numpy()
+    return result
 
 
 def _dates(
@@ -90,7 +139,7 @@ def _dates(
         raise InputError(
             f"{table.what} has {found}: its columns are {listing(table.names)}. Daily records "
             "need a row for each day, with a date (name it with date_column=) or a year, month "
-            "and day. For block maxima, use blocks_from_maxima."
+            "and day (name them with columns=). For block maxima, use blocks_from_maxima."
         )
     first, day, length = counted
     if (bad := (day < 1) | (day > length)).any():
@@ -128,6 +177,19 @@ def without_padding(table: Table, roles: dict[str, int], options: Options) -> Ta
     return table if padding.all() else table.rows(~padding)
 
 
+def with_millimetres(table: Table) -> Table:
+    """Rename a column `mm` that holds no months: it is the values, under the name of their unit."""
+    for i, name in enumerate(table.names):
+        if name == "mm" and "day" not in find_roles(table.names):
+            alone = all(role(other) for other in table.names if other)
+            if (
+                alone
+                or not table.where(i, lambda text: month_number(text.removesuffix(".0"))).all()
+            ):
+                return replace(table, names=[*table.names[:i], "value (mm)", *table.names[i + 1 :]])
+    return table
+
+
 def months(table: Table, column: int) -> np.ndarray:
     """A column of months, as numbers or names."""
     codes, labels = table.text(column)
@@ -140,9 +202,10 @@ def months(table: Table, column: int) -> np.ndarray:
 
 def wide_sites(table: Table, roles: dict[str, int]) -> tuple[np.ndarray, list[int], str | None]:
     """The ids and columns of a table with one column per site, and their common units."""
-    when = {roles.get("block"), roles.get("date"), roles.get("clock")}
+    when = {roles.get("block"), roles.get("date")}
     if not when - {None} or {"year", "month", "day"} <= roles.keys():
-        when |= {roles.get(r) for r in ("year", "month", "day", "doy", "hour")}
+        when |= {roles.get(r) for r in ("year", "month", "day", "doy")}
+    when |= {roles.get(r) for r in ("clock", "zone", "hour", "minute")}
     # Abbreviations are left alone: MO or ID may be a site.
     columns = [
         i

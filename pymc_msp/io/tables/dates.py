@@ -10,8 +10,19 @@ import pandas as pd
 from ...data.seasons import first_days, month_number
 from ...errors import InputError
 
-_CLOCK = r"(?:[T ,]+(\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)? ?(?:Z|UTC|[-+]\d\d:?\d\d)?))?"
 _FLAGS = re.ASCII | re.IGNORECASE
+_TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?"
+_ZONE = r"Z|[A-Z]{3,4}|(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?"
+_CLOCK = rf"(?:[T ,]+({_TIME} ?(?:{_ZONE})?))?"
+CLOCK = re.compile(rf"({_TIME}) ?({_ZONE})?", _FLAGS)
+# Hours ahead of UTC. Where countries share an abbreviation, it is North America's or Britain's.
+_ZONES = {
+    -11: "SST", -10: "HST", -9: "AKST HDT", -8: "PST AKDT", -7: "MST PDT", -6: "CST MDT",
+    -5: "EST CDT", -4: "AST EDT", -3.5: "NST", -3: "ADT", -2.5: "NDT", 0: "Z UTC GMT WET",
+    1: "CET MEZ BST WEST", 2: "CEST MESZ EET", 3: "EEST", 8: "AWST", 9: "JST", 9.5: "ACST",
+    10: "AEST CHST", 10.5: "ACDT", 11: "AEDT", 12: "NZST", 13: "NZDT",
+}  # fmt: skip
+_HOURS_AHEAD = {name: hours for hours, names in _ZONES.items() for name in names.split()}
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. ](\d\d?|[a-z]{3,9})[-/. ](\d\d?)" + _CLOCK, _FLAGS)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?" + _CLOCK, _FLAGS)
 _YEAR_LAST = re.compile(
@@ -43,11 +54,12 @@ def year_and_month(text: str) -> tuple[int, int] | None:
 
 
 def parse_dates(
-    texts: np.ndarray, dayfirst: bool | None, place: Place
+    texts: np.ndarray, dayfirst: bool | None, place: Place, monthly: bool = False
 ) -> tuple[np.ndarray, list[str]]:
     """Year, month and day (3, text) of each text, and its time of day if any text has one.
 
     A date is taken as written, whatever its time zone. `place` locates a text for a message.
+    With `monthly`, dates that would all be in January one way round are the firsts of months.
     """
     if (parts := _fixed_width(texts)) is not None:
         return parts, []
@@ -70,6 +82,9 @@ def parse_dates(
         rows.append((int(year), number, int(day)))
         clocks.append(clock or "")
     parts = np.array(rows).T
+    if monthly and dayfirst is None and parts[1:].max() <= 12:
+        firsts = (parts[1:] == 1).all(axis=1)
+        dayfirst = bool(firsts[0]) if firsts.any() else None
     if unordered and _day_is_first(parts, np.array(unordered), texts, dayfirst, place):
         parts[1:, unordered] = parts[:0:-1, unordered]
     return parts, clocks if any(clocks) else []
@@ -99,18 +114,28 @@ def minutes(clocks: Sequence[str], place: Place) -> np.ndarray:
     codes, texts = pd.factorize(np.array(clocks, dtype=object))
     found = []
     for i, text in enumerate(texts):
-        late = text.startswith("24:")
-        try:
-            time = pd.to_datetime(f"2000-01-01 {'00' + text[2:] if late else text}", utc=True)
-        except ValueError:
-            where = place(int((codes == i).argmax()))
-            raise InputError(f"{where}: {text!r} is not a time of day. Write HH:MM.") from None
-        found.append(
-            round(
-                (time - pd.Timestamp("2000", tz="UTC")).total_seconds() / 60 + (1440 if late else 0)
+        spelled = f"{text[:-2] or 0}:{text[-2:]:0>2}" if re.fullmatch(r"\d{3,4}|0?", text) else text
+        match = CLOCK.fullmatch(spelled)
+        numbers = [float(n) for n in re.findall(r"[\d.]+", match[1])] if match else [99]
+        hour, minute, second = [*numbers, 0, 0][:3]
+        if half := match and re.search("([AP])M", match[1].upper()):
+            hour = hour % 12 + 12 * (half[1] == "P")
+        ahead = match and minutes_ahead(match[2] or "Z")
+        if ahead is None or hour > 24 or minute > 59:
+            raise InputError(
+                f"{place(int((codes == i).argmax()))}: {text!r} is not a time of day. Write HH:MM, "
+                "and any zone like +01:00."
             )
-        )
+        found.append(round(60 * hour + minute + second / 60) - ahead)
     return np.array(found)[codes]
+
+
+def minutes_ahead(zone: str) -> int | None:
+    """How far a zone like EDT, +01:00, UTC-5 or 5.5 is ahead of UTC; None if it is unknown."""
+    if (hours := _HOURS_AHEAD.get(zone.upper())) is not None:
+        return round(60 * hours)
+    match = re.fullmatch(r"(?:UTC|GMT)? ?([-+]?)([01]?\d(?:\.\d*)?)(?::?(\d\d))?", zone.upper())
+    return match and int(f"{match[1]}1") * (round(60 * float(match[2])) + int(match[3] or 0))
 
 
 def compact_parts(number: np.ndarray) -> np.ndarray:

@@ -127,6 +127,13 @@ class Source:
                 )
         return lines
 
+    def top(self, first_line: int | None) -> list[str]:
+        """`head`, or as many lines as reach well past `first_line`."""
+        if not first_line:
+            return self.head
+        with self.text() as stream:
+            return [line.rstrip("\n") for line in islice(stream, first_line + HEAD_LINES)]
+
     def lines(self) -> list[str]:
         """Every line of a text file."""
         with self.text() as stream:

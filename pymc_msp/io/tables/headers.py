@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import filterfalse, islice
 
 from .dates import looks_like_date
 from .names import find_roles
@@ -78,7 +79,7 @@ def find_header(
     below = rows[first] if first < len(rows) else []
     units = [cell.strip("()[]") for cell in below] if _is_units_row(below) else []
     first += bool(units)
-    while first < len(rows) and not any(cell.strip("-=") for cell in rows[first]):
+    while first < len(rows) and _is_blank(rows[first]):
         first += 1
     sample = rows[first:]
     # R writes row names without a header cell above them.
@@ -91,12 +92,11 @@ def find_header(
 
 
 def _candidates(rows: list[list[str]], wanted: Wanted, delimited: bool) -> list[int]:
-    filled = [i for i, row in enumerate(rows) if any(cell.strip("-=") for cell in row)]
     found: list[int] = []
-    for position, line in enumerate(filled):
-        row, below = rows[line], [rows[i] for i in filled[position + 1 : position + 3]]
-        if sum(map(bool, row)) < 2 - (len(row) == 2):
+    for line, row in enumerate(rows):
+        if sum(bool(cell.strip("-=")) for cell in row) < 2 - (len(row) == 2):
             continue
+        below = list(islice(filterfalse(_is_blank, rows[line + 1 :]), 2))
         if any(map(looks_like_date, row[:8])):
             # Two such rows in a run are data, so the header cannot come later.
             if found and below and any(map(looks_like_date, below[0][:8])):
@@ -109,7 +109,8 @@ def _candidates(rows: list[list[str]], wanted: Wanted, delimited: bool) -> list[
         column = wanted.key_column(row)
         if column is not None:
             cells = [other[column] for other in below if column < len(other)]
-            if not below or re.search(r"\d", "".join(cells)):
+            # A comment is the header only if no other header follows it.
+            if not below or re.search(r"\d", "".join(cells[: 1 if row[0][:1] == "#" else 2])):
                 found.append(line)
                 if cells and _are_data(row, below, cells):
                     break  # or a second header further down would hide these rows
@@ -117,6 +118,13 @@ def _candidates(rows: list[list[str]], wanted: Wanted, delimited: bool) -> list[
             dated = all(any(map(looks_like_date, other)) for other in below)
             found += [line] * dated
     return found
+
+
+def _is_blank(row: list[str]) -> bool:
+    """Whether a row is empty, a rule or a comment. A site may be named #12."""
+    if row and re.match(r"#(?!\w)|#[^\d]*$", row[0]) and row[0].upper() != "#N/A":
+        return row[0][1:2] in ("", " ") or not any(map(looks_like_date, row))
+    return not any(cell.strip("-=") for cell in row)
 
 
 def _are_data(header: list[str], below: list[list[str]], keys: list[str]) -> bool:

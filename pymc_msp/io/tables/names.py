@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from ...errors import InputError, listing
-from .units import split_units
+from .units import conversion, split_units
 
 # Within a role, an earlier name wins: "station" is the site even if there is an "id" too.
 _ROLES = {
@@ -21,6 +21,7 @@ _ROLES = {
     "doy": "doy dayofyear yday jday julianday",
     "hour": "hour hr hh",
     "minute": "minute",
+    "zone": "tzcd tz timezone utcoffset zeitzone",
     "block": "block",
     "name": "name stationname staname sitename",
     "lon": "lon longitude long lng londeg longitudedeg",
@@ -48,13 +49,20 @@ _QUANTITIES = {
     "temperature": "temperature temp tavg tmean tas tg t2m tobs",
     "snow": "snow snowfall",
     "snow depth": "snwd sd",
-    "discharge": "discharge streamflow flow",
-    "wind": "wind awnd sfcwind",
+    "discharge": "discharge streamflow flow abfluss durchfluss caudal portata",
+    "level": "level waterlevel sealevel stage gageheight gaugeheight wasserstand",
+    "wind": "wind windspeed awnd sfcwind",
+    "gust": "gust windgust",
     "value": "value values obs observation maximum maxima max",
 }
 _QUANTITY_OF = {name: kind for kind, names in _QUANTITIES.items() for name in names.split()}
 _FILLERS = {"daily", "total", "amount", "sum", "data", "observed", "24h", "annual"}
 TEMPERATURES = ("tmax", "tmin", "temperature")
+# Columns that summarise one gauge's day, and that no site is named.
+STATISTICS = frozenset(
+    ["mean", "average", "avg", "median", "min", "minimum", "max", "maximum", "mittelwert"]
+)
+_NO_AMOUNT = re.compile("level|height|tide|surge|wave|flow|discharge|wind|speed|temp|pressure")
 
 
 class VariableAbsentError(InputError):
@@ -95,6 +103,17 @@ def quantity(name: str) -> str | None:
     return _QUANTITY_OF.get("".join(words))
 
 
+def is_amount(names: Sequence[str], variable: str | None) -> bool | None:
+    """Whether what would be read of these columns adds up over time; None if nothing says."""
+    names = [variable] if variable else names
+    kinds = {quantity(name) for name in names} - {None, "value"}
+    if kinds & {"precipitation", "snow"}:
+        return True
+    found = (conversion(split_units(name)[1] or "", False) for name in names)
+    others = any(change and change.units not in ("mm", "cm", "in") for change in found)
+    return False if kinds or others or _NO_AMOUNT.search(key(" ".join(names))) else None
+
+
 def choose_variable(names: Sequence[str], variable: str | None, what: object) -> int:
     """The position of `variable`; without one, of precipitation or else of the only name."""
     kinds = [quantity(name) for name in names]
@@ -103,7 +122,7 @@ def choose_variable(names: Sequence[str], variable: str | None, what: object) ->
         tests.append([len(names) == 1] * len(names))
     else:
         tests = [
-            [name == variable for name in names],
+            [name in (variable, f"value ({variable})") for name in names],
             [key(variable) in (key(name), key(split_units(name)[0])) for name in names],
             [k is not None and k == quantity(variable) for k in kinds],
             [kinds == ["value"]] * len(names),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...data.seasons import calendar_name
+from ...data.windows import DAY, seconds_of
 from ...errors import InputError
 from ...guards import whole
 
@@ -32,13 +33,30 @@ class Options:
     bbox: Any = None
     stride: int = 1
     subdaily: bool = False
+    first_line: int | None = None
+    columns: Any = None
+    step: Any = None
+    running_totals: bool | None = None
+    absent: str = "missing"
 
     def __post_init__(self) -> None:
         for name in ("variable", "units", "encoding", "sheet", "site_column", "date_column"):
             value = getattr(self, name)
             _require(value is None or isinstance(value, str), name, value, "a string")
-        _require(self.dayfirst in (None, True, False), "dayfirst", self.dayfirst, "True or False")
-        _require(self.wide in (None, True, False), "wide", self.wide, "True or False")
+        for name in ("dayfirst", "wide", "running_totals"):
+            value = getattr(self, name)
+            _require(value in (None, True, False), name, value, "True or False")
+        _require(self.absent in ("missing", "dry"), "absent", self.absent, "'missing' or 'dry'")
+        if self.first_line is not None:
+            whole("first_line", self.first_line)
+        if self.columns is not None:
+            names = as_list(self.columns)
+            good = len(names) > 1 and all(isinstance(name, str) for name in names)
+            _require(good, "columns", self.columns, "a list of names, like ['date', 'flow (m3/s)']")
+            object.__setattr__(self, "columns", names)
+        if self.step is not None:
+            _require(self.minutes > 0, "step", self.step, "minutes that divide a day, like '1h'")
+            object.__setattr__(self, "subdaily", True)
         _require(self.decimal in (None, ".", ","), "decimal", self.decimal, "'.' or ','")
         whole("stride", self.stride)
         codes = all(isinstance(code, str | Real) for code in as_list(self.missing))
@@ -53,6 +71,15 @@ class Options:
                 " ".encode(codecs.lookup(self.encoding).name)
             except LookupError:
                 _require(False, "encoding", self.encoding, "a text encoding, like 'cp1251'")
+
+    @property
+    def minutes(self) -> int:
+        """The length of `step`; 0 if it is not a whole number of minutes that divides a day."""
+        try:
+            seconds = seconds_of(self.step) if not isinstance(self.step, Real) else 1
+        except InputError:
+            return 0
+        return 0 if seconds % 60 or DAY % seconds else seconds // 60
 
     @property
     def ticks(self) -> int:

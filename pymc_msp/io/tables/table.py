@@ -17,6 +17,10 @@ from .excel import sheets_as_csv
 from .files import HEAD_LINES, Source, one_file
 from .headers import Header, Wanted, find_header
 from .options import Options
+from .unrecognised import stated_header, way_out
+
+# How far down to look for the data, before saying where they start.
+_DEEP = 2000
 
 
 @dataclass(frozen=True)
@@ -98,16 +102,23 @@ def _clean_all(cells: list) -> Iterable[str]:
 def read_table(source: Any, wanted: Wanted, options: Options) -> Table:
     """Read the table in a file or DataFrame whose header has what is `wanted`."""
     if isinstance(source, pd.DataFrame):
+        if options.first_line or options.columns:
+            raise InputError(
+                "first_line= and columns= are for files. Rename a DataFrame's columns."
+            )
         return _tidy(_from_frame(source))
     if not isinstance(source, Source):
         source = one_file(source, options.encoding)
     if source.kind == "excel":
         return _from_workbook(source, wanted, options)
-    header = find_header(source.head, wanted)
-    if header is None:
+    if options.first_line or options.columns:
+        header = stated_header(source.top(options.first_line), wanted, options, str(source))
+    elif found := find_header(source.head, wanted):
+        header = found
+    else:
         first = next((line for line in source.head if line.strip()), "")
-        begins = f" It begins {first[:60]!r}." if first else ""
-        raise InputError(f"{source} has no header row with {wanted.description}.{begins}")
+        advice = f"It begins {first[:60]!r}." if wanted.as_text else way_out(source.top(_DEEP))
+        raise InputError(f"{source} has no header row with {wanted.description}. {advice}")
     return parse(str(source), source.text, header, options, wanted.as_text)
 
 
@@ -124,18 +135,22 @@ def parse(what: str, opener: Opener, at: Header, options: Options, as_text: bool
             f"{table.place(short.argmax())} has fewer fields than the header, and spaces do not "
             "show which is absent. Write NA in empty cells."
         )
+    if options.columns:
+        named = [i for i, name in enumerate(names) if name]
+        return replace(table, names=[names[i] for i in named], frame=table.frame.iloc[:, named])
     return table
 
 
 def _tidy(table: Table) -> Table:
-    """Drop empty rows, and the repeated headers of files that were joined end to end."""
+    """Drop empty rows, comments, and the repeated headers of files that were joined end to end."""
     # A row with a number in it stays, which spares looking at the text of nearly all rows.
     numeric = [i for i, dtype in enumerate(table.frame.dtypes) if dtype.kind == "f"]
     rest = table.rows(table.frame.iloc[:, numeric[0]].isna().to_numpy()) if numeric else table
     for column, name in enumerate(table.names):
         if rest.frame.empty:
             break
-        rest = rest.rows(rest.where(column, ("", name, "```").__contains__))
+        empty = rest.where(column, ("", name, "```").__contains__)
+        rest = rest.rows(empty if column else empty | rest.where(0, re.compile("#( |$)").match))
     table = table if rest.frame.empty else table.rows(~table.frame.index.isin(rest.frame.index))
     if table.frame.empty:
         raise InputError(f"{table.what} has no rows of data. Check the download or export.")
@@ -167,9 +182,16 @@ def _from_frame(frame: pd.DataFrame) -> Table:
 
 def sheet_tables(source: Source, wanted: Wanted, options: Options) -> dict[str, tuple[str, Header]]:
     """The text and header of each sheet that has what is `wanted`."""
+    sheets = sheets_as_csv(source, options.sheet)
+    if options.first_line or options.columns:
+        return {
+            name: (text, stated_header(lines, wanted, options, f"{source}, sheet {name!r}"))
+            for name, text in sheets.items()
+            if any(lines := text.split("\n")[: (options.first_line or 0) + HEAD_LINES])
+        }
     return {
         name: (text, header)
-        for name, text in sheets_as_csv(source, options.sheet).items()
+        for name, text in sheets.items()
         if (header := find_header(text.split("\n", HEAD_LINES)[:HEAD_LINES], wanted, (",",)))
     }
 
@@ -177,7 +199,11 @@ def sheet_tables(source: Source, wanted: Wanted, options: Options) -> dict[str, 
 def _from_workbook(source: Source, wanted: Wanted, options: Options) -> Table:
     sheets = sheet_tables(source, wanted, options)
     if not sheets:
-        raise InputError(f"No sheet of {source} has a header row with {wanted.description}.")
+        text = max(sheets_as_csv(source, options.sheet).values(), key=len, default="")
+        advice = "" if wanted.as_text else way_out(text.split("\n")[:_DEEP])
+        raise InputError(
+            f"No sheet of {source} has a header row with {wanted.description}. {advice}"
+        )
     if len(sheets) > 1:
         raise InputError(f"{source} has tables on sheets {listing(sheets)}. Choose with sheet=.")
     [(name, (text, header))] = sheets.items()

@@ -51,7 +51,7 @@ def archive(tmp_path, monkeypatch):
 
 def test_download_read_and_reuse(archive, capsys):
     paths = archive.fetch([ID])
-    assert "2/2" in capsys.readouterr().err
+    assert capsys.readouterr().err == ""  # a bar is for terminals
     daily = msp.read_daily(paths)
     assert (daily.item(), daily["lat"].item()) == (12.3, 36.4622)
     assert archive.fetch(ID) == paths

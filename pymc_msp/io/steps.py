@@ -1,0 +1,88 @@
+"""The step of sub-daily records, and combining their values into longer steps."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Integers
+from ..data.windows import changing_step, stretches
+from ..errors import InputError, listing, warn
+from .formats.records import Records, times_of
+from .tables.options import Options
+
+
+def finest_step(parts: list[Records], options: Options) -> int:
+    """The ticks between values: one day, or the minutes on which all sub-daily records fall."""
+    if not options.subdaily:
+        return 1
+    own = [np.sort(pd.unique(part.day.ravel())) for part in parts]
+    usual = {}
+    for stamps, part in zip(own, parts, strict=True):
+        if part.ticks == 1:
+            usual[1440] = part
+        elif len(stamps) > 1:
+            step = int(pd.Series(np.diff(stamps)).mode()[0])
+            usual[math.gcd(step, *np.unique(stretches(stamps)[1]).tolist())] = part
+    if (step := max(usual, default=1440)) >= 1440:
+        raise InputError(
+            f"{usual.get(step, parts[0]).what} is not sub-daily. Leave "
+            f"{'step' if options.step else 'subdaily'}= out, and read it apart from finer records."
+        )
+    stamps = np.unique(np.concatenate(own))
+    if options.step is not None:
+        if options.minutes < step:
+            raise InputError(f"step={options.step!r} is shorter than the records' {step} minutes.")
+        return math.gcd(options.minutes, int(np.gcd.reduce(np.diff(stamps))))
+    if len(usual) > 1:
+        which = listing(f"{minutes} minutes in {part.what}" for minutes, part in usual.items())
+        raise InputError(
+            f"The files have different steps: {which}. Read them separately, or combine their "
+            f"values with step='{math.lcm(*usual)}min'."
+        )
+    if (odd := np.diff(stamps) % step > 0).any():
+        time = times_of(stamps[1:][odd][:1], parts[0].calendar)[0]
+        raise InputError(
+            f"The records are {step} minutes apart, but {time} falls between their times. Combine "
+            f"the values with step='{step}min', or read the sites with other times separately."
+        )
+    return step
+
+
+def warn_of_changing_steps(values: Floats, sites: np.ndarray, step: int) -> None:
+    """Tell of sites (time, site) at which some stretch has a value only every few steps."""
+    longest = {}
+    for s in np.flatnonzero(np.isnan(values).any(axis=0)):
+        if (found := stretches(np.flatnonzero(~np.isnan(values[:, s])))[1]).max(initial=1) > 1:
+            longest[sites[s]] = step * int(found[step * found <= 1440].max(initial=1))
+    if longest := {site: minutes for site, minutes in longest.items() if minutes > step}:
+        warn(
+            changing_step(
+                f"the records of {listing(longest)}", 60 * math.lcm(*longest.values()), 60 * step
+            )
+        )
+
+
+def combined(
+    values: Floats, stamps: Integers, fine: int, step: int, amounts: bool
+) -> tuple[Floats, Integers]:
+    """Values (time, site) every `fine` minutes as totals or means over each `step` of the day.
+
+    A value goes to the step that holds its stamp. A step that its values do not fill is NaN.
+    """
+    slot, width = stamps // step - stamps[0] // step, step // fine
+    result = np.full((slot[-1] + 1, values.shape[1]), np.nan)
+    for s, series in enumerate(values.T):
+        if len(at := np.flatnonzero(~np.isnan(series))) < 2:
+            continue
+        gaps, (starts, steps) = np.diff(at), stretches(at)
+        steps = steps if len(steps) else gaps.min(keepdims=True)
+        # A value lasts for the step of its stretch, unless the next one comes sooner.
+        stretch = (np.searchsorted(starts, np.arange(len(at)), "right") - 1).clip(0)
+        length = np.minimum(steps[stretch], np.append(gaps, gaps[-1]))
+        filled = np.bincount(slot[at], length, len(result))
+        total = np.bincount(slot[at], series[at] * (1 if amounts else length), len(result))
+        # A mean can bear a stamp that is a few minutes late.
+        whole = filled == width if amounts else np.abs(filled - width) < width / 2
+        result[whole, s] = total[whole] / (1 if amounts else filled[whole])
+    return result, step * (stamps[0] // step + np.arange(len(result)))
