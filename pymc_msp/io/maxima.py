@@ -19,7 +19,7 @@ from .formats.records import CODED
 from .formats.stations import as_coordinates, read_stations
 from .history import read_history
 from .maxima_tables import from_table
-from .measures import resolve_units
+from .measures import units_of_maxima
 from .tables.names import quantity
 from .tables.options import Options
 
@@ -40,6 +40,10 @@ def blocks_from_maxima(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    dayfirst: bool | None = None,
+    keep_flagged: bool = False,
+    first_line: int | None = None,
+    columns: Sequence[str] | None = None,
 ) -> xr.Dataset:
     """Make blocks from block maxima, for ``threshold=Largest(1)`` and `fit_pairwise`.
 
@@ -47,8 +51,9 @@ def blocks_from_maxima(
     ----------
     maxima : xarray.DataArray, Series, DataFrame or path
         An array (block, site); one site's Series by year or date; a table with a `year` or
-        `block` column (or index) and one column per site; or a long table of station, year and
-        value.
+        `block` column (or index) and one column per site; or a long table of station, year or
+        date, and value. The peak files of the USGS and the NRFA (.AM) need no options, and may be
+        a folder or a list.
     stations : path or DataFrame, optional
         As for `read_daily`.
     largest : bool, optional
@@ -59,9 +64,12 @@ def blocks_from_maxima(
     history : DataFrame or path, optional
         As for `make_blocks`, in the units of the result: rain in mm.
     season : str or list of int, optional
-        The months that the maxima are taken over. Needed to average a monthly covariate.
-    variable, units, missing, decimal, encoding, sheet : optional
-        As for `read_daily`.
+        The months that the maxima are taken over. Needed to average a monthly covariate. A dated
+        peak goes to the block that holds its date, which is named for the year in which it starts.
+    variable, units, missing, decimal, encoding, sheet, dayfirst, first_line, columns : optional
+        As for `read_daily`. An intensity such as mm/h stays one.
+    keep_flagged : bool
+        Keep the years that the NRFA rejects, and the USGS's peaks from outside its regular record.
 
     Returns
     -------
@@ -76,24 +84,29 @@ def blocks_from_maxima(
     >>> blocks_from_maxima(table, units="mm")["maxima"].values.tolist()
     [[31.0, 40.0], [52.5, nan]]
     """
-    options = Options(variable, units, missing, decimal=decimal, encoding=encoding, sheet=sheet)
+    options = Options(
+        variable, units, missing, keep_flagged, dayfirst, decimal=decimal, encoding=encoding,
+        sheet=sheet, first_line=first_line, columns=columns,
+    )  # fmt: skip
     sign, months = tail_sign(tail), None if season is None else parse_season(season)
     array = (
         _from_array(maxima)
         if isinstance(maxima, xr.DataArray)
-        else from_table(maxima, options, largest)
+        else from_table(maxima, options, largest, months)
     )
+    if months is None and not isinstance(maxima, xr.DataArray) and "season" in array.attrs:
+        months = parse_season(array.attrs["season"])
     blocks, sites = array["block"].values, array["site"].values
     ranked = -np.sort(-sign * np.atleast_3d(_screened(array, options)))
     values = ranked[..., 0]
     valid = ~np.isnan(values)
     keep, dropped = enough_blocks(valid, sites, min_blocks)
-    columns: dict[str, Any] = station_columns(array, keep)
+    described: dict[str, Any] = station_columns(array, keep)
     if stations is not None:
-        columns = {k: v for k, v in columns.items() if k not in ("lon", "lat", "x", "y")}
-        columns |= as_coordinates(read_stations(stations, sites[keep].tolist(), options))
-        columns = station_columns(
-            xr.DataArray(sites[keep], columns, ["site"]), np.ones(keep.sum(), dtype=bool)
+        described = {k: v for k, v in described.items() if k not in ("lon", "lat", "x", "y")}
+        described |= as_coordinates(read_stations(stations, sites[keep].tolist(), options))
+        described = station_columns(
+            xr.DataArray(sites[keep], described, ["site"]), np.ones(keep.sum(), dtype=bool)
         )
     attrs = block_attrs(array, str(months or ""), "standard", 0.0, tail, dropped)
     layout = Layout(blocks, sites[keep], sites, valid[:, keep], months, 0.1)
@@ -111,9 +124,9 @@ def blocks_from_maxima(
         {
             "maxima": (("block", "site"), values[:, keep], {"units": attrs["units"]}),
             **records,
-            **block_covariates(covariates, layout, columns),
+            **block_covariates(covariates, layout, described),
         },
-        {"block": blocks, "site": sites[keep], **columns},
+        {"block": blocks, "site": sites[keep], **described},
         attrs,
     )
     if isinstance(history, str | os.PathLike):
@@ -167,13 +180,14 @@ def _screened(array: xr.DataArray, options: Options) -> np.ndarray:
             f"{value:g} at {place(int(negative.argmax()))} is negative precipitation. If it is a "
             f"code, give missing={value:g}."
         )
-    change = resolve_units(
+    change = units_of_maxima(
         array.attrs.get("units"), options.units, "precipitation" if rain else name, rain
     )
     change.apply(values)
+    counts = json.loads(array.attrs.get("reading", "{}"))
     array.attrs = array.attrs | {
         "units": change.units,
         "variable": "precipitation" if rain else name,
-        "reading": json.dumps({CODED: coded} if coded else {}),
+        "reading": json.dumps(counts | ({CODED: coded} if coded else {})),
     }
     return values
