@@ -284,10 +284,12 @@ def _daily_timeline(daily: xr.DataArray) -> Timeline:
     line = timeline(daily.indexes["time"], "the daily records")
     days = np.sort(line.days, kind="stable")
     if len(twice := days[1:][days[1:] == days[:-1]]):
+        rain = daily.attrs.get("units") in ("mm", "", None)
+        how = "sum(min_count=24) for hours of rain" if rain else "max() for each day's peak"
         raise InputError(
             f"The records have more than one time on {_date(line, twice[0])}. For sub-daily "
             "values give a duration, like duration='1h' or '24h'; or turn them into daily ones, as "
-            "with daily.resample(time='D').sum(min_count=24) for hours. Remove repeated dates."
+            f"with daily.resample(time='D').{how}. Remove repeated dates."
         )
     require_daily(days, "the records")
     return line
