@@ -58,7 +58,7 @@ class Parametrisation:
             across = (
                 mu * out[..., JET_HESSIAN[i, LOCATION]] + sigma * out[..., JET_HESSIAN[i, SCALE]]
             )
-            own = 0.0 if i == SHAPE else out[..., JET_GRADIENT[i]]
+            own = out[..., JET_GRADIENT[i]] if i in (LOCATION, SCALE) else 0.0
             out[..., JET_SIZE + 1 + i] = across + own
         return self._through_links(out, mu, sigma)
 
