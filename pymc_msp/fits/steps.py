@@ -32,6 +32,7 @@ from ..spatial.metrics import Distance, metric_for
 from ..spatial.pairs import Weights, select_pairs
 from . import ladder
 from .fit import Fit, state_of
+from .history import conflict_notes
 
 # M1 factorises a dense Hessian: at this size that takes about 1.5 GB.
 _MOST_JOINT_PARAMETERS = 5000
@@ -215,7 +216,8 @@ def fit_margins(
     if resolution != "auto":
         stated = replace(estimate.asked, stated_resolution=float(resolution or 0))
         estimate = replace(estimate, asked=stated)
-    return _announced(margin_cautions(estimate))
+    conflict = conflict_notes(estimate.margins, estimate.beta, estimate.blocks["site"].values)
+    return _announced(margin_cautions(replace(estimate, notes=estimate.notes + conflict)))
 
 
 def step_two_inputs(margins: Fit | xr.DataArray) -> tuple[xr.Dataset, MarginsEstimate | None]:

@@ -45,12 +45,14 @@ def test_step_two_model(demo_fit, family):
     assert_stationary(fit)
 
 
+@pytest.mark.slow
 def test_step_one_and_joint_models(few):
     options = {"mu": "soi + (1 | site)", "sigma": "1 + x", "xi": "1", "sigma_link": "identity"}
     assert_stationary(msp.fit_margins(few, **options))
     assert_stationary(msp.fit_pairwise(few, msp.Schlather(), **options))
 
 
+@pytest.mark.slow
 def test_plain_find_map_reaches_the_california_estimate(california_fit):
     fit, margins = california_fit, california_fit.margins
     start = {

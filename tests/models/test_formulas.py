@@ -129,6 +129,7 @@ def test_a_yearly_covariate_may_have_a_named_index(record):
     assert blocks["gmst"].values.tolist() == blocks["both"].values[:, 1].tolist() == [0.1, 0.2, 0.3]
 
 
+@pytest.mark.slow
 def test_fuzzed_formulas_and_saved_fits_end_in_a_fit_or_our_error(tmp_path):
     def capped():
         resource.setrlimit(resource.RLIMIT_CPU, (240, 240))
