@@ -10,7 +10,6 @@ from ..arrays import Flags, Floats, Integers, Seed
 from ..compat import Draws
 from ..data.seasons import block_dates
 from ..errors import InputError
-from ..fits.fit import Fit
 from ..fits.lookup import posterior_of
 from ..guards import check_size
 from ..prediction.margins import Scenario
@@ -18,7 +17,7 @@ from ..prediction.points import Points, on_grid
 from ..risk import labels
 from ..risk.labels import DRAW_DIMS, Sites
 from ..risk.process import draw_count
-from ..risk.simulated_blocks import block_labels, block_margins
+from ..risk.simulated_blocks import block_labels
 from .conditional import VALUES_AT_ONCE
 from .generator import Generator, dealt
 from .places import EventPlaces
@@ -73,7 +72,7 @@ class _Events:
         top = _highest(severity, spells.profiles, source)
         spell, event = np.nonzero(_listed(top, block, spells.frequency.extreme))
         course = severity[spell] * spells.profiles[source[spell], event]
-        number = np.cumsum(np.diff(spell, prepend=spell[0]) > 0)
+        number = np.unique(spell, return_inverse=True)[1]
         return cls(block[spell], number, spells.frequency.log_frechet(course.T))
 
 
@@ -97,15 +96,7 @@ def _margins(
     if not any("block" in getattr(value, "dims", ()) for value in at.values()):
         moving = any(set(network.covariates(name)) - set(at) for name in network.fits)
         blocks = blocks if "block" in at else network.blocks.to_numpy()[: None if moving else 1]
-    if places.points is not None:
-        where = None, places.points.sel(site=places.names)
-        gev = block_margins(places.fit, blocks, at, draws, where, rng)
-    else:
-
-        def lookup(fit: Fit, at: Scenario, draws: Draws | None, sites: list[str]) -> xr.Dataset:
-            return block_margins(fit, blocks, at, draws, (sites, None), rng)
-
-        gev = network.gathered(lookup, places.names, at, draws)
+    gev = places.block_margins(blocks, at, draws, rng)
     return gev if draws is None else gev.squeeze("chain", drop=True)
 
 
@@ -152,7 +143,9 @@ def simulate_events(
         raise InputError("No site has known margins. Check the draws and the points.")
     places = asked.only([asked.names[k] for k in used])
     sampler = places.sampler(None)
-    scenarios = {d: size for d, size in gev["mu"].sizes.items() if d not in ("draw", "block", "site")}
+    scenarios = {
+        d: size for d, size in gev["mu"].sizes.items() if d not in ("draw", "block", "site")
+    }
     per_block = _listed_in_record(sampler.spells).sum() / len(sampler.spells.block)
     per_block = frequency.per_block * max(per_block * np.prod([*scenarios.values()]), 1)
     check_size(len(blocks), np.ceil(per_block), len(asked.names), advice=_FEWER)
@@ -179,7 +172,9 @@ def simulate_events(
     result = xr.DataArray(values, kept, (*scenarios, "event", "site")).assign_coords(
         {"event": np.arange(len(events.block)), **{n: ("event", v) for n, v in coords.items()}}
     )
-    found = (asked.signed(result) + 0.0).assign_coords(_site_coords(asked)).to_dataset(name="events")
+    found = (
+        (asked.signed(result) + 0.0).assign_coords(_site_coords(asked)).to_dataset(name="events")
+    )
     result = (found if points is None else on_grid(found, points))["events"]
     result.attrs = _attrs(asked, len(blocks))
     return result
@@ -199,16 +194,9 @@ def observed_events(state: EventState) -> xr.DataArray:
     dates = block_dates(years, about.attrs.get("season"), about.attrs.get("calendar", "standard"))
     coords["time"] = np.array([dates[b][d] for b, d in zip(block, day, strict=True)])
 
-    def stations(fit: Fit, at: Scenario, draws: None, sites: list[str]) -> xr.Dataset:
-        return fit.blocks["maxima"].isel(block=0).drop_vars(_of_blocks(fit)).to_dataset(name="mu")
-
-    sites = network.gathered(stations, places.names, None, None)
+    sites = {n: c.variable for n, c in places.maxima().coords.items() if c.dims == ("site",)}
     values = events.maxima(network.daily())[index]
-    result = xr.DataArray(values, sites.coords, ("event", "site"))
+    result = xr.DataArray(values, sites, ("event", "site"))
     result = result.assign_coords({name: ("event", v) for name, v in coords.items()})
     result = (places.signed(result) + 0.0).assign_coords(_site_coords(places)).rename("events")
     return result.drop_attrs(deep=False).assign_attrs(_attrs(places, len(blocks)))
-
-
-def _of_blocks(fit: Fit) -> list[str]:
-    return [str(name) for name, c in fit.blocks["maxima"].coords.items() if "block" in c.dims]

@@ -27,7 +27,9 @@ def summary_table(state: EventState, level: float) -> pd.DataFrame:
     ]
     weights = np.random.default_rng(0).exponential(size=(_REWEIGHTINGS + 1, len(network.blocks)))
     weights[0] = 1
-    pairs = [f"[{names[other]} | {site}]" for site, other in zip(names, state.partners, strict=True)]
+    pairs = [
+        f"[{names[other]} | {site}]" for site, other in zip(names, state.partners, strict=True)
+    ]
     for name, values in dependence_under(state, weights).items():
         values = values.reshape(len(weights), -1)
         lower, upper = np.quantile(values[1:], [(1 - level) / 2, (1 + level) / 2], axis=0)

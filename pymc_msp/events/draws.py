@@ -36,7 +36,9 @@ def _errors(state: EventState, draws: Draws) -> tuple[Floats, Floats]:
         influence = estimate.natural_influence()[rows]
         for name, at in estimate.positions().items():
             if name in values:
-                moves.append(values[name].transpose(*DRAW_DIMS, ...).values.reshape(-1, np.size(at)))
+                moves.append(
+                    values[name].transpose(*DRAW_DIMS, ...).values.reshape(-1, np.size(at))
+                )
                 influences.append(influence[:, np.atleast_1d(at)])
     move, influence = np.hstack(moves), np.nan_to_num(np.hstack(influences))
     scale = np.maximum(np.linalg.norm(influence, axis=0), 1e-300)

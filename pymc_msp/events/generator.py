@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats, Integers, Value
 from .conditional import VALUES_AT_ONCE, Extremes, regress
 from .spells import Frequency, Spells
 
@@ -87,7 +87,7 @@ class Generator:
             above = scores > self.spells.threshold
             scores -= own[:, None]
             np.exp(np.minimum(scores, 60, out=scores), out=scores)
-            shares.append(1 / np.einsum('...k,...k', scores, above.astype(np.float32)))
+            shares.append(1 / np.einsum("...k,...k", scores, above.astype(np.float32)))
             at += len(part.given)
         rows = extremes.weights / extremes.weights.sum(1, keepdims=True)
         rate = self.spells.frequency.per_block * self.spells.frequency.tail_share
@@ -102,12 +102,15 @@ class Generator:
         rest = max(spells.frequency.per_block - self._tail_rates.sum(), 0)
         return weights * rest / max(weights.sum(), 1e-12)
 
-    def _drawn(self, cells: Integers, lesser: Integers, rng: np.random.Generator) -> tuple[Floats, Integers]:
+    def _drawn(
+        self, cells: Integers, lesser: Integers, rng: np.random.Generator
+    ) -> tuple[Floats, Integers]:
         """Scores and sources of spells from these cells of `_tail_rates`, then of `lesser` ones."""
         given, row, stratum = np.unravel_index(cells, self._tail_rates.shape)
         source, excess = self.extremes.rows[given, row], _excess(stratum, rng.random(len(cells)))
         sites = self.alpha.shape[1]
-        scores, step = np.empty((sites, len(cells) + len(lesser)), np.float32), VALUES_AT_ONCE // sites
+        scores: Value = np.empty((sites, len(cells) + len(lesser)), np.float32)
+        step = VALUES_AT_ONCE // sites
         for at in range(0, len(cells), step):
             part = slice(at, min(at + step, len(cells)))
             scores[:, part] = self._scores(given[part], source[part], excess[part]).T

@@ -25,7 +25,7 @@ def in_rounds(sample: Sample, chosen: Integers, values: Integers, size: int) -> 
     rate, drawn = sample.rate[chosen], chosen < sample.drawn
     cell = values[drawn] * _ROUNDS + chosen[drawn] % _ROUNDS
     rounds = np.bincount(cell, rate[drawn], size * _ROUNDS).reshape(size, _ROUNDS)
-    return _ROUNDS * rounds + np.bincount(values[~drawn], rate[~drawn], size)[:, None]
+    return float(_ROUNDS) * rounds + np.bincount(values[~drawn], rate[~drawn], size)[:, None]
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,15 @@ class EventLaw:
         return np.where(bars > 1e-9, bars, -1).astype(np.float32)
 
     def _passing(self, bar: Floats) -> Flags:
-        return self.sample.severity.T > bar[:, None]
+        return bar[:, None] < self.sample.severity.T
 
     def _most_together(self, chosen: Integers, bar: Floats) -> Integers:
         """For each of these spells, the most sites that pass in one of its events."""
         source, count = self.sample.source[chosen], np.zeros((1, 1), np.int16)
         for site, profiles in enumerate(self._profiles):
-            count = count + (self.sample.severity[chosen, site, None] * profiles[source] > bar[site])
+            count = count + (
+                self.sample.severity[chosen, site, None] * profiles[source] > bar[site]
+            )
         return count.max(1).astype(int)
 
     @cached_property
@@ -94,7 +96,7 @@ class EventSampler:
 
     @property
     def valid(self) -> Flags:
-        return np.ones(1, bool) if self.weights is None else np.isfinite(self.weights).all(1)
+        return np.ones(1, bool) if self.weights is None else np.isfinite(self.weights.sum(1))
 
     def size(self, simulations: int | None) -> int:
         sites = self.spells.sites
@@ -103,8 +105,8 @@ class EventSampler:
             return max(min(spells, values // sites), _FEW)
         if not _LEAST <= simulations <= _MOST_CELLS // sites:
             raise InputError(
-                f"For {sites} sites, simulations must be from {_LEAST} to {_MOST_CELLS // sites:,}; "
-                f"got {simulations:,}. For more, average the results of several seeds."
+                f"For {sites} sites, simulations must be from {_LEAST} to "
+                f"{_MOST_CELLS // sites:,}; got {simulations:,}. For more, average several seeds."
             )
         return simulations
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.spatial.distance import cdist
 
 from ..arrays import Flags, Floats, Integers
 from ..compat import Draws
@@ -17,6 +18,7 @@ from ..fits.fit import Fit, state_of
 from ..fits.lookup import estimate_of, named_indices, posterior_of
 from ..prediction.margins import ZERO, Scenario
 from ..risk.labels import DRAW_DIMS, Sites, data_attrs
+from ..spatial.distances import Plane
 
 #: Joins a variable's name to a site's or a parameter's, as in "rain:De Bilt".
 JOIN = ":"
@@ -57,7 +59,9 @@ class Network:
         if not isinstance(margins, Mapping):
             return cls({"": _first_step(margins)})
         names = list(margins)
-        if not names or not all(isinstance(n, str) and n and not set(n) & {JOIN, "/"} for n in names):
+        if not names or not all(
+            isinstance(n, str) and n and not set(n) & {JOIN, "/"} for n in names
+        ):
             raise InputError(
                 f"Name each variable with text that has no '{JOIN}' or '/', like "
                 f"{{'rain': a, 'gust': b}}; got {names!r:.80}."
@@ -119,6 +123,17 @@ class Network:
         daily[~shared] = np.nan
         return daily
 
+    def distances(self) -> tuple[Floats, str] | None:
+        """Between all columns, and their units; None unless every site has coordinates."""
+        every = [fit.blocks for fit in self.fits.values()]
+        try:
+            plane = Plane.around(every[0])
+            places = np.vstack([plane.project(blocks) for blocks in every])
+        except InputError:
+            return None
+        units = every[0]["x"].attrs.get("units", "") if plane.unit == "given" else plane.unit
+        return cdist(places, places), str(units)
+
     def covariates(self, variable: str) -> list[str]:
         return list(state_of(self.fits[variable]).margin_model.design.variables)
 
@@ -137,7 +152,9 @@ class Network:
         posterior, prefix = posterior_of(draws), self.prefix(variable)
         own = posterior[[name for name in posterior if str(name).startswith(prefix)]]
         if not len(own):
-            raise InputError(f"These draws have nothing of {variable}. Draw from this fit of events.")
+            raise InputError(
+                f"These draws have nothing of {variable}. Draw from this fit of events."
+            )
         own = own.rename({n: str(n).removeprefix(prefix) for n in {*own.variables, *own.dims}})
         marks = posterior.attrs.items()
         own.attrs = {key.removeprefix(prefix): v for key, v in marks if key.startswith(prefix)}
@@ -147,7 +164,8 @@ class Network:
         """The variables' parameters or draws in one Dataset. `own_draws` undoes it."""
         if not self.named:
             return parts[""]
-        renamed, attrs = [], {}
+        renamed: list[xr.Dataset] = []
+        attrs: dict[str, Any] = {}
         for variable, part in parts.items():
             part, prefix = part.reset_coords(drop=True), self.prefix(variable)
             names = {*part.variables, *part.dims} - set(DRAW_DIMS)

@@ -8,12 +8,15 @@ import xarray as xr
 
 from ..arrays import Integers, Seed
 from ..compat import Draws
+from ..data.zeros import with_zeros
 from ..errors import InputError, listing
 from ..fits.fit import Fit
+from ..fits.lookup import parameter_values
 from ..prediction.margins import ZERO, Scenario, gev_parameters
 from ..prediction.points import Points
 from ..risk.labels import Sites
 from ..risk.places import Places
+from ..risk.simulated_blocks import block_margins
 from .draws import block_weights
 from .laws import EventSampler
 from .state import EventState
@@ -42,7 +45,9 @@ class EventPlaces(Places):
             raise InputError("points= takes events of one variable. Pass its fit to fit_events.")
         names = network.columns.index[network.indices(sites)]
         if names.has_duplicates:
-            raise InputError(f"Name each site once; got {listing(names[names.duplicated()])} twice.")
+            raise InputError(
+                f"Name each site once; got {listing(names[names.duplicated()])} twice."
+            )
         first, *_ = network.fits_of(list(names)).values()
         return cls(first, list(names), state=state)
 
@@ -89,6 +94,37 @@ class EventPlaces(Places):
                 "Maxima and minima cannot share one level. Give each site its own, in a dict."
             )
         return levels.copy(data=signs[self.names[0]] * levels.values)
+
+    @property
+    def sign(self) -> float:
+        network = self.state.network
+        return np.nan if network.named and len(network.fits_of(self.names)) > 1 else super().sign
+
+    def require_used(self, names: list[str], argument: str = "at") -> None:
+        self.state.network.require_used(names, argument)
+
+    def require_own(self, draws: Draws | None) -> None:
+        for variable, fit in self.state.network.fits.items():
+            parameter_values(fit, self.state.network.own_draws(variable, draws))
+
+    def maxima(self) -> xr.DataArray:
+        def lookup(fit: Fit, at: Scenario, draws: None, sites: list[str]) -> xr.Dataset:
+            return with_zeros(fit.blocks)["maxima"].sel(site=sites).to_dataset(name="mu")
+
+        return self.signed(self.state.network.gathered(lookup, self.names, None, None)["mu"])
+
+    def block_margins(
+        self, blocks: np.ndarray, at: Scenario, draws: Draws | None, rng: np.random.Generator
+    ) -> xr.Dataset:
+        """Over (..., block, site). A covariate that `at` leaves out is each block's own."""
+        if self.points is not None:
+            where = None, self.points.sel(site=self.names)
+            return block_margins(self.fit, blocks, at, draws, where, rng)
+
+        def lookup(fit: Fit, at: Scenario, draws: Draws | None, sites: list[str]) -> xr.Dataset:
+            return block_margins(fit, blocks, at, draws, (sites, None), rng)
+
+        return self.state.network.gathered(lookup, self.names, at, draws)
 
     @property
     def attrs(self) -> dict[str, str]:

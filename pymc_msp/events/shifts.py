@@ -16,7 +16,9 @@ def shifted_pairs(daily: Floats, likeness: Floats) -> Integers:
     Each site is compared with those that it is most like. `daily` is (block, day, site).
     """
     high = daily > np.nanquantile(daily.reshape(-1, daily.shape[2]), _HIGH_DAYS, axis=0)
-    today, before = (a.reshape(-1, daily.shape[2]).astype("f4") for a in (high[:, 1:], high[:, :-1]))
+    today, before = (
+        a.reshape(-1, daily.shape[2]).astype("f4") for a in (high[:, 1:], high[:, :-1])
+    )
     same, lagged = today.T @ today, today.T @ before
     near = np.zeros(likeness.shape, bool)
     np.put_along_axis(near, np.argsort(-likeness, axis=1)[:, : _PARTNERS + 1], True, 1)
@@ -28,9 +30,10 @@ def shifted_pairs(daily: Floats, likeness: Floats) -> Integers:
 def shift_note(pairs: Integers, names: list[str]) -> str:
     late = dict.fromkeys(pairs[:, 0].tolist())
     words = (f"{names[site]} after {names[pairs[pairs[:, 0] == site][0, 1]]}" for site in late)
+    sites = "1 site" if len(late) == 1 else f"{len(late)} sites"
     return (
-        f"At {len(late)} site{'s' * (len(late) > 1)} the high days come a day after a neighbour's more often than with "
-        f"them: {listing(words, 4)}. The gauges may be read at different hours, or a flood takes "
-        "a day to travel, and one day then holds too little of an event. Shift those records, or "
-        "use window=3 or more."
+        f"At {sites} the high days come a day after a neighbour's more often than with them: "
+        f"{listing(words, 4)}. The gauges may be read at different hours, or a flood takes a day "
+        "to travel, and one day then holds too little of an event. Shift those records, or use "
+        "window=3 or more."
     )

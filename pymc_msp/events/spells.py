@@ -118,6 +118,11 @@ def severity_of(laplace: Floats) -> Floats:
     return np.where(laplace > 0, laplace + np.log(2), -np.log1p(-np.exp(-np.abs(laplace)) / 2))
 
 
+def laplace_of(severity: Floats) -> Floats:
+    """The inverse of `severity_of`."""
+    return np.where(severity > np.log(2), severity - np.log(2), np.log(-2 * np.expm1(-severity)))
+
+
 def dispersions(spells: Spells, counts: Floats) -> Floats:
     """For each row of `counts` (draw, block), the δ that best gives the share of quiet blocks."""
     top, frequency = spells.highest(), spells.frequency

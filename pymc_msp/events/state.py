@@ -85,6 +85,27 @@ class EventState:
         return likeness.argmax(1)
 
     @cached_property
+    def apart(self) -> tuple[Floats, str]:
+        """Distances between sites, and their units. Without coordinates, 1 − their correlation."""
+        unlike = 1 - np.nan_to_num(self.correlation)
+        return self.network.distances() or (unlike.clip(0), "(1 − correlation)")
+
+    def neighbours(self, site: int) -> Integers:
+        """The sites of the same variable, nearest first."""
+        number = self.network.columns["number"].to_numpy()
+        order = np.argsort(self.apart[0][site], kind="stable")
+        return order[number[order] == number[site]]
+
+    def spread(self, count: int) -> Integers:
+        """So many sites far from each other, the most central first."""
+        number = self.network.columns["number"].to_numpy()
+        distance = np.where(number[:, None] == number, self.apart[0], np.inf)
+        picked = [int(self.apart[0].sum(1).argmin())]
+        while len(picked) < count and (nearest := distance[picked].min(0)).max() > 0:
+            picked.append(int(nearest.argmax()))
+        return np.array(picked)
+
+    @cached_property
     def fingerprint(self) -> str:
         """A short code for the record's blocks, which draws carry."""
         return f"{zlib.crc32(repr(self.network.blocks.tolist()).encode()):08x}"

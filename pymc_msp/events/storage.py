@@ -45,7 +45,9 @@ def _checksum(arrays: xr.Dataset, specification: str) -> int:
     for name in sorted(map(str, arrays)):
         values = arrays[name].values
         total = zlib.crc32(f"{name}{values.shape}".encode(), total)
-        total = zlib.crc32(values.astype(values.dtype.newbyteorder("<"), order="C").tobytes(), total)
+        total = zlib.crc32(
+            values.astype(values.dtype.newbyteorder("<"), order="C").tobytes(), total
+        )
     return total
 
 
@@ -63,7 +65,11 @@ def save(state: EventState, path: str | PathLike[str]) -> None:
         variables[f"margins_{k}"] = (f"byte_{k}",), _as_bytes(fit)  # type: ignore[assignment]
     about = {"variables": list(fits), "window": state.window, "notes": state.notes}
     text, arrays = json.dumps(about | vars(spells.frequency)), xr.Dataset(variables)
-    attrs = {"format": FORMAT, "format_version": FORMAT_VERSION, "checksum": _checksum(arrays, text)}
+    attrs = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "checksum": _checksum(arrays, text),
+    }
     encoding = {name: {"zlib": True, "complevel": 1} for name in arrays}
     # The file is made in memory, since HDF5 can crash the interpreter when a disk fills up.
     content = io.BytesIO()
