@@ -15,6 +15,10 @@ from .demo import demo_blocks as demo_blocks
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError
 from .errors import MspWarning as MspWarning
+from .events.areal import areal_level as areal_level
+from .events.fit import EventFit as EventFit
+from .events.fit import fit_events as fit_events
+from .events.fit import load as load
 from .families import BrownResnick as BrownResnick
 from .families import ExtremalT as ExtremalT
 from .families import Family as Family
@@ -26,7 +30,6 @@ from .families import Smith as Smith
 from .families.t_process import simulate_t_process as simulate_t_process
 from .fits.comparison import compare as compare
 from .fits.fit import Fit as Fit
-from .fits.fit import load as load
 from .fits.search import search_dependence as search_dependence
 from .fits.steps import fit_dependence as fit_dependence
 from .fits.steps import fit_margins as fit_margins

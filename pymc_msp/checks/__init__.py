@@ -1,6 +1,7 @@
 """Does the model fit, and is the threshold high enough? `plots` draws each of these."""
 
 from .clusters import decluster, extremal_index
+from .events import events
 from .groups import group_maxima
 from .joint import joint_exceedances
 from .margins import exceedance_counts, ks_test
@@ -12,6 +13,7 @@ from .timing import maxima_timing
 
 __all__ = [
     "decluster",
+    "events",
     "exceedance_counts",
     "extremal_coefficients",
     "extremal_index",

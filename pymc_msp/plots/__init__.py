@@ -2,6 +2,7 @@
 
 from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_test
 from .climate import attribution, design_curve, duration_curves
+from .events import areal_reduction, events, largest_events
 from .joint import concurrence_map, joint_exceedances, maxima_timing, sites_per_season
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
@@ -9,11 +10,13 @@ from .search import search_ranking
 from .thresholds import exceedances, extremal_index, mean_excess, stability, threshold_choice
 
 __all__ = [
+    "areal_reduction",
     "attribution",
     "coefficient_map",
     "concurrence_map",
     "design_curve",
     "duration_curves",
+    "events",
     "exceedance_counts",
     "exceedances",
     "extremal_coefficients",
@@ -21,6 +24,7 @@ __all__ = [
     "group_maxima",
     "joint_exceedances",
     "ks_test",
+    "largest_events",
     "maxima_timing",
     "mean_excess",
     "return_level_contours",
