@@ -1,5 +1,6 @@
 from . import checks as checks
 from . import plots as plots
+from .checks.validation import validate as validate
 from .climate.attribution import attribution as attribution
 from .climate.design_life import design_level as design_level
 from .climate.design_life import design_probability as design_probability
@@ -30,6 +31,7 @@ from .families import Smith as Smith
 from .families.t_process import simulate_t_process as simulate_t_process
 from .fits.comparison import compare as compare
 from .fits.fit import Fit as Fit
+from .fits.recipe import fit_network as fit_network
 from .fits.search import search_dependence as search_dependence
 from .fits.steps import fit_dependence as fit_dependence
 from .fits.steps import fit_margins as fit_margins

@@ -2,7 +2,8 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -23,6 +24,14 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("pymc_msp"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MspWarning, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without the package's warnings, for trial fits that the user never sees."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MspWarning)
+        yield
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -7,6 +7,7 @@ from .joint import joint_exceedances
 from .margins import exceedance_counts, ks_test
 from .pairs import extremal_coefficients
 from .regression import regression_threshold
+from .single_sites import sites
 from .suggestion import suggest_threshold
 from .thresholds import mean_excess, stability
 from .timing import maxima_timing
@@ -23,6 +24,7 @@ __all__ = [
     "maxima_timing",
     "mean_excess",
     "regression_threshold",
+    "sites",
     "stability",
     "suggest_threshold",
 ]

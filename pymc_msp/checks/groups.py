@@ -1,5 +1,7 @@
 """Dependence beyond pairs: the maxima over groups of sites, against simulation (section 6.2)."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -7,13 +9,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..compat import Draws
 from ..errors import ConvergenceError, InputError
 from ..estimation.estimate import Estimate
+from ..families import Family
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import estimate_of, site_indices
 from ..guards import fraction, whole
 from ..parallel import run_tasks
 from .replicates import Replicator, account_for_failures
+from .residuals import family_under, log_frechet
 
 # Maxima outside a fitted support are put at these values of log z, of probability below 1e-8.
 _LOWEST, _HIGHEST = -3.0, 20.0
@@ -52,8 +57,10 @@ def _ordered_maxima(x: np.ndarray, members: list[np.ndarray]) -> np.ndarray:
     return np.sort(np.stack([np.fmax.reduce(x[..., m], axis=-1) for m in members], -2))
 
 
-def _as_known(estimate: Estimate, members: list[np.ndarray], n: int, seed: int) -> np.ndarray:
-    used, family = np.unique(np.concatenate(members)), estimate.family
+def _as_known(
+    estimate: Estimate, family: Family, members: list[np.ndarray], n: int, seed: int
+) -> np.ndarray:
+    used = np.unique(np.concatenate(members))
     seen = np.isfinite(estimate.maxima[:, used])
     z = family.simulate(estimate.dependence_model.positions[used], n * len(seen), seed)
     x = np.where(seen, np.log(z).reshape(n, *seen.shape), np.nan)
@@ -113,6 +120,7 @@ def group_maxima(
     fit: Fit,
     groups: int | Mapping[str, Sequence[str]] | None = None,
     *,
+    draws: Draws | None = None,
     refit: bool = True,
     level: float = 0.95,
     n: int = 999,
@@ -129,6 +137,8 @@ def group_maxima(
     groups : int or dict, optional
         A number of latitude bands (by default up to four, as in the paper), or names with lists
         of sites.
+    draws : optional
+        From `fit.sample` or the like. The check is then of their medians, with `refit=False`.
     refit : bool
         Allow for the fit having seen these data, by refitting each replicate. False gives the
         paper's bands, which take the parameters as known: quicker, and too wide.
@@ -158,10 +168,11 @@ def group_maxima(
     fewest = int(np.ceil(1 / (1 - level) - 1e-9)) - 1
     n, named = whole("n", n, max(fewest, 19)), _members(fit, groups)
     members, replicator = list(named.values()), Replicator.of(estimate)
+    refit, known = refit and draws is None, (replicator.estimate, family_under(fit, draws))
     width = fit.blocks.sizes["site"] if refit else len(np.unique(np.concatenate(members)))
     batches = replicator.batches(n, width, np.random.default_rng(random_seed))
-    work: Any = (_as_refitted, replicator) if refit else (_as_known, replicator.estimate)
-    tasks = [(work[1], members, *batch) for batch in batches]
+    work: Any = (_as_refitted, replicator) if refit else (_as_known, *known)
+    tasks = [(*work[1:], members, *batch) for batch in batches]
     results = run_tasks(work[0], tasks, "Group maxima", n_jobs, progressbar)
     if refit:
         curves, scores = map(np.concatenate, zip(*results, strict=True))
@@ -171,9 +182,9 @@ def group_maxima(
         curves = np.concatenate(results)
     if len(curves) < fewest:
         raise ConvergenceError(f"Only {len(curves)} refits converged. Raise n, or use refit=False.")
-    bands = envelope(
-        _ordered_maxima(estimate.log_frechet(keep_outside=True), members), curves, level
-    )
+    # The refitted replicates have the GEV's own tail.
+    x = estimate.log_frechet(keep_outside=True) if refit else log_frechet(fit, draws)
+    bands = envelope(_ordered_maxima(x, members), curves, level)
     sites = fit.blocks["site"].values
     member = [np.isin(np.arange(len(sites)), m) for m in members]
     return xr.Dataset(

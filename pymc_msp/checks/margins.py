@@ -1,20 +1,23 @@
 """Do the fitted GEV margins describe the block maxima? (Section 6.1.)"""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
+from scipy.stats import false_discovery_control, kstwo
 
 from ..arrays import Floats, Integers, Seed
+from ..compat import Draws
 from ..errors import InputError, warn
 from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, site_indices
 from ..guards import fraction, whole
-from ..likelihoods.gev import frechet_level
 from ..parallel import run_tasks
 from .replicates import Replicator, account_for_failures
+from .residuals import log_frechet, passing
 
 # A site's bootstrap stops once this many replicates fit as badly as its data: p is then known
 # to about a fifth of itself, and is still a valid p-value (Besag and Clifford 1991).
@@ -37,7 +40,7 @@ def _distances(replicator: Replicator, sites: np.ndarray, n: int, seed: int) -> 
 
 
 @dataclass(frozen=True)
-class _Draws:
+class _Replicates:
     replicator: Replicator
     rng: np.random.Generator
     n_jobs: int | None
@@ -52,7 +55,7 @@ class _Draws:
 
 
 def _site_by_site(
-    draws: _Draws, sites: Integers, observed: Floats, n: int
+    replicates: _Replicates, sites: Integers, observed: Floats, n: int
 ) -> tuple[Floats, Integers, Integers]:
     """Each site's p-value, and its replicates that were used and that failed."""
     as_bad, used, failed = np.zeros((3, len(sites)), int)
@@ -61,7 +64,7 @@ def _site_by_site(
         count = min(max(done, 2 * _ENOUGH_AS_BAD), n - done)
         done += count
         label = f"KS tests: {len(active)} sites, to replicate {done:,} of at most {n:,}"
-        drawn = draws.distances(sites[active], count, label)
+        drawn = replicates.distances(sites[active], count, label)
         hits = drawn >= observed[active]
         counted = as_bad[active] + hits.cumsum(0) - hits < _ENOUGH_AS_BAD
         as_bad[active] += (hits & counted).sum(0)
@@ -72,10 +75,10 @@ def _site_by_site(
 
 
 def _pooled(
-    draws: _Draws, sites: Integers, observed: Floats, n: int
+    replicates: _Replicates, sites: Integers, observed: Floats, n: int
 ) -> tuple[Floats, Integers, Integers]:
     """As `_site_by_site`. Over its own mean, the distance has about one law at every site."""
-    drawn = draws.distances(sites, max(-(-n // len(sites)), _FEWEST_FOR_A_MEAN), "KS tests")
+    drawn = replicates.distances(sites, max(-(-n // len(sites)), _FEWEST_FOR_A_MEAN), "KS tests")
     used = np.isfinite(drawn).sum(0)
     mean = np.nansum(drawn, axis=0) / np.maximum(used, 1)
     null = np.sort((drawn / mean)[np.isfinite(drawn)])
@@ -104,6 +107,7 @@ def _replicates_for(n: int | None, sites: int, alpha: float) -> int:
 def ks_test(
     fit: Fit,
     *,
+    draws: Draws | None = None,
     sites: str | Sequence[str] | None = None,
     alpha: float = 0.05,
     n: int | None = None,
@@ -121,6 +125,10 @@ def ks_test(
     Parameters
     ----------
     fit : Fit
+        The fit to judge.
+    draws : optional
+        From `fit.sample` or the like. The test is then of their median return levels. Those cannot
+        be refitted, so it takes them as known, and rejects less readily.
     sites : list of str, optional
         The sites to test; all by default.
     alpha : float
@@ -151,11 +159,16 @@ def ks_test(
     estimate, alpha = estimate_of(fit, margins=True), fraction("alpha", alpha)
     chosen = pd.unique(site_indices(fit, sites))
     n = _replicates_for(n, len(chosen), alpha)
-    replicator, rng = Replicator.of(estimate), np.random.default_rng(random_seed)
-    observed = ks_distance(estimate.log_frechet(keep_outside=True))[chosen]
-    test = _pooled if pooled else _site_by_site
-    p, used, failed = test(_Draws(replicator, rng, n_jobs, progressbar), chosen, observed, n)
-    account_for_failures(failed, used + failed)
+    # The refitted replicates have the GEV's own tail.
+    x = estimate.log_frechet(keep_outside=True) if draws is None else log_frechet(fit, draws)
+    observed = ks_distance(x)[chosen]
+    if draws is None:
+        rng, test = np.random.default_rng(random_seed), _pooled if pooled else _site_by_site
+        replicates = _Replicates(Replicator.of(estimate), rng, n_jobs, progressbar)
+        p, used, failed = test(replicates, chosen, observed, n)
+        account_for_failures(failed, used + failed)
+    else:
+        p, used, failed = kstwo.sf(observed, (~np.isnan(x)).sum(0)[chosen]), 0 * chosen, 0 * chosen
     adjusted = np.atleast_1d(false_discovery_control(p, method="by"))
     table = pd.DataFrame(
         {
@@ -176,6 +189,7 @@ def exceedance_counts(
     fit: Fit,
     periods: Sequence[float] = (2, 5, 10, 20, 50, 100),
     *,
+    draws: Draws | None = None,
     sites: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """How often the block maxima pass their fitted return levels, and how often they should.
@@ -185,8 +199,11 @@ def exceedance_counts(
     Parameters
     ----------
     fit : Fit
+        The fit to judge.
     periods : list of float
         Return periods, in blocks.
+    draws : optional
+        From `fit.sample` or the like. The levels are then their medians, as `interval` gives.
     sites : list of str, optional
         The sites to count; all by default.
 
@@ -204,14 +221,13 @@ def exceedance_counts(
     >>> msp.checks.exceedance_counts(fit, [10, 50])["expected"].tolist()
     [80.0, 16.0]
     """
-    estimate = estimate_of(fit, margins=True)
-    x = estimate.log_frechet(keep_outside=True)[:, site_indices(fit, sites)]
-    period = np.ravel(periods)
+    estimate_of(fit, margins=True)
+    chosen, period = site_indices(fit, sites), np.ravel(periods)
     if period.dtype.kind not in "iuf" or not len(period) or not (period > 1).all():
         raise InputError(f"periods must be numbers of blocks, each above 1; got {periods!r}.")
-    over = (x[..., None] > np.log(frechet_level(period))).sum(1)
-    due = (~np.isnan(x)).sum(1)[:, None] / period
-    observed, expected = over.sum(0), (~np.isnan(x)).sum() / period
+    passed = passing(fit, period, draws)[:, chosen]
+    over, cells = (passed == 1).sum(1), (~np.isnan(passed)).sum(1)
+    due, observed, expected = cells / period, over.sum(0), cells.sum(0) / period
     between = ((over - due * observed / expected) ** 2).sum(0)
     se = np.sqrt(np.maximum(between, expected * (1 - 1 / period)))
     columns = {"observed": observed, "expected": expected, "ratio": observed / expected, "se": se}

@@ -11,9 +11,11 @@ import numpy as np
 
 from ..data.exceedances import apply_rule
 from ..data.thresholds import Largest, Quantile
-from ..errors import ConvergenceError, InputError, warn
+from ..errors import ConvergenceError, warn
 from ..estimation.estimate import Estimate
+from ..estimation.step_one import MarginalEstimate
 from ..likelihoods.gev import from_frechet, rates_of
+from .stand_in import without_days
 
 # Newton's method waits for the slowest problem of a batch, so larger batches gain nothing.
 _CELLS_PER_TASK = 30_000
@@ -27,17 +29,21 @@ class Replicator:
 
     estimate: Estimate
     days: np.ndarray
+    marginal: MarginalEstimate | None  # what is refitted
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Replicator":
         blocks = estimate.blocks
         days = blocks["observed_days"].values if "daily" in blocks else 0 * estimate.maxima
-        return cls(estimate.for_workers(), days)
+        marginal = estimate.marginal
+        if marginal and marginal.margins.design.days > 1:
+            marginal = without_days(marginal)
+        return cls(estimate.for_workers(), days, marginal and marginal.for_workers())
 
     @property
     def sitewise(self) -> bool:
         """Whether each site's estimate depends on that site's data alone."""
-        return bool(self.estimate.marginal and self.estimate.marginal.sitewise)
+        return bool(self.marginal and self.marginal.sitewise)
 
     def batches(self, n: int, sites: int, rng: np.random.Generator) -> list[tuple[int, int]]:
         """`n` replicates of so many sites as tasks, each a count and a seed."""
@@ -74,12 +80,8 @@ class Replicator:
 
     def _depth(self) -> int:
         """Enough arrivals that the last lies below any threshold the rule can give."""
-        if self.estimate.margin_model.design.days > 1:
-            raise InputError(
-                "Records cannot be simulated and refitted where covariates change within a block. "
-                "Use checks.exceedance_counts, or group_maxima with refit=False."
-            )
-        estimate, rule = self.estimate, self.estimate.threshold
+        assert self.marginal is not None
+        estimate, rule = self.marginal, self.marginal.threshold
         if isinstance(rule, Largest):
             needed = float(rule.r)
         elif isinstance(rule, Quantile) and rule.per == "block":
@@ -101,7 +103,8 @@ class Replicator:
         later = rng.standard_exponential((blocks, n, sites, depth)).cumsum(-1)
         if self.estimate.dependence is None:
             return later
-        data = self.estimate.margin_model.data
+        assert self.marginal is not None
+        data = self.marginal.margins.data
         wanted = _FIELDS_PER_EXCEEDANCE * data.count.sum() / (data.exposure > 0).sum()
         # Without max-stability, the maximum of several fields would follow another law.
         whole = depth == 1 or not self.estimate.family.max_stable
@@ -117,7 +120,7 @@ class Replicator:
 
     def _refitted(self, arrivals: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """One fit, in which column k is a copy of site `columns[k]`."""
-        estimate = self.estimate.marginal
+        estimate = self.marginal
         assert estimate is not None
         model = estimate.margins
         exposure = model.data.exposure[:, columns]

@@ -13,6 +13,10 @@ from ..arrays import Floats
 from ..likelihoods.gev import rates_of
 from .step_one import MarginalEstimate
 
+#: How far the maxima's mean probability may be from one half. At this gap the 2-year level is
+#: passed about 8% too often or too seldom.
+WIDEST_GAP = 0.025
+
 
 @dataclass(frozen=True)
 class Agreement:

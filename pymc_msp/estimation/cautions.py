@@ -14,15 +14,16 @@ from ..errors import listing
 from ..models.dependence import DependenceModel
 from ..models.design import Design
 from ..solvers.mixtures import best_dependence
-from .agreement import Agreement
+from .agreement import WIDEST_GAP, Agreement
 from .estimate import FEW_BLOCKS, Estimate
+from .misfit import misfit_in_words, site_misfit
 from .step_one import MarginalEstimate
 
 Marginal = TypeVar("Marginal", bound=MarginalEstimate)
 Spatial = TypeVar("Spatial", bound=Estimate)
 
-# A fit is said to disagree with its maxima past this gap, and this many of its standard errors.
-_WIDEST_GAP, _SIGNIFICANT = 0.025, 2.5
+# A fit is said to disagree with its maxima past `WIDEST_GAP`, and this many of its standard errors.
+_SIGNIFICANT = 2.5
 # One block's share of a covariate's variation: past the first the error is doubtful, then void.
 _LEANS_ON, _RESTS_ON = 0.45, 0.85
 _TWINS_WITHIN, _FEWEST_SHARED = 0.05, 6
@@ -30,7 +31,7 @@ _TWINS_WITHIN, _FEWEST_SHARED = 0.05, 6
 
 def _disagreement(estimate: MarginalEstimate) -> list[str]:
     agreement = Agreement(estimate)
-    if estimate.margins.data.largest == 1 or not abs(agreement.gap) > _WIDEST_GAP:
+    if estimate.margins.data.largest == 1 or not abs(agreement.gap) > WIDEST_GAP:
         return []
     if not abs(agreement.gap) > _SIGNIFICANT * agreement.error:
         return []
@@ -48,6 +49,12 @@ def _disagreement(estimate: MarginalEstimate) -> list[str]:
         f"{agreement.passed(10):.2f} times. Its return levels are {cause}. "
         + ("No rule did better." if chosen else 'Refit with threshold="auto".')
     ]
+
+
+def _single_sites(estimate: MarginalEstimate) -> list[str]:
+    misfit = site_misfit(estimate.log_frechet(keep_outside=True))
+    words = misfit_in_words(misfit, estimate.blocks["site"].values)
+    return [f"Some sites disagree with the fit. {words}"] if words else []
 
 
 def _variation(design: Design, seen: Flags) -> Floats:
@@ -109,7 +116,7 @@ def margin_cautions(estimate: Marginal) -> Marginal:
     notes += [caution for terms in design.formulas.terms for caution in terms.cautions]
     notes += _few_identify(estimate, influence)
     notes += oddities.notes_on(with_zeros(estimate.blocks), model.data, estimate.asked.threshold)
-    notes += _disagreement(estimate)
+    notes += _disagreement(estimate) or _single_sites(estimate)
     return replace(estimate, notes=tuple(notes), influence=influence)
 
 

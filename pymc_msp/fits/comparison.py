@@ -1,13 +1,18 @@
-"""Ranking fits by the composite likelihood information criterion."""
+"""Ranking fits by the composite likelihood information criterion, or by their validations."""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..errors import InputError
 from ..estimation.estimate import Estimate
 from .fit import Fit, state_of
+from .scores import is_validation, rank_validations
 
 _SAME_MARGINS = "data and threshold, as with threshold=fit.threshold"
 
@@ -37,22 +42,27 @@ def _scores(estimates: list[Estimate]) -> tuple[str, list[tuple[float, float]]]:
     return "maxima", [estimate.on_data_scale() for estimate in estimates]
 
 
-def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> pd.DataFrame:
-    """Rank fits by CLIC, lowest first.
+def compare(fits: Mapping[str, Any] | Iterable[Fit | xr.Dataset]) -> pd.DataFrame:
+    """Rank the results of `validate` by their log scores, or fits by CLIC; the best first.
 
-    Step-1 fits must share their exceedances, and dependence fits their pairs. Where margins
+    Validations can rank any priors, formulas, thresholds and tails of the margins. For CLIC,
+    step-1 fits must share their exceedances, and dependence fits their pairs. Where margins
     differ, the pairwise log-likelihoods get their Jacobians and the penalty counts the marginal
     coefficients; `table.attrs["scale"]` says which was done.
 
     Parameters
     ----------
-    fits : list of Fit, or dict from name to Fit
+    fits : list or dict
+        Validations, or fits. A dict's keys name them.
 
     Returns
     -------
     DataFrame
-        `clic`, `delta` from the best, `loglik`, `penalty` (the trace term), `parameters` and
-        `converged`. A fit that did not converge comes last.
+        For validations: the mean `log_score` of a maximum, its `delta` from the best with that
+        difference's `se`, how many maxima were `impossible`, and a `verdict` of "best", "worse" or
+        "cannot tell"; `attrs["verdict"]` says it in words. For fits: `clic`, `delta` from the best,
+        `loglik`, `penalty` (the trace term), `parameters` and `converged`. A fit that did not
+        converge comes last.
 
     Examples
     --------
@@ -62,10 +72,16 @@ def compare(fits: Mapping[str, Fit] | Iterable[Fit]) -> pd.DataFrame:
     >>> msp.compare(fits).index[0]
     'soi + (1 | site)'
     """
-    given = [fits] if isinstance(fits, Fit) else fits
+    given = [fits] if isinstance(fits, Fit | xr.Dataset) else fits
     listed = list(given.values() if isinstance(given, Mapping) else given)
+    if listed and all(map(is_validation, listed)):
+        numbered = {f"model {k}": result for k, result in enumerate(listed)}
+        return rank_validations(given if isinstance(given, Mapping) else numbered)
     if not listed or not all(isinstance(fit, Fit) for fit in listed):
-        raise InputError("compare takes a list of fits, or a dict from name to fit.")
+        raise InputError(
+            "compare takes a list of fits, or a dict from name to fit; or the same of results of "
+            "validate. It cannot mix the two."
+        )
     estimates = [state_of(fit) for fit in listed]
     names = list(given) if isinstance(given, Mapping) else [e.label() for e in estimates]
     names = [f"{name} #{k}" if names.count(name) > 1 else name for k, name in enumerate(names)]

@@ -8,6 +8,7 @@ from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
 from .search import search_ranking
 from .thresholds import exceedances, extremal_index, mean_excess, stability, threshold_choice
+from .validation import validation
 
 __all__ = [
     "areal_reduction",
@@ -36,5 +37,6 @@ __all__ = [
     "sites_per_season",
     "stability",
     "threshold_choice",
+    "validation",
     "z_score_map",
 ]

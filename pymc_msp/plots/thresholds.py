@@ -13,8 +13,8 @@ from ..data.tails import sign_of
 from ..data.thresholds import Threshold, as_threshold
 from ..data.titles import site_titles
 from ..errors import InputError
+from ..estimation.agreement import WIDEST_GAP
 from ..fits.fit import Fit
-from ..fits.ladder import TOLERANCE
 from .canvas import (
     BLUE,
     GREY,
@@ -210,10 +210,10 @@ def threshold_choice(fit: Fit, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"This plot takes a fit; got a {type(fit).__name__}.")
     table, ax = fit.threshold_choice, axes_for(ax, (6.5, 4))
     row, middle = np.arange(len(table)), 0.5 + table["gap"].to_numpy()
-    ax.axvspan(0.5 - TOLERANCE, 0.5 + TOLERANCE, color=OUTER_BAND, lw=0, label="Close enough")
+    ax.axvspan(0.5 - WIDEST_GAP, 0.5 + WIDEST_GAP, color=OUTER_BAND, lw=0, label="Close enough")
     ax.axvline(0.5, color=GREY, lw=0.8)
     taken, agrees = table["chosen"].to_numpy(), (table["agrees"] & table["converged"]).to_numpy()
-    close = np.abs(middle - 0.5) <= TOLERANCE
+    close = np.abs(middle - 0.5) <= WIDEST_GAP
     for shown, marker, colour, label in (
         (~close & ~taken, "X", RED, "Disagrees"),
         (close & ~agrees & ~taken, "v", RED, "Its tail disagrees"),
