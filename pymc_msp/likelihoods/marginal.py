@@ -113,7 +113,9 @@ class Marginal:
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.negated:
                 rate = _rate(x) + np.log1p(-self.zero)
-                return np.minimum(self._smooth_y(-np.log(np.maximum(rate, 0))), 0)
+                y = np.minimum(self._smooth_y(-np.log(np.maximum(rate, 0))), 0)
+                # Rarer than a zero is still zero, though the GEV's own tail may end short of it.
+                return np.where((rate <= 0) & (self.zero > 0) & self.known, 0.0, y)
             chance = np.minimum(-np.expm1(-_rate(x)) / (1 - self.zero), 1)
         y = np.maximum(self._smooth_y(np.where(self.zero == 0, x, log_frechet_of(chance))), 0)
         return np.where((chance == 1) & (self.zero > 0) & self.known, 0.0, y)
