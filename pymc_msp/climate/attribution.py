@@ -11,10 +11,9 @@ import xarray as xr
 
 from ..arrays import Seed, Value
 from ..compat import Draws
-from ..data.tails import sign_of
 from ..errors import InputError, listing, warn
-from ..fits.fit import Fit, state_of
-from ..prediction.margins import Scenario, require_used, scenario_array
+from ..fits.fit import Fit
+from ..prediction.margins import Scenario, scenario_array
 from ..prediction.points import Points, on_grid
 from ..risk import labels
 from ..risk.extent import Extent, in_words, sites_needed
@@ -27,7 +26,9 @@ from .contrast import Contrast, at_each_site, at_several_sites
 _CLIMATE = "_climate"
 
 
-def _both_climates(fit: Fit, factual: Scenario | None, counterfactual: Scenario | None) -> Scenario:
+def _both_climates(
+    places: Places, factual: Scenario | None, counterfactual: Scenario | None
+) -> Scenario:
     """One scenario with a dim for the climate, so that both share the points' coefficients."""
     for argument, scenario in ("factual", factual), ("counterfactual", counterfactual):
         if not isinstance(scenario, Mapping) or not scenario:
@@ -35,7 +36,7 @@ def _both_climates(fit: Fit, factual: Scenario | None, counterfactual: Scenario 
                 f"{argument}= must give a climate by its covariates, like {{'gmst': 1.2}}; got "
                 f"{scenario!r}."
             )
-        require_used(state_of(fit), list(scenario), argument)
+        places.require_used(list(scenario), argument)
     assert factual is not None and counterfactual is not None
     if lone := sorted(set(factual) ^ set(counterfactual)):
         raise InputError(f"Only one climate sets {listing(lone)}. Give each a value in both.")
@@ -65,16 +66,16 @@ def _described(scenario: Scenario | None) -> str:
 
 def _observed(places: Places, block: object, named: bool) -> xr.DataArray:
     """A block's maxima in the data's units, at those of the places that have one."""
-    blocks = places.fit.blocks
-    known = blocks["block"].values.tolist()
     if places.points is not None:
         raise InputError("Nothing was observed at points. Give the event as a level or a period.")
+    record = places.maxima()
+    known = record["block"].values.tolist()
     if not isinstance(block, Hashable) or block not in known:
         raise InputError(
             f"The fit has no block {block!r}: its blocks run from {known[0]!r} to {known[-1]!r}. "
             "Name one of them, or give the event's levels."
         )
-    maxima = sign_of(blocks) * blocks["maxima"].sel(block=block, site=places.names, drop=True)
+    maxima = record.sel(block=block, drop=True)
     lacking = maxima["site"].values[maxima.isnull().values]
     if len(lacking):
         problem = f"Block {block} is not valid at {listing(lacking)}"
@@ -91,7 +92,7 @@ def _given_as(kind: str, event: Levels | None, places: Places) -> Value:
     return None
 
 
-def _dataset(found: Contrast, like: xr.DataArray, sign: int, units: str) -> xr.Dataset:
+def _dataset(found: Contrast, like: xr.DataArray, sign: Value, units: str) -> xr.Dataset:
     with np.errstate(divide="ignore", over="ignore"):
         variables = {
             "probability_ratio": (found.ratio, "1"),
@@ -195,7 +196,7 @@ def attribution(
         places_of(fit, sites, points),
         Sampling.of(simulations, progressbar, random_seed),
     )
-    scenario, sign = _both_climates(places.fit, factual, counterfactual), sign_of(places.fit.blocks)
+    scenario = _both_climates(places, factual, counterfactual)
     if event is None:
         raise InputError("Give event=: a level, {'period': 50} or {'block': 2003}.")
     about = "the given levels"
@@ -220,9 +221,9 @@ def attribution(
     attrs |= {"factual": _described(factual), "counterfactual": _described(counterfactual)}
     if needed is None:
         found = at_each_site(level.values, *climates)
-        result = _dataset(found, level, sign, attrs["units"])
+        result = _dataset(found, level, places.signed(xr.ones_like(level)).values, attrs["units"])
         result["event_level"] = (
-            (sign * level).drop_attrs(deep=False).assign_attrs(units=attrs["units"])
+            places.signed(level).drop_attrs(deep=False).assign_attrs(units=attrs["units"])
         )
         if points is not None and sites is None:
             result = on_grid(result, points)
@@ -230,7 +231,9 @@ def attribution(
         measure, fields = partial(at_several_sites, needed), {"field": np.array(Contrast._fields)}
         joint = evaluate(measure, places, draws, level, [level.values, *climates], sampling, fields)
         like = joint.isel(field=0, drop=True)
-        result = _dataset(Contrast(*np.moveaxis(joint.values, -1, 0)), like, sign, attrs["units"])
+        result = _dataset(
+            Contrast(*np.moveaxis(joint.values, -1, 0)), like, places.sign, attrs["units"]
+        )
         if "mc_error" in result.coords:
             result = result.rename(mc_error="ratio_mc_error")
         attrs |= joint.attrs

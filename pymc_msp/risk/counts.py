@@ -11,7 +11,7 @@ from ..arrays import Floats, Seed
 from ..compat import Draws
 from ..errors import InputError
 from ..fits.fit import Fit
-from ..fits.lookup import parameter_values, posterior_of
+from ..fits.lookup import posterior_of
 from ..likelihoods.gev import frechet_level
 from ..prediction.margins import Scenario
 from ..prediction.points import Points
@@ -42,11 +42,11 @@ def _exact_counts(law: JointLaw, rates: Floats) -> tuple[Floats, Floats]:
     return value, Chance(value, np.diff(parts, axis=1, prepend=0, append=0)).error
 
 
-def _own_rates(fit: Fit, sites: list[str], period: Numbers, draws: Draws | None) -> xr.DataArray:
+def _own_rates(places: Places, period: Numbers, draws: Draws | None) -> xr.DataArray:
     """A site's own return level has the same rate whatever its margins."""
-    parameter_values(fit, draws)
+    places.require_own(draws)
     lead = {dim: posterior_of(draws)[dim].values for dim in DRAW_DIMS[: len(draw_count(draws))]}
-    frame = xr.DataArray(np.zeros(len(sites)), {"site": sites}).expand_dims(lead)
+    frame = xr.DataArray(np.zeros(len(places.names)), {"site": places.names}).expand_dims(lead)
     periods = labels.broadcast(frame.to_dataset(name="mu"), labels.as_periods(period), "period")
     return 1 / frechet_level(periods["_other"])
 
@@ -124,7 +124,7 @@ def exceedance_count(
         rates = level_rates(places, level, at, draws, sampling.rng)
         kind = "by draw" if "draw" in getattr(level, "dims", ()) else "fixed"
     elif period is not None:
-        rates, kind = _own_rates(places.fit, places.names, period, draws), "own"
+        rates, kind = _own_rates(places, period, draws), "own"
     if period is not None and "period" not in rates.coords and not np.ndim(period):
         rates = rates.assign_coords(period=period)
     counts = {"count": np.arange(int(at_least), len(places.names) + 1)}

@@ -9,11 +9,12 @@ import xarray as xr
 from ..arrays import Flags, Seed
 from ..compat import Draws
 from ..data.tails import sign_of
+from ..data.zeros import with_zeros
 from ..errors import InputError, listing
-from ..fits.fit import Fit
-from ..fits.lookup import estimate_of, named_indices, site_indices
+from ..fits.fit import Fit, state_of
+from ..fits.lookup import estimate_of, named_indices, parameter_values, site_indices
 from ..likelihoods.marginal import Marginal
-from ..prediction.margins import Scenario, gev_parameters, law_of
+from ..prediction.margins import Scenario, gev_parameters, law_of, require_used
 from ..prediction.points import Points, as_sites
 from ..spatial.metrics import Positions
 from .labels import Sites, data_attrs
@@ -95,6 +96,23 @@ class Places:
     def signed(self, levels: xr.DataArray) -> xr.DataArray:
         """Values in the data's units as maxima, or the reverse: minima are negated."""
         return levels.copy(data=sign_of(self.fit.blocks) * levels.values)
+
+    @property
+    def sign(self) -> float:
+        """What `signed` multiplies all places by; NaN if they are of different variables."""
+        return sign_of(self.fit.blocks)
+
+    def require_used(self, names: list[str], argument: str = "at") -> None:
+        """Refuse covariates on which the margins do not depend."""
+        require_used(state_of(self.fit), names, argument)
+
+    def require_own(self, draws: Draws | None) -> None:
+        """Refuse draws of another fit."""
+        parameter_values(self.fit, draws)
+
+    def maxima(self) -> xr.DataArray:
+        """The record at these stations, over (block, site) and in the data's units."""
+        return self.signed(with_zeros(self.fit.blocks)["maxima"].sel(site=self.names))
 
     @property
     def attrs(self) -> dict[str, str]:
