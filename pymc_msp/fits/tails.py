@@ -1,11 +1,9 @@
 """The choice of a fit's upper tail. It changes the answers, and no estimate."""
 
-from dataclasses import replace
-from typing import Any
-
 from ..errors import InputError
 from ..estimation.estimate import Estimate
 from ..likelihoods.marginal import OPEN_FROM
+from .choices import respecified
 
 _TAILS = {"gev": None, "open": OPEN_FROM}
 
@@ -23,8 +21,4 @@ def with_tail(estimate: Estimate, tail: str) -> Estimate:
         )
     if estimate.specification is None:
         raise InputError("This fit took its margins as known, so it has no tail to change.")
-    if estimate.first_step:
-        change: dict[str, Any] = {"first": with_tail(estimate.first_step, tail)}
-    else:
-        change = {"asked": replace(estimate.specification, open_from=_TAILS[tail])}
-    return replace(estimate, **change)
+    return respecified(estimate, open_from=_TAILS[tail])
