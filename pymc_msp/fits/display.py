@@ -12,6 +12,7 @@ from ..estimation.estimate import Estimate
 from ..estimation.step_one import MarginsEstimate
 from ..families.parameters import Covariance
 from ..guards import fraction
+from .choices import choices_of
 
 
 def summary_table(estimate: Estimate, level: float) -> pd.DataFrame:
@@ -92,6 +93,9 @@ def facts(estimate: Estimate) -> dict[str, str]:
     if estimate.correction == "jackknife":
         removed = ", with the bias of the dependence removed" if np.any(estimate.bias) else ""
         out["Errors"] = f"jackknife over blocks{removed}"
+    chosen = {name: words for name, words in choices_of(estimate).items() if name != "threshold"}
+    if chosen:
+        out["Chosen"] = " ".join(f"{words[0].upper()}{words[1:]}." for words in chosen.values())
     return out
 
 

@@ -22,6 +22,7 @@ from ..posterior import sampling
 from ..posterior.flat_model import flat_model
 from ..posterior.model import adjusted_expression
 from . import display, storage, tails
+from .choices import choices_of
 
 _LARGEST_COVARIANCE = 10_000
 
@@ -77,6 +78,11 @@ class Fit:
         the mean shape, and `per_block` the number of values fitted for each site and block.
         """
         return display.choice_table(self._estimate)
+
+    @property
+    def choices(self) -> dict[str, str]:
+        """What `fit_network` or `threshold="auto"` chose and why, by argument."""
+        return choices_of(self._estimate)
 
     @property
     def loglik(self) -> float:
