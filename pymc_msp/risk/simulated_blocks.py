@@ -6,6 +6,7 @@ import xarray as xr
 from ..arrays import Integers
 from ..compat import Draws
 from ..data.covariates import formula_variable
+from ..data.history import without_history
 from ..errors import InputError, warn
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import posterior_of
@@ -18,11 +19,12 @@ def observed_rows(fit: Fit, blocks: np.ndarray) -> Integers:
     """The fit's block that lends its covariates to each: the same one, or else each in turn."""
     known = fit.blocks.get_index("block")
     rows = known.get_indexer(blocks)
-    return rows if (rows >= 0).all() else np.arange(len(blocks)) % len(known)
+    gauged = known.get_indexer(without_history(fit.blocks)["block"].values)
+    return rows if (rows >= 0).all() else np.resize(gauged, len(blocks))
 
 
 def block_labels(fit: Fit, n: int | None, at: Scenario, daily: bool) -> np.ndarray:
-    observed = fit.blocks["block"].values
+    observed = without_history(fit.blocks)["block"].values
     paths = [v for v in at.values() if isinstance(v, xr.DataArray) and "block" in v.dims]
     if np.ndim(at.get("block", 0)) and not paths:
         paths = [xr.DataArray(at["block"], {"block": at["block"]})]

@@ -13,7 +13,7 @@ import xarray as xr
 from ..arrays import Floats, Integers, Seed
 from ..compat import Draws, pack_draws, unpack_draws
 from ..data.tails import sign_of
-from ..data.zeros import never_negative
+from ..data.zeros import never_negative, with_zeros
 from ..errors import InputError, listing, warn
 from ..fields.laws import Field, check_given_count
 from ..fields.simulation import check_site_count
@@ -114,10 +114,11 @@ def _fields(
 
 def _process_at(fit: Fit, draws: Draws | None, gev: xr.Dataset, gauged: bool) -> Process | None:
     if state_of(fit).dependence is None:
-        warn(
-            "This fit has margins only, so its sites are simulated as independent. For joint "
-            "events, simulate from the result of fit_dependence."
-        )
+        if gev.sizes["site"] > 1:
+            warn(
+                "This fit has margins only, so its sites are simulated as independent. For joint "
+                "events, simulate from the result of fit_dependence."
+            )
         return None
     check_site_count(gev.sizes["site"])
     process = Process.of(Places.of(fit, gev["site"].values.tolist() if gauged else None), draws)
@@ -130,7 +131,8 @@ def _predictive(fit: Fit, draws: Draws, result: xr.DataArray, replicated: bool) 
     groups = {"posterior": draws} if isinstance(draws, xr.Dataset) else unpack_draws(draws)
     groups.pop("observed_data", None)
     if replicated:
-        observed = sign_of(fit.blocks) * fit.blocks["maxima"].sel(site=result["site"].values)
+        cells = {dim: result[dim].values for dim in ("block", "site")}
+        observed = sign_of(fit.blocks) * with_zeros(fit.blocks)["maxima"].sel(cells)
         groups["observed_data"] = observed.assign_attrs(result.attrs).to_dataset(name="maxima")
         result = result.copy(data=np.where(observed.isnull(), np.nan, result))
     return pack_draws(groups | {"posterior_predictive": result.to_dataset()})

@@ -78,6 +78,7 @@ def test_low_flows_stop_at_zero():
     law, gev = law_of(-0.1, zero=0.25, negated=True), stats.genextreme(0.1, -5, 2)
     assert law.level(0.5) == pytest.approx(gev.isf(0.25 / 0.75))
     assert law.level(0.1) == 0
+    assert law_of(-0.8, zero=0.25, negated=True).level(0.1) == 0  # whose GEV ends short of zero
     dry = 0.25 + 0.75 * gev.sf(0)
     assert law.survival([0, 1]) == pytest.approx([dry, 0])
     assert np.exp(law.log_density([0, 1])) == pytest.approx([dry, 0])
