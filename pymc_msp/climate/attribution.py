@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from functools import partial
-from typing import Any
+from numbers import Integral
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ import xarray as xr
 from ..arrays import Seed, Value
 from ..compat import Draws
 from ..errors import InputError, listing, warn
-from ..fits.fit import Fit
+from ..fits.fit import Fit, state_of
 from ..prediction.margins import Scenario, scenario_array
 from ..prediction.points import Points, on_grid
 from ..risk import labels
@@ -22,8 +23,15 @@ from ..risk.joint import MOST_NOISE, Sampling, evaluate
 from ..risk.labels import DRAW_DIMS, Levels, Sites
 from ..risk.places import Places, places_of
 from .contrast import Contrast, at_each_site, at_several_sites
+from .own_block import triggered_draws, without_block
 
 _CLIMATE = "_climate"
+
+
+def scales_with_climate(fit: Fit) -> bool:
+    """Whether covariates multiply the margins, as for rain, rather than shift them."""
+    formulas = state_of(fit).margin_model.design.formulas
+    return bool(formulas.scaling) or formulas.mu_link == "log"
 
 
 def _both_climates(
@@ -92,6 +100,49 @@ def _given_as(kind: str, event: Levels | None, places: Places) -> Value:
     return None
 
 
+def _observed_period(found: xr.Dataset) -> float:
+    """The return period that another attribution gave its event."""
+    periods = found.get("factual_period")
+    if periods is None or any(n > 1 for dim, n in periods.sizes.items() if dim not in DRAW_DIMS):
+        raise InputError(
+            "As event=, give one result of attribution, for one site and climate: choose it with "
+            ".sel(...), or give {'period': 50}."
+        )
+    period = float(np.nanmedian(periods))
+    if not 1 < period < np.inf:
+        raise InputError(
+            f"The observed event has a return period of {period:g}, which no model has a level "
+            "for. Attribute it with its own block included, or with fit.with_tail('open')."
+        )
+    return period
+
+
+def _allowing_for(
+    own_block: str,
+    places: Places,
+    block: Hashable,
+    trigger: float | None,
+    draws: Draws | int | None,
+    rng: np.random.Generator,
+) -> tuple[Places, Draws | None]:
+    """The fit and the draws that treat the event's own block as was asked."""
+    if own_block not in ("include", "exclude", "trigger"):
+        raise InputError(f"own_block must be 'include', 'exclude' or 'trigger'; got {own_block!r}.")
+    if trigger is not None and own_block != "trigger":
+        raise InputError("trigger= goes with own_block='trigger'.")
+    n = labels.checked_count(draws, "draws") if isinstance(draws, Integral) else None
+    if own_block != "include" and (block is None or (n is None and draws is not None)):
+        raise InputError(
+            f"own_block={own_block!r} changes the fit. So name the block, as in event={{'block': "
+            "2003}, and give draws= as a number, like 2000, for draws from the changed fit."
+        )
+    if own_block == "trigger":
+        return places, triggered_draws(places.fit, block, trigger, n, rng)
+    if own_block == "exclude":
+        places = Places.of(without_block(places.fit, block), places.names)
+    return places, draws if n is None else places.fit.normal_draws(n, rng)
+
+
 def _dataset(found: Contrast, like: xr.DataArray, sign: Value, units: str) -> xr.Dataset:
     with np.errstate(divide="ignore", over="ignore"):
         variables = {
@@ -142,12 +193,14 @@ def _with_cautions(result: xr.Dataset, maskable: bool) -> xr.Dataset:
 def attribution(
     fit: Fit | Any,
     sites: Sites = None,
-    event: Levels | None = None,
+    event: Levels | xr.Dataset | None = None,
     factual: Scenario | None = None,
     counterfactual: Scenario | None = None,
-    draws: Draws | None = None,
+    draws: Draws | int | None = None,
     *,
     extent: Extent = "each",
+    own_block: Literal["include", "exclude", "trigger"] = "include",
+    trigger: float | None = None,
     points: Points | None = None,
     simulations: int | None = None,
     progressbar: bool = True,
@@ -161,17 +214,27 @@ def attribution(
         Of margins that depend on a covariate. Events at several sites need dependence too.
     sites : list of str, optional
         All by default.
-    event : float, list, dict or DataArray
+    event : float, list, dict, DataArray or Dataset
         Levels, as for `exceedance_probability`; ``{"period": 50}`` for each site's own return
         level in the factual climate; or ``{"block": 2003}`` for what each site saw in that block.
+        For a climate model, give the observations' own result: the event is then the model's level
+        of the same return period.
     factual, counterfactual : dict
         The covariates in each climate, like `at` of `predict_margins`. A list becomes a dim, as
         `gmst` or `counterfactual_gmst`.
     draws : optional
-        From `fit.sample`, `fit.bootstrap` or `fit.normal_draws`. Pass the result to `interval`.
+        From `fit.sample`, `fit.bootstrap` or `fit.normal_draws`; or a number of normal draws to
+        make. Pass the result to `interval`.
     extent : {"each", "all", "any"} or int
         An answer for each site; or one, for the event that all, any, or at least so many of the
         sites pass their levels in the same season, or for a fit of events in the same event.
+    own_block : {"include", "exclude", "trigger"}
+        What the block of ``event={"block": ...}`` does in the fit. "exclude" fits again without
+        it. "trigger" allows for the study having been made because of it, and takes the maxima of
+        one series. For both, `draws` is a number.
+    trigger : float, optional
+        The least value that would have led to the study. By default, midway between the event and
+        the record that it broke.
     points, simulations, progressbar, random_seed
         As for `joint_return_level`.
 
@@ -199,11 +262,22 @@ def attribution(
     scenario = _both_climates(places, factual, counterfactual)
     if event is None:
         raise InputError("Give event=: a level, {'period': 50} or {'block': 2003}.")
+    if isinstance(event, xr.Dataset):
+        event = {"period": _observed_period(event)}
     about = "the given levels"
     if (block := _given_as("block", event, places)) is not None:
         about, event = f"block {block}", _observed(places, block, sites is not None)
         places = places.only(event["site"].values.tolist())
     needed = sites_needed(extent, places)
+    if own_block == "exclude" and needed is not None:
+        raise InputError(
+            "own_block='exclude' refits the margins alone. For an event at several sites, fit "
+            "both steps to blocks.drop_sel(block=...), and give the event's levels."
+        )
+    if isinstance(draws, Integral) and own_block == "include":
+        draws = fit.normal_draws(labels.checked_count(draws, "draws"), sampling.rng)
+    only_estimate = draws is None
+    places, draws = _allowing_for(own_block, places, block, trigger, draws, sampling.rng)
     gev = places.margins(scenario, draws, sampling.rng)
     if (period := _given_as("period", event, places)) is not None:
         about = f"the return level of {listing(np.ravel(period), 4)} years"
@@ -218,6 +292,10 @@ def attribution(
     climates = [places.law(gev.isel({_CLIMATE: k})) for k in range(2)]
 
     attrs = places.attrs | {"event": about, "extent": in_words(needed, len(places.names))}
+    attrs |= {
+        "own_block": own_block,
+        "trend": "scale" if scales_with_climate(places.fit) else "shift",
+    }
     attrs |= {"factual": _described(factual), "counterfactual": _described(counterfactual)}
     if needed is None:
         found = at_each_site(level.values, *climates)
@@ -237,4 +315,6 @@ def attribution(
         if "mc_error" in result.coords:
             result = result.rename(mc_error="ratio_mc_error")
         attrs |= joint.attrs
+    if only_estimate and draws is not None:
+        result = result.squeeze(DRAW_DIMS, drop=True)
     return _with_cautions(result.assign_attrs(attrs), maskable=points is not None)

@@ -19,7 +19,7 @@ from ..risk.labels import DRAW_DIMS
 from .canvas import BLUE, GREY, INK, LEGEND, RED, axes_for, chosen, plain, with_units
 
 _MARKERS, _LINES = "osD^v", ("-", "--", ":", "-.")
-_QUANTITIES = {
+QUANTITIES = {
     "probability_ratio": "Probability ratio",
     "intensity_change": "Change in intensity",
     "intensity_change_percent": "Change in intensity",
@@ -70,6 +70,25 @@ def _curve(ax: Axes, x: np.ndarray, line: xr.Dataset, colour: str, **style: str)
     ax.plot(x, line["median"], color=colour, ms=4, **style)  # type: ignore[arg-type]
 
 
+def cut_axis(ax: Axes, ends: np.ndarray, rows: np.ndarray, ratio: bool) -> np.ndarray:
+    """Set the x axis for (estimate, lower, upper), mark what runs off it, and cut them to it."""
+    with np.errstate(divide="ignore"):
+        reach = np.log(ends) if ratio else ends
+    shown = np.append(reach[np.abs(reach) < (np.log(_MOST_RATIO) if ratio else np.inf)], 0)
+    room = 0.1 * (np.ptp(shown) or 10)
+    limits = np.array([shown.min() - room, shown.max() + room])
+    left, right = np.exp(limits) if ratio else limits
+    ax.axvline(1 if ratio else 0, color=GREY, lw=1)
+    for edge, beyond, marker in (left, ends[1] < left, "<"), (right, ends[2] > right, ">"):
+        look = {"color": RED, "ms": 5, "clip_on": False, "zorder": 3}
+        ax.plot(np.full(beyond.sum(), edge), rows[beyond], marker, **look)  # type: ignore[arg-type]
+    if ratio:
+        ax.set_xscale("log")
+        _round_ticks(ax.xaxis, right / left)
+    ax.set_xlim(left, right)
+    return ends.clip(left, right)
+
+
 def attribution(
     result: xr.Dataset, quantity: str = "probability_ratio", *, ax: Axes | None = None
 ) -> Axes:
@@ -80,6 +99,7 @@ def attribution(
     result : Dataset
         From `attribution`.
     quantity : {"probability_ratio", "intensity_change", "intensity_change_percent"}
+        What to draw.
     ax : Axes, optional
         Where to draw; a new figure by default.
 
@@ -95,33 +115,20 @@ def attribution(
     >>> found = msp.attribution(fit, None, 80, {"soi": -1}, {"soi": 0}, fit.normal_draws(500))
     >>> ax = msp.plots.attribution(found)
     """
-    values = _variable(result, quantity, _QUANTITIES, "attribution")
+    values = _variable(result, quantity, QUANTITIES, "attribution")
     found, ratio = _summary(values, ["site"]), quantity == "probability_ratio"
     names = site_titles(found) if "site" in found.dims else [result.attrs.get("extent", "")]
     ends = np.array([np.ravel(found.get(n, found["median"])) for n in ("median", "lower", "upper")])
-    with np.errstate(divide="ignore"):
-        reach = np.log(ends) if ratio else ends
-    shown = np.append(reach[np.abs(reach) < (np.log(_MOST_RATIO) if ratio else np.inf)], 0)
-    room = 0.1 * (np.ptp(shown) or 10)
-    limits = np.array([shown.min() - room, shown.max() + room])
-    left, right = np.exp(limits) if ratio else limits
-    middle, lower, upper = ends.clip(left, right)
-
     rows = np.arange(len(names))
     ax = axes_for(ax, (6.5, min(1.8 + 0.2 * len(rows), 16)))
-    ax.axvline(1 if ratio else 0, color=GREY, lw=1)
+    middle, lower, upper = cut_axis(ax, ends, rows, ratio)
     if "lower" in found:
         ax.hlines(rows, lower, upper, color=BLUE, lw=1.5)
     inside = middle == ends[0]
     ax.plot(middle[inside], rows[inside], "o", color=INK, ms=4)
-    for edge, beyond, marker in (left, ends[1] < left, "<"), (right, ends[2] > right, ">"):
-        ax.plot(np.full(beyond.sum(), edge), rows[beyond], marker, color=RED, ms=5, clip_on=False)
-    if ratio:
-        ax.set_xscale("log")
-        _round_ticks(ax.xaxis, right / left)
-    label = with_units(_QUANTITIES[quantity], "" if ratio else values.attrs.get("units"))
+    label = with_units(QUANTITIES[quantity], "" if ratio else values.attrs.get("units"))
     ax.set_yticks(rows, [plain(name) for name in names], fontsize="small")
-    ax.set(xlim=(left, right), ylim=(len(rows) - 0.4, -0.6))
+    ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.set_xlabel(f"{label}: median and 95% interval" if "lower" in found else label)
     title = "Event: {event}\n{factual} against {counterfactual}"
     if {"event", "factual", "counterfactual"} <= set(result.attrs):
@@ -182,6 +189,7 @@ def duration_curves(
     site : str, optional
         Needed if the result has several.
     quantity : {"intensity", "depth"}
+        What to draw.
     ax : Axes, optional
         Where to draw; a new figure by default.
 

@@ -1,0 +1,156 @@
+"""What an event's own block does to the fit: it is left out, or allowed for as the trigger.
+
+A study is made because its event passed some level. Given which blocks passed that level, a
+maximum has the density f(y) / P(passed), or f(y) / P(did not), which is the full conditional
+likelihood of Barlow, Sherlock and Tawn (2020). docs/methods/attribution.md has what it gains.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import asdict
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from ..arrays import Floats
+from ..data.covariates import formula_variable
+from ..data.tails import sign_of
+from ..data.zeros import with_zeros
+from ..errors import ConvergenceError, InputError, warn
+from ..fits.fit import Fit, state_of
+from ..fits.steps import fit_margins
+from ..likelihoods.marginal import Marginal
+from ..prediction.margins import gev_of_coefficients
+
+# The proposals of each round. The first rounds only find where the posterior lies.
+_ROUNDS, _FREEDOM, _FEWEST_EFFECTIVE = (1500, 1500, 1500, 8000), 4, 400
+# Below −1 a GEV's likelihood has no maximum, and above 1 its law has no mean.
+_MOST_SHAPE = 1.0
+
+
+def without_block(fit: Fit, block: Hashable) -> Fit:
+    """The margins fitted again as they were, but for one block."""
+    estimate = state_of(fit)
+    formulas = asdict(estimate.margin_model.design.formulas)
+    blocks = with_zeros(fit.blocks).drop_sel(block=block)
+    found = fit_margins(blocks, threshold=fit.threshold, **formulas)
+    if estimate.correction != "none":
+        found = found.with_correction(estimate.correction)
+    return found.with_tail(fit.tail)
+
+
+def _trigger_level(fit: Fit, maxima: Floats, event: int, trigger: float | None) -> float:
+    """The level that set off the study, as a maximum."""
+    sign, label = sign_of(fit.blocks), fit.blocks["block"].values[event]
+    if trigger is not None:
+        if not sign * trigger < maxima[event]:
+            raise InputError(
+                f"trigger={trigger:g} was not passed in {label}, whose value is "
+                f"{sign * maxima[event]:g}. Give the least that would have led to a study."
+            )
+        return sign * trigger
+    earlier = np.nanmax(maxima[:event], initial=-np.inf)
+    if not -np.inf < earlier < maxima[event]:
+        raise InputError(
+            f"{label} broke no record, so give trigger=, the least value that would have led to a "
+            "study. If none would have been made for its size alone, use own_block='include'."
+        )
+    # The level lies between the old record and the new, if this was the first study.
+    return (earlier + maxima[event]) / 2
+
+
+def _conditional_loglik(
+    fit: Fit, block: Hashable, trigger: float | None
+) -> Callable[[Floats], Floats]:
+    """Of the one site's maxima, as a function of rows of its coefficients."""
+    estimate, blocks = state_of(fit), fit.blocks
+    maxima, event = blocks["maxima"].values[:, 0], blocks["block"].values.tolist().index(block)
+    level, seen = _trigger_level(fit, maxima, event, trigger), np.flatnonzero(np.isfinite(maxima))
+    at = {}
+    for name in estimate.margin_model.design.variables:
+        values = formula_variable(blocks, name)
+        if "block" in values.dims and "day" not in values.dims:
+            at[name] = xr.DataArray(values.isel(block=seen))
+    gev, y = gev_of_coefficients(estimate, at, 0), maxima[seen]
+
+    def loglik(rows: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            mu, sigma, xi = (values.reshape(len(rows), -1) for values in gev(rows))
+            law = Marginal(mu, sigma, xi)
+            rate = law.rate(level)
+            status = np.where(y > level, np.log(-np.expm1(-rate)), -rate)
+            total = (law.log_density(y) - np.where(seen <= event, status, 0)).sum(1)
+        return np.where(np.isfinite(total) & (np.abs(xi).max(1) < _MOST_SHAPE), total, -np.inf)
+
+    return loglik
+
+
+def _weighted_sample(
+    loglik: Callable[[Floats], Floats], centre: Floats, cov: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Rows, their log-likelihoods and importance weights, from a Student law moved to fit them."""
+    for size in _ROUNDS:
+        # On a common scale, as coefficients may differ in size by any factor.
+        root = np.linalg.cholesky(cov)
+        proposal = stats.multivariate_t(np.zeros(len(centre)), df=_FREEDOM, seed=rng)
+        noise = proposal.rvs(size)
+        rows = centre + noise @ root.T
+        values = loglik(rows)
+        weights = softmax(values - proposal.logpdf(noise))
+        if not np.isfinite(weights).all() or 1 / (weights**2).sum() < 2 * len(centre):
+            raise ConvergenceError(
+                "Given the trigger, the maxima do not determine the fit. Use simpler formulas, a "
+                "lower trigger=, or own_block='include'."
+            )
+        centre, cov = weights @ rows, np.cov(rows.T, aweights=weights)
+    return rows, values, weights
+
+
+def triggered_draws(
+    fit: Fit, block: Hashable, trigger: float | None, n: int | None, rng: np.random.Generator
+) -> xr.Dataset:
+    """`n` draws from the posterior under flat priors; for None, its mode as the only draw."""
+    estimate = state_of(fit)
+    asked, names = estimate.specification, estimate.margin_model.design.names
+    if fit.blocks.sizes["site"] > 1:
+        raise InputError(
+            "A trigger is one series passing a level, so own_block='trigger' takes a fit of one "
+            "site. Fit the blocks of regional_mean(daily), or of that one station."
+        )
+    if {"zero", "history_lower"} & set(fit.blocks.variables) or (asked and asked.smoothing):
+        raise InputError("own_block='trigger' takes no zeros, history or smooths. Use 'include'.")
+    estimate.require_converged(errors=True)
+    loglik, params = _conditional_loglik(fit, block, trigger), fit.params
+    centre = np.array([params[name].item() for name in names])
+    labels = [f"{n}[{params['site'].item()}]" if params[n].ndim else n for n in names]
+    rows, values, weights = _weighted_sample(
+        loglik, centre, fit.cov.loc[labels, labels].values, rng
+    )
+    if n is None:
+        best, root = rows[np.argmax(values)], np.linalg.cholesky(np.cov(rows.T, aweights=weights))
+        simplex = 0.3 * np.eye(len(best) + 1, len(best), -1)
+        found = minimize(
+            lambda u: -loglik((best + root @ u)[None])[0],
+            simplex[0],
+            method="Nelder-Mead",
+            options={"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-6},
+        )
+        if not found.success:
+            raise ConvergenceError("Given the trigger, no maximum was found. Pass draws=2000.")
+        chosen = (best + root @ found.x)[None]
+    else:
+        if (effective := 1 / (weights**2).sum()) < _FEWEST_EFFECTIVE:
+            warn(
+                f"The draws given the trigger are worth only {effective:.0f} independent ones, so "
+                "the ends of intervals are rough. Use simpler formulas."
+            )
+        chosen = rng.choice(rows, n, p=weights)
+    draws = {
+        name: (("chain", "draw", *params[name].dims), column.reshape(1, -1, *params[name].shape))
+        for name, column in zip(names, chosen.T, strict=True)
+    }
+    return xr.Dataset(
+        draws, {"chain": [0], "draw": np.arange(len(chosen)), "site": params["site"].values}
+    )
