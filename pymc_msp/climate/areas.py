@@ -9,8 +9,12 @@ from ..errors import InputError
 from ..spatial.distances import Plane, has_coordinates
 
 # A rotated grid is regular in its own latitude, so that comes first.
-_AXES = (("rlat", "rlon"), ("grid_latitude", "grid_longitude"), ("lat", "lon"))
-_AXES += (("latitude", "longitude"),)
+_AXES = (
+    ("rlat", "rlon"),
+    ("grid_latitude", "grid_longitude"),
+    ("lat", "lon"),
+    ("latitude", "longitude"),
+)
 _LATTICE = 400
 
 

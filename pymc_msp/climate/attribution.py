@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -23,7 +22,8 @@ from ..risk.joint import MOST_NOISE, Sampling, evaluate
 from ..risk.labels import DRAW_DIMS, Levels, Sites
 from ..risk.places import Places, places_of
 from .contrast import Contrast, at_each_site, at_several_sites
-from .own_block import triggered_draws, without_block
+from .event import event_of
+from .own_block import allowing_for
 
 _CLIMATE = "_climate"
 
@@ -70,77 +70,6 @@ def _described(scenario: Scenario | None) -> str:
         return listing((f"{v:.4g}" if isinstance(v, float) else v for v in np.ravel(value)), 4)
 
     return "; ".join(f"{name} = {shown(value)}" for name, value in (scenario or {}).items())
-
-
-def _observed(places: Places, block: object, named: bool) -> xr.DataArray:
-    """A block's maxima in the data's units, at those of the places that have one."""
-    if places.points is not None:
-        raise InputError("Nothing was observed at points. Give the event as a level or a period.")
-    record = places.maxima()
-    known = record["block"].values.tolist()
-    if not isinstance(block, Hashable) or block not in known:
-        raise InputError(
-            f"The fit has no block {block!r}: its blocks run from {known[0]!r} to {known[-1]!r}. "
-            "Name one of them, or give the event's levels."
-        )
-    maxima = record.sel(block=block, drop=True)
-    lacking = maxima["site"].values[maxima.isnull().values]
-    if len(lacking):
-        problem = f"Block {block} is not valid at {listing(lacking)}"
-        if named:
-            raise InputError(f"{problem}. Leave those out of sites, or give the event's levels.")
-        warn(f"{problem}, and nothing is attributed there.")
-    return maxima.dropna("site")
-
-
-def _given_as(kind: str, event: Levels | None, places: Places) -> Value:
-    """The block or the period that names the event, or None if it is not named so."""
-    if isinstance(event, Mapping) and set(event) == {kind} and kind not in places.names:
-        return event[kind]
-    return None
-
-
-def _observed_period(found: xr.Dataset) -> float:
-    """The return period that another attribution gave its event."""
-    periods = found.get("factual_period")
-    if periods is None or any(n > 1 for dim, n in periods.sizes.items() if dim not in DRAW_DIMS):
-        raise InputError(
-            "As event=, give one result of attribution, for one site and climate: choose it with "
-            ".sel(...), or give {'period': 50}."
-        )
-    period = float(np.nanmedian(periods))
-    if not 1 < period < np.inf:
-        raise InputError(
-            f"The observed event has a return period of {period:g}, which no model has a level "
-            "for. Attribute it with its own block included, or with fit.with_tail('open')."
-        )
-    return period
-
-
-def _allowing_for(
-    own_block: str,
-    places: Places,
-    block: Hashable,
-    trigger: float | None,
-    draws: Draws | int | None,
-    rng: np.random.Generator,
-) -> tuple[Places, Draws | None]:
-    """The fit and the draws that treat the event's own block as was asked."""
-    if own_block not in ("include", "exclude", "trigger"):
-        raise InputError(f"own_block must be 'include', 'exclude' or 'trigger'; got {own_block!r}.")
-    if trigger is not None and own_block != "trigger":
-        raise InputError("trigger= goes with own_block='trigger'.")
-    n = labels.checked_count(draws, "draws") if isinstance(draws, Integral) else None
-    if own_block != "include" and (block is None or (n is None and draws is not None)):
-        raise InputError(
-            f"own_block={own_block!r} changes the fit. So name the block, as in event={{'block': "
-            "2003}, and give draws= as a number, like 2000, for draws from the changed fit."
-        )
-    if own_block == "trigger":
-        return places, triggered_draws(places.fit, block, trigger, n, rng)
-    if own_block == "exclude":
-        places = Places.of(without_block(places.fit, block), places.names)
-    return places, draws if n is None else places.fit.normal_draws(n, rng)
 
 
 def _dataset(found: Contrast, like: xr.DataArray, sign: Value, units: str) -> xr.Dataset:
@@ -259,39 +188,26 @@ def attribution(
         places_of(fit, sites, points),
         Sampling.of(simulations, progressbar, random_seed),
     )
-    scenario = _both_climates(places, factual, counterfactual)
-    if event is None:
-        raise InputError("Give event=: a level, {'period': 50} or {'block': 2003}.")
-    if isinstance(event, xr.Dataset):
-        event = {"period": _observed_period(event)}
-    about = "the given levels"
-    if (block := _given_as("block", event, places)) is not None:
-        about, event = f"block {block}", _observed(places, block, sites is not None)
-        places = places.only(event["site"].values.tolist())
-    needed = sites_needed(extent, places)
-    if own_block == "exclude" and needed is not None:
-        raise InputError(
-            "own_block='exclude' refits the margins alone. For an event at several sites, fit "
-            "both steps to blocks.drop_sel(block=...), and give the event's levels."
-        )
-    if isinstance(draws, Integral) and own_block == "include":
-        draws = fit.normal_draws(labels.checked_count(draws, "draws"), sampling.rng)
-    only_estimate = draws is None
-    places, draws = _allowing_for(own_block, places, block, trigger, draws, sampling.rng)
+    scenario, asked = (
+        _both_climates(places, factual, counterfactual),
+        event_of(event, places, sites is not None),
+    )
+    needed, only_estimate = sites_needed(extent, asked.places), draws is None
+    places, draws = allowing_for(own_block, trigger, asked, needed is None, draws, sampling.rng)
     gev = places.margins(scenario, draws, sampling.rng)
-    if (period := _given_as("period", event, places)) is not None:
-        about = f"the return level of {listing(np.ravel(period), 4)} years"
-        gev = labels.broadcast(gev, labels.as_periods(period), "period")
+    if asked.periods is not None:
+        gev = labels.broadcast(gev, asked.periods, "period")
         now = gev.isel({_CLIMATE: 0})
         level = now["mu"].copy(data=places.law(now).level(1 / now["_other"].values))
     else:
-        gev = labels.broadcast(gev, places.signed(labels.as_levels(event, places.names)), "level")
+        levels = places.signed(labels.as_levels(asked.levels, places.names))
+        gev = labels.broadcast(gev, levels, "level")
         level = gev["_other"].isel({_CLIMATE: 0})
     if np.isinf(level).any():
         raise InputError("The event's level is infinite. Give a finite one.")
     climates = [places.law(gev.isel({_CLIMATE: k})) for k in range(2)]
 
-    attrs = places.attrs | {"event": about, "extent": in_words(needed, len(places.names))}
+    attrs = places.attrs | {"event": asked.about, "extent": in_words(needed, len(places.names))}
     attrs |= {
         "own_block": own_block,
         "trend": "scale" if scales_with_climate(places.fit) else "shift",

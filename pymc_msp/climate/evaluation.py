@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from ..data.tails import of_minima
-from ..errors import InputError, MspWarning
+from ..errors import InputError, quietly
 from ..fits.fit import Fit
 from ..fits.lookup import estimate_of
 from ..guards import fraction
@@ -24,9 +23,8 @@ _SAME_STEP = {"k", "kelvin", "degc", "°c", "c", "celsius", "deg_c", "degrees_ce
 def _features(fit: Fit, relative: bool, coverage: float) -> pd.DataFrame:
     """The shape and the spread, as means over sites at the mean of the covariates."""
     estimate_of(fit, margins=True)
-    with warnings.catch_warnings():
-        # The mean is what is wanted, and no level is asked of the draws.
-        warnings.simplefilter("ignore", MspWarning)
+    # The mean is what is wanted, and no level is asked of the draws.
+    with quietly():
         both = gev_parameters(fit), gev_parameters(fit, draws=fit.normal_draws(_DRAWS, 0))
     shape = [gev["xi"].mean("site") for gev in both]
     spread = [(gev["sigma"] / (abs(gev["mu"]) if relative else 1)).mean("site") for gev in both]

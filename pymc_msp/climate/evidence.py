@@ -69,7 +69,7 @@ class Evidence:
             )
         if isinstance(given, pd.DataFrame):
             return cls(_checked(given, what, ratios), [])
-        draws = [_draws(result, name, quantity) for name, result in given.items()]
+        draws = [_draws(result, str(name), quantity) for name, result in given.items()]
         ends = [interval(result[quantity]) for result in draws]
         rows = [[float(end[name]) for name in ("median", "lower", "upper")] for end in ends]
         return cls(_checked(pd.DataFrame(rows, list(given), ENDS), what, ratios), draws)

@@ -6,7 +6,7 @@ likelihood of Barlow, Sherlock and Tawn (2020). docs/methods/attribution.md has 
 """
 
 from collections.abc import Callable, Hashable
-from dataclasses import asdict
+from numbers import Integral
 
 import numpy as np
 import xarray as xr
@@ -15,14 +15,18 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from ..arrays import Floats
+from ..compat import Draws
 from ..data.covariates import formula_variable
 from ..data.tails import sign_of
 from ..data.zeros import with_zeros
 from ..errors import ConvergenceError, InputError, warn
 from ..fits.fit import Fit, state_of
-from ..fits.steps import fit_margins
+from ..fits.refitting import refit_margins
 from ..likelihoods.marginal import Marginal
 from ..prediction.margins import gev_of_coefficients
+from ..risk.labels import checked_count
+from ..risk.places import Places
+from .event import Event
 
 # The proposals of each round. The first rounds only find where the posterior lies.
 _ROUNDS, _FREEDOM, _FEWEST_EFFECTIVE = (1500, 1500, 1500, 8000), 4, 400
@@ -30,15 +34,12 @@ _ROUNDS, _FREEDOM, _FEWEST_EFFECTIVE = (1500, 1500, 1500, 8000), 4, 400
 _MOST_SHAPE = 1.0
 
 
-def without_block(fit: Fit, block: Hashable) -> Fit:
-    """The margins fitted again as they were, but for one block."""
-    estimate = state_of(fit)
-    formulas = asdict(estimate.margin_model.design.formulas)
-    blocks = with_zeros(fit.blocks).drop_sel(block=block)
-    found = fit_margins(blocks, threshold=fit.threshold, **formulas)
-    if estimate.correction != "none":
-        found = found.with_correction(estimate.correction)
-    return found.with_tail(fit.tail)
+def _without_block(places: Places, block: Hashable) -> Places:
+    """With the margins fitted again as they were, at the places that can do without the block."""
+    fit, correction = places.fit, state_of(places.fit).correction
+    found = refit_margins(fit, with_zeros(fit.blocks).drop_sel(block=block))
+    found = found if correction == "none" else found.with_correction(correction)
+    return Places.of(found, [name for name in places.names if name in found.blocks["site"]])
 
 
 def _trigger_level(fit: Fit, maxima: Floats, event: int, trigger: float | None) -> float:
@@ -108,7 +109,7 @@ def _weighted_sample(
     return rows, values, weights
 
 
-def triggered_draws(
+def _triggered_draws(
     fit: Fit, block: Hashable, trigger: float | None, n: int | None, rng: np.random.Generator
 ) -> xr.Dataset:
     """`n` draws from the posterior under flat priors; for None, its mode as the only draw."""
@@ -154,3 +155,38 @@ def triggered_draws(
     return xr.Dataset(
         draws, {"chain": [0], "draw": np.arange(len(chosen)), "site": params["site"].values}
     )
+
+
+def allowing_for(
+    own_block: str,
+    trigger: float | None,
+    event: Event,
+    each_site: bool,
+    draws: Draws | int | None,
+    rng: np.random.Generator,
+) -> tuple[Places, Draws | None]:
+    """The fit and the draws that treat the event's own block as was asked."""
+    places, n = event.places, checked_count(draws, "draws") if isinstance(draws, Integral) else None
+    if own_block not in ("include", "exclude", "trigger"):
+        raise InputError(f"own_block must be 'include', 'exclude' or 'trigger'; got {own_block!r}.")
+    if trigger is not None and own_block != "trigger":
+        raise InputError("trigger= goes with own_block='trigger'.")
+    if own_block == "include" and n is None:
+        return places, draws
+    if places.within == "event":
+        raise InputError("A fit of events takes no own_block=, and its own draws, not a number.")
+    if own_block != "include" and (event.block is None or (n is None and draws is not None)):
+        raise InputError(
+            f"own_block={own_block!r} changes the fit. So name the block, as in event={{'block': "
+            "2003}, and give draws= as a number, like 2000, for draws from the changed fit."
+        )
+    if own_block == "trigger":
+        return places, _triggered_draws(places.fit, event.block, trigger, n, rng)
+    if own_block == "exclude":
+        if not each_site:
+            raise InputError(
+                "own_block='exclude' refits the margins alone. For an event at several sites, fit "
+                "both steps to blocks.drop_sel(block=...), and give the event's levels."
+            )
+        places = _without_block(places, event.block)
+    return places, None if n is None else places.fit.normal_draws(n, rng)

@@ -37,7 +37,8 @@ def of_models(rows: Floats) -> Floats:
 
     def excess(spread: float) -> float:
         misses = rows[:, 0] - _weighted(rows, spread)[0]
-        facing = np.where(misses > 0, *_half_widths(rows).T) / REACH
+        below, above = _half_widths(rows).T / REACH
+        facing = np.where(misses > 0, below, above)
         return float((misses**2 / np.maximum(facing**2 + spread**2, 1e-300)).sum()) - len(rows) + 1
 
     if len(rows) == 1 or excess(0) <= 0:

@@ -21,7 +21,7 @@ from .extent import Extent, chance_of_at_least, either_name, in_words, sites_nee
 from .joint import Sampling, announced, evaluate
 from .labels import Numbers, Sites
 from .laws import JointLaw
-from .places import places_of
+from .places import margins_of, places_of
 from .roots import COMMONEST_RATE, solved_level
 
 
@@ -37,7 +37,7 @@ def as_site_levels(
 
 
 def return_level(
-    fit: Fit,
+    fit: Fit | Any,
     period: Numbers,
     at: Scenario | None = None,
     draws: Draws | None = None,
@@ -53,7 +53,7 @@ def return_level(
     Parameters
     ----------
     fit : Fit
-        Any fit with margins.
+        Any fit with margins, or a fit of events.
     period : float or list of float
         In blocks, which are years. A list becomes the dim `period`.
     at, draws, sites, points, random_seed
@@ -71,7 +71,7 @@ def return_level(
     >>> msp.return_level(fit, [10, 100], at={"soi": [-1, 0, 1]}).sizes
     Frozen({'soi': 3, 'period': 2, 'site': 16})
     """
-    periods = labels.as_periods(period)
+    fit, periods = margins_of(fit), labels.as_periods(period)
     gev = labels.broadcast(
         gev_parameters(fit, at, draws, sites, points, random_seed), periods, "period"
     )

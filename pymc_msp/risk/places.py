@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import singledispatch
 from typing import Any, ClassVar, Protocol, Self
 
+import numpy as np
 import xarray as xr
 
 from ..arrays import Flags, Seed
@@ -135,3 +136,13 @@ class Places:
 def places_of(fit: Any, sites: Sites, points: Points | None = None) -> Places:
     """The named places of any fit that the joint questions take."""
     return Places.of(fit, sites, points)
+
+
+def margins_of(fit: Any) -> Fit:
+    """The fit that answers questions about single sites: this one, or the margins that it has."""
+    if isinstance(fit, Fit):
+        return fit
+    places = places_of(fit, None)
+    if np.isnan(places.sign):
+        raise InputError("This fit has several variables. Ask the fit of one variable's margins.")
+    return places.fit

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -9,13 +11,13 @@ from ..arrays import Floats, Integers, Seed
 from ..compat import Draws
 from ..errors import warn
 from ..fits.fit import Fit
-from ..fits.lookup import estimate_of
 from ..likelihoods.marginal import Marginal
 from ..prediction.margins import Scenario, gev_parameters, law_of
 from ..prediction.points import Points
 from . import labels
 from .labels import DRAW_DIMS, Numbers, Sites
 from .levels import as_site_levels
+from .places import margins_of
 from .roots import where_equal
 
 _DEFAULT_DRAWS = 2000
@@ -50,7 +52,7 @@ def level_over_draws(law: Marginal, chance: Floats) -> Floats:
 
 
 def predictive_level(
-    fit: Fit,
+    fit: Fit | Any,
     period: Numbers,
     at: Scenario | None = None,
     draws: Draws | None = None,
@@ -87,10 +89,9 @@ def predictive_level(
     >>> bool((msp.predictive_level(fit, 100) > msp.return_level(fit, 100)).all())
     True
     """
-    periods = labels.as_periods(period)
+    fit, periods = margins_of(fit), labels.as_periods(period)
     rng = np.random.default_rng(0 if random_seed is None else random_seed)
     if draws is None:
-        estimate_of(fit)
         draws = fit.normal_draws(_DEFAULT_DRAWS, rng)
     gev = labels.broadcast(gev_parameters(fit, at, draws, sites, points, rng), periods, "period")
     lead = [dim for dim in DRAW_DIMS if dim in gev.dims]

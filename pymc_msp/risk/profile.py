@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +14,7 @@ from scipy.optimize import minimize
 
 from ..arrays import Floats
 from ..data.tails import sign_of
-from ..errors import InputError, MspWarning, listing, warn
+from ..errors import InputError, listing, quietly, warn
 from ..estimation.step_one import MarginsEstimate
 from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, site_indices
@@ -185,9 +184,8 @@ def profile_interval(
     targets, sign = 1 / np.ravel(period).astype(float), sign_of(fit.blocks)
     ends = np.empty((2, middle.size // len(chosen) // len(targets), len(targets), len(chosen)))
     for k, likelihood in enumerate(_site_likelihoods(estimate, chosen, adjust)):
-        with warnings.catch_warnings():
-            # `return_level` has said which covariates are set to their means.
-            warnings.simplefilter("ignore", MspWarning)
+        # `return_level` has said which covariates are set to their means.
+        with quietly():
             gev = gev_of_coefficients(estimate, at, chosen[k])
             law = marginal_law(fit, at, sites=[middle["site"].values[k]])[0].reshape(-1)
         for end, case, t in np.ndindex(ends.shape[:3]):

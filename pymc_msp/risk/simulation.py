@@ -191,8 +191,9 @@ def simulate(
     DataArray, or with `draws` ArviZ's container
         `maxima` (block, site) or `daily` (time, site), after any scenario dims; a grid's dims
         replace `site`. With `draws` it is in the group `posterior_predictive`. If it repeats the
-        fit's own maxima, it has their gaps and they are in `observed_data`. Events are over
-        (event, site), with the coordinate `block`.
+        fit's own maxima, it has their gaps and they are in `observed_data`. From `fit_events`,
+        a catalogue (event, site) of `n` blocks, with the coordinates `block`, `spell` and
+        `frequency`; with `draws`, each block takes one draw of the margins.
 
     Examples
     --------
