@@ -59,3 +59,8 @@ from .risk.probabilities import exceedance_probability as exceedance_probability
 from .risk.probabilities import return_period as return_period
 from .risk.profile import profile_interval as profile_interval
 from .risk.simulation import simulate as simulate
+from .climate.evaluation import evaluate_model as evaluate_model
+from .climate.regional import regional_mean as regional_mean
+from .climate.synthesis import synthesis as synthesis
+from .risk.predictive import predictive_level as predictive_level
+from .fits.search import Search as Search

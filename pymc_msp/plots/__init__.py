@@ -7,6 +7,7 @@ from .joint import concurrence_map, joint_exceedances, maxima_timing, sites_per_
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
 from .search import search_ranking
+from .synthesis import synthesis
 from .thresholds import exceedances, extremal_index, mean_excess, stability, threshold_choice
 from .validation import validation
 
@@ -36,6 +37,7 @@ __all__ = [
     "sites_exceeding",
     "sites_per_season",
     "stability",
+    "synthesis",
     "threshold_choice",
     "validation",
     "z_score_map",
