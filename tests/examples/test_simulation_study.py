@@ -98,6 +98,7 @@ def test_result_does_not_depend_on_workers(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(one, two, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_truncated_cell_runs_and_loses_large_days(tmp_path):
     options = ["--replicates", "2", "--workers", "1", "--folder", str(tmp_path)]
     command.main([*options, "--cells", "truncated"])

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 
 import pymc_msp as msp
-from validation import runs
+from pymc_msp.fits import ladder
+from validation import later, runs
 from validation.weather import KINDS, weather
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("xi", ["1", "(1 | site)"])
 @pytest.mark.parametrize("network", runs.SEASONS)
 def test_real_maxima_pass_the_levels_as_often_as_they_should(shared, network, xi):
@@ -21,7 +23,9 @@ def test_real_maxima_pass_the_levels_as_often_as_they_should(shared, network, xi
         assert found["default warns"] or network != "trentino_tmax"
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=pytest.mark.slow) if k == "totals" else k for k in KINDS]
+)
 def test_the_default_warns_of_runs_and_auto_finds_the_true_levels(kind):
     errors = []
     for seed in range(4):
@@ -34,7 +38,7 @@ def test_the_default_warns_of_runs_and_auto_finds_the_true_levels(kind):
 
 
 def test_the_fit_says_what_it_chose_and_equals_that_rule():
-    blocks = weather("storms", 0).blocks
+    blocks = weather("totals", 3, sites=6).blocks
     fit = msp.fit_margins(blocks, xi="1", threshold="auto")
     table = fit.threshold_choice
     assert table.index[table["chosen"]].tolist() == [repr(fit.threshold)]
@@ -77,7 +81,7 @@ def test_daily_records_are_kept_where_they_can_be(demo_blocks, california_blocks
             msp.fit_margins(blocks, "(1 + soi | site)", xi=xi, threshold="auto").threshold
             for blocks in (demo_blocks, california_blocks)
         )
-        assert demo == msp.Quantile(0.98) and isinstance(california, msp.Peaks)
+        assert demo.local and isinstance(california, msp.Peaks)
 
 
 def test_a_rule_that_keeps_less_than_the_maxima_is_not_taken():
@@ -85,3 +89,50 @@ def test_a_rule_that_keeps_less_than_the_maxima_is_not_taken():
         fit = msp.fit_margins(weather("flow", seed).blocks, xi="1", threshold="auto")
         table = fit.threshold_choice
         assert table["per_block"][table["chosen"]].item() >= 1
+
+
+def test_the_threshold_follows_a_clear_trend_and_no_other():
+    for trend in (0, 4):
+        blocks = weather("storms", 1, sites=6, trend=trend).blocks
+        fit = msp.fit_margins(blocks, "gmst + (1 | site)", xi="1", threshold="auto")
+        level = fit.threshold.q.by_cell(blocks["maxima"])
+        assert (level[-1] - level[0]).mean() == pytest.approx(13 * trend, rel=0.25)
+        assert ("following the trend" in fit.choices["threshold"]) == bool(trend)
+
+
+def test_minima_choose_as_their_negated_maxima_do():
+    blocks = weather("heat", 1, sites=4, trend=3).blocks
+    high, low = (
+        msp.fit_margins(b, "gmst + (1 | site)", xi="1", threshold="auto")
+        for b in (blocks, blocks.assign_attrs(tail="lower"))
+    )
+    assert high.params.equals(low.params) and high.threshold != msp.Largest(1)
+
+
+def test_under_warming_the_trend_is_that_of_the_maxima(shared, monkeypatch):
+    blocks = later.real_blocks("trentino_tmax", "MAM")
+
+    def trend(rule):
+        fit = msp.fit_margins(blocks, later.WARMING, xi="1", threshold=rule)
+        return float(fit.params["mu_gmst"])
+
+    assert trend("auto") == pytest.approx(trend(msp.Largest(1)), rel=0.1)
+    monkeypatch.setattr(ladder, "TREND_TOLERANCE", np.inf)
+    assert trend("auto") != pytest.approx(trend(msp.Largest(1)), rel=0.1)
+
+
+@pytest.mark.slow
+def test_daily_records_beat_the_maxima_unless_chance_counts_against_them(monkeypatch):
+    cases = [weather("storms", seed) for seed in range(40)]
+
+    def error(rule):
+        fits = (msp.fit_margins(case.blocks, xi="1", threshold=rule) for case in cases)
+        pairs = zip(fits, cases, strict=True)
+        return np.linalg.norm([(msp.return_level(f, 50) - c.level(50)) / c.sigma for f, c in pairs])
+
+    auto = error("auto")
+    assert auto < 0.95 * error(msp.Largest(1))
+    for name, strict in (("SHAPE_BY_CHANCE", 0), ("TAIL_BY_CHANCE", ladder.TAIL_TOLERANCE)):
+        with monkeypatch.context() as patch:
+            patch.setattr(ladder, name, strict)
+            assert error("auto") > auto

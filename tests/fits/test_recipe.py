@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import pymc_msp as msp
+from validation.weather import weather
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
+
+
+def network(shapes=0.1, sizes=1.0, spreads=0.3, years=60, **options):
+    """Eight independent sites with no coordinates."""
+    sizes = sizes * np.ones(8)
+    law = stats.genextreme(-np.asarray(shapes), 100 * sizes, 100 * sizes * spreads)
+    values = law.rvs((years, 8), np.random.default_rng(1))
+    return msp.blocks_from_maxima(xr.DataArray(values, dims=("block", "site")), **options)
+
+
+def test_it_equals_the_steps_that_it_says_it_chose(tmp_path):
+    blocks = weather("storms", 0, sites=4, blocks=25).blocks
+    fit = msp.fit_network(blocks)
+    margins = msp.fit_margins(blocks, xi="1", threshold="auto")
+    families = [msp.BrownResnick(), msp.Inverted(msp.BrownResnick())]
+    search = msp.search_dependence(margins, [*families, msp.MaxMixture(*families)])
+    by_hand = search.best.with_correction("jackknife").with_tail("open")
+    assert fit.summary().equals(by_hand.summary()) and fit.tail == "open"
+    assert fit.choices["family"].startswith(search.table.index[0])
+    assert {"threshold", "xi", "family", "correction", "tail"} <= set(fit.choices)
+    assert fit.choices["xi"][1:] in repr(fit)
+    fit.save(tmp_path / "fit.nc")
+    again = msp.load(tmp_path / "fit.nc")
+    assert again.choices == fit.choices and again.loglik == fit.loglik
+    assert repr(again.threshold) == repr(fit.threshold)
+    assert not {"tail", "correction"} & set(fit.with_tail("gev").with_correction().choices)
+    assert "family" not in msp.fit_dependence(fit.margins, msp.Smith()).choices
+
+
+@pytest.mark.parametrize(
+    ("shapes", "own"), [(0.1, False), ([-0.05, 0.2] * 4, False), ([-0.3, 0.4] * 4, True)]
+)
+def test_one_shape_serves_unless_sites_differ_far_beyond_their_errors(shapes, own):
+    fit = msp.fit_network(network(shapes))
+    assert ("site" in fit.params["xi_Intercept"].dims) == own
+    assert "give the stations' coordinates" in fit.choices["family"]
+
+
+def test_rivers_of_very_different_sizes_get_the_index_flood():
+    sizes = np.geomspace(1, 100, 8)
+    fit = msp.fit_network(network(sizes=sizes))
+    assert np.exp(fit.params["scaling_Intercept"].values) == pytest.approx(100 * sizes, rel=0.12)
+    assert np.exp(fit.params["log_sigma_Intercept"].item()) == pytest.approx(0.3, rel=0.1)
+    unlike = msp.fit_network(network(sizes=sizes, spreads=np.array([0.15, 0.4] * 4)))
+    assert unlike.params["log_sigma_Intercept"].dims == ("site",)
+    assert "mu_Intercept" in msp.fit_network(network(sizes=np.geomspace(1, 7, 8))).params
+
+
+def test_what_is_stated_is_not_chosen():
+    fit = msp.fit_network(
+        network(sizes=np.geomspace(1, 100, 8)), xi=0.1, mu_link="identity", tail="gev"
+    )
+    assert list(fit.params)[:2] == ["mu_Intercept", "log_sigma_Intercept"] and fit.tail == "gev"
+    assert not {"xi", "mu_link", "scaling", "tail"} & set(fit.choices)
+
+
+def test_low_flows_keep_their_end():
+    assert msp.fit_network(network(-0.3, spreads=0.2, tail="lower")).tail == "gev"
+
+
+def test_a_bad_site_is_refused_or_named():
+    blocks = network()
+    blocks["maxima"][:, 2] = 5.0
+    with pytest.raises(msp.InputError, match="constant at 5"):
+        msp.fit_network(blocks)
+    with pytest.warns(msp.MspWarning, match=f"Left out {blocks['site'].values[2]},"):
+        assert msp.fit_network(blocks, bad_sites="drop").blocks.sizes["site"] == 7
+    with pytest.raises(msp.InputError, match="make_blocks"):
+        msp.fit_network(blocks["maxima"])
