@@ -38,7 +38,7 @@ def test_the_default_warns_of_runs_and_auto_finds_the_true_levels(kind):
 
 
 def test_the_fit_says_what_it_chose_and_equals_that_rule():
-    blocks = weather("totals", 3, sites=6).blocks
+    blocks = weather("flow", 1).blocks
     fit = msp.fit_margins(blocks, xi="1", threshold="auto")
     table = fit.threshold_choice
     assert table.index[table["chosen"]].tolist() == [repr(fit.threshold)]
