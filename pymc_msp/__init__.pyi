@@ -6,6 +6,9 @@ from .climate.design_life import design_level as design_level
 from .climate.design_life import design_probability as design_probability
 from .climate.durations import DurationFit as DurationFit
 from .climate.durations import fit_durations as fit_durations
+from .climate.evaluation import evaluate_model as evaluate_model
+from .climate.regional import regional_mean as regional_mean
+from .climate.synthesis import synthesis as synthesis
 from .data.blocks import make_blocks as make_blocks
 from .data.summary import describe_data as describe_data
 from .data.thresholds import Largest as Largest
@@ -32,6 +35,7 @@ from .families.t_process import simulate_t_process as simulate_t_process
 from .fits.comparison import compare as compare
 from .fits.fit import Fit as Fit
 from .fits.recipe import fit_network as fit_network
+from .fits.search import Search as Search
 from .fits.search import search_dependence as search_dependence
 from .fits.steps import fit_dependence as fit_dependence
 from .fits.steps import fit_margins as fit_margins
@@ -55,12 +59,8 @@ from .risk.counts import exceedance_count as exceedance_count
 from .risk.intervals import interval as interval
 from .risk.levels import joint_return_level as joint_return_level
 from .risk.levels import return_level as return_level
+from .risk.predictive import predictive_level as predictive_level
 from .risk.probabilities import exceedance_probability as exceedance_probability
 from .risk.probabilities import return_period as return_period
 from .risk.profile import profile_interval as profile_interval
 from .risk.simulation import simulate as simulate
-from .climate.evaluation import evaluate_model as evaluate_model
-from .climate.regional import regional_mean as regional_mean
-from .climate.synthesis import synthesis as synthesis
-from .risk.predictive import predictive_level as predictive_level
-from .fits.search import Search as Search
