@@ -1,0 +1,1 @@
+"""A fit at every cell of a grid, chunk by chunk, with the answers back on the grid."""
