@@ -33,6 +33,11 @@ def main(argv: Sequence[str] | None = None) -> int:
                     return 0
                 options = parser.parse_args(words)
             options.typed = shlex.join(["pymc-msp", *words])
+            if options.command == "grid":
+                from .grid import run_grid
+
+                run_grid(options, console)
+                return 0
             from .inputs import prepare
 
             job = prepare(options, console)

@@ -5,15 +5,17 @@ from argparse import Namespace
 import numpy as np
 import xarray as xr
 
+from ..events.fit import fit_events
 from ..fits.fit import Fit, state_of
 from ..report.assembly import PERIODS, assemble
 from ..report.methods import fingerprints
 from ..report.model_sections import coverage_words, with_truth
 from ..report.study import Climates, Study
 from ..report.writing import write_page, write_tables
-from .console import Console, in_flags
+from .console import Console
 from .inputs import Job, by_name
-from .models import draws_of, fitted
+from .models import draws_of, fitted, later_years
+from .spelling import in_flags
 
 _MOST_ROWS_PRINTED = 1000
 
@@ -38,6 +40,8 @@ def run(job: Job, options: Namespace, console: Console) -> None:
         state_of(fit).require_converged()
     if options.correction:
         fit = fit.with_correction(options.correction)
+    if options.tail_end:
+        fit = fit.with_tail(options.tail_end)
     if options.save:
         options.save.parent.mkdir(parents=True, exist_ok=True)
         fit.save(options.save)
@@ -63,6 +67,9 @@ def run(job: Job, options: Namespace, console: Console) -> None:
         ),
         points=job.grid,
         search=search,
+        events=fit_events(fit, options.window or 1, random_seed=rng) if options.events else None,
+        catchment=options.catchment,
+        later=later_years(fit, options, rng),
     )
     checks = not options.no_checks
     origin = {"Command": [options.typed], "Input files (SHA-256)": fingerprints(job.files)}

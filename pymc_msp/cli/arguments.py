@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 FAMILIES = ("geometric-gaussian", "brown-resnick", "schlather", "extremal-t", "smith", "search")
 _EXAMPLE = (
     "example: pymc-msp fit daily.csv --stations stations.csv --index soi=soi.csv --season Dec-Mar "
-    "--threshold auto --correction jackknife --report report.html"
+    "--recommended --report report.html"
 )
 
 
@@ -23,6 +23,13 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"pymc-msp: error: {message}. See {self.prog} --help.\n")
+
+
+class _Tail(argparse.Action):
+    """One flag says which tail is fitted, and how it ends."""
+
+    def __call__(self, _: Any, options: argparse.Namespace, value: Any, flag: Any = None) -> None:
+        setattr(options, "tail_end" if value in ("open", "gev") else "tail", value)
 
 
 def _typed(expected: str, read: Callable[[str], Any], good: Any = lambda _: True) -> Any:
@@ -68,6 +75,14 @@ def _pooling(text: str) -> tuple[str | None, str, str]:
     return found[1] and found[1].strip(), found[2].lower(), found[3] or "1"
 
 
+def _level_prior(text: str) -> tuple[str | None, float, float, float]:
+    """[SITE:]T=MEAN,SD as its four parts."""
+    where, _, values = text.rpartition("=")
+    site, _, period = where.rpartition(":")
+    mean, sd = _numbers(values)
+    return site.strip() or None, _number(period), mean, sd
+
+
 def _event(text: str) -> float | dict[str, float | str]:
     kind, _, value = (part.strip() for part in text.partition("="))
     if kind == "block":
@@ -93,6 +108,8 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading").add_argument
     add("--stations", metavar="FILE", help="site ids with lon and lat, or x and y")
     add("--maxima", action="store_true", help="DAILY is one table of block maxima")
+    words = "old floods: a table with site, first, last, lower and upper"
+    add("--history", metavar="FILE", help=words)
     add("--variable", metavar="NAME", help="column, element or variable (default: precipitation)")
     add("--units", help="for files that do not state them: mm, in, '0.1 mm', degF")
     add("--missing", action="append", metavar="CODE", help="a missing code, or none; repeatable")
@@ -118,7 +135,9 @@ def _add_blocks(parser: argparse.ArgumentParser) -> None:
     add("--years", type=_SPAN, metavar="FIRST-LAST", help="blocks, by the year in which they start")
     add("--max-missing", type=float, metavar="SHARE", help="of a valid block's days (default: 0.1)")
     add("--min-blocks", type=_COUNT, metavar="N", help="drop sites with fewer valid blocks")
-    add("--tail", choices=("upper", "lower"), help="lower models minima (default: upper)")
+    words = "lower models minima (default: upper); open leaves no value impossible; repeatable"
+    add("--tail", choices=("upper", "lower", "open", "gev"), action=_Tail, help=words)
+    parser.set_defaults(tail_end=None)
     span = _typed(
         "days, like 3, or a span, like 6h",
         lambda text: int(text) if text.isdigit() else text,
@@ -142,6 +161,8 @@ def _add_blocks(parser: argparse.ArgumentParser) -> None:
 def _add_margins(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("margins")
     add, rule = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    words = "choose the threshold, shape, tail, dependence and errors; other flags overrule it"
+    add("--recommended", action="store_true", help=words)
     add("--mu", metavar="FORMULA", help="default: '(1 + NAME | site)', with every index")
     add("--sigma", metavar="FORMULA", help="default: '(1 | site)'")
     add("--xi", metavar="FORMULA", help="default: '(1 | site)'; 1 shares it, and 0.1 fixes it")
@@ -187,10 +208,18 @@ def _add_dependence(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_questions(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("priors and attribution, for the report").add_argument
+    add = parser.add_argument_group("priors, attribution and storms, for the report").add_argument
+    add("--events", action="store_true", help="fit dependence within one storm too")
+    add("--window", type=_COUNT, metavar="DAYS", help="the length of one event (default: 1)")
+    add("--catchment", type=_words, metavar="A,B,C", help="the sites to average (default: all)")
     prior = _typed("[TERM=]pooled or spatial[:MEAN], like spatial:1+elevation_m", _pooling)
     words = "pooled or spatial, for one site term or for all; repeatable"
     add("--pool", type=prior, action="append", metavar="[TERM=]KIND[:MEAN]", help=words)
+    belief = _typed(
+        "[SITE:]T=MEAN,SD, like 500=480,80", _level_prior, lambda p: p[1] > 1 and p[3] > 0
+    )
+    words = "a normal prior on the T-year level; repeatable"
+    add("--level-prior", type=belief, action="append", metavar="[SITE:]T=MEAN,SD", help=words)
     add("--sampler", choices=("nuts", "laplace"), help="laplace takes seconds (default: nuts)")
     add("--grid", type=_path, metavar="FILE.nc", help="places to map, with what MEAN uses")
     climate = _named("NAME=NUMBER, like gmst=1.2", _number)
@@ -216,6 +245,8 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("--intervals", choices=kinds, help="the draws for return levels (default: normal)")
     draws = _typed("a whole number, 100 or more", int, lambda n: n >= 100)
     add("--draws", type=draws, metavar="N", help="default: 2000, or 1000 for the bootstrap")
+    words = "refit to earlier years, and check the levels on later ones"
+    add("--later", action=argparse.BooleanOptionalAction, help=words)
     add("--no-checks", action="store_true", help="leave out the checks, which take the most time")
     seed = _typed("a whole number, 0 or more", int, lambda n: n >= 0)
     add("--seed", type=seed, default=0, metavar="N", help="of all that is random (default: 0)")
@@ -242,6 +273,38 @@ def _add_fetching(parser: argparse.ArgumentParser) -> None:
     _add_talk(add)
 
 
+def _add_grid(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="GRID", help="NetCDF files or a Zarr store: days, or maxima")
+    add("--out", type=_path, required=True, metavar="FILE.nc", help="for the results")
+    add("--variable", metavar="NAME", help="default: precipitation, or the only one")
+    add("--save", type=_path, metavar="FILE.nc", help="save the fit too, for GridFit.load")
+    _add_talk(add)
+    _add_blocks(parser)
+    add = parser.add_argument_group("the model of each cell").add_argument
+    add("--mu", metavar="FORMULA", help="default: '1 + NAME', with every index; year is at hand")
+    add("--sigma", metavar="FORMULA", help="of log sigma (default: 1)")
+    shape = _typed("a formula or a number", lambda t: _number(t) if re.match(r"-?0?\.", t) else t)
+    add("--xi", type=shape, metavar="FORMULA", help="default: 1; a number such as 0.1 fixes it")
+    add("--scaling", metavar="FORMULA", help="an index that scales mu and sigma alike")
+    add("--borrow", type=_COUNT, metavar="N", help="take the shape from the cells within N")
+    add("--open-tail", action="store_true", help="let a bounded tail have no end, as heat needs")
+    add = parser.add_argument_group("questions").add_argument
+    periods = _typed("return periods above 1, like 10,50", _numbers, lambda p: min(p) > 1)
+    add("--periods", type=periods, metavar="T,T", help="return periods (default: 10,50,100)")
+    scenario = _named("NAME=VALUES, like gmst=0,1,2", _numbers)
+    add("--at", type=scenario, action="append", metavar="NAME=V,V", help="covariate scenarios")
+    climate = _named("NAME=NUMBER, like gmst=1.2", _number)
+    for flag, words in ("--factual", "this climate"), ("--counterfactual", "the other one"):
+        add(flag, type=climate, action="append", metavar="NAME=V", help=f"{words}; repeatable")
+    event = _typed("block=2003, period=50 or level=120", _event)
+    add(
+        "--event", type=event, metavar="KIND=V", help="block=2003, level=120 or period=50 (default)"
+    )
+    # An index's file is read as for `fit`, which has flags for these.
+    parser.set_defaults(dayfirst=None, decimal=None, encoding=None)
+
+
 def _add_talk(add: Callable[..., object]) -> None:
     add("--quiet", action="store_true", help="show no progress; warnings still print")
     add("--debug", action="store_true", help="show tracebacks and other libraries' messages")
@@ -255,13 +318,15 @@ def build_parser() -> argparse.ArgumentParser:
     )
     version = f"pymc-msp {metadata.version('pymc-msp')}"
     parser.add_argument("--version", action="version", version=version)
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,fetch,demo}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,grid,fetch,demo}")
     words = "fit your records and print the estimates"
     usage = "pymc-msp fit DAILY [DAILY ...] [options]"
     fit = commands.add_parser("fit", help=words, description=words, usage=usage, epilog=_EXAMPLE)
     for add in (_add_reading, _add_blocks, _add_margins, _add_dependence, _add_questions):
         add(fit)
     _add_output(fit)
+    words = "fit every cell of a grid, and write its return levels as NetCDF"
+    _add_grid(commands.add_parser("grid", help=words, description=words))
     words = "download the GHCN-Daily stations around a place, ready to fit"
     _add_fetching(commands.add_parser("fetch", help=words, description=words))
     words = "fit a simulated network, with the truth beside the estimates"

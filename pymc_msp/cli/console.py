@@ -9,50 +9,10 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from ..errors import InputError, MspWarning, warn
-
-_KEYWORDS = (
-    "bad_sites|bbox|calendar|date_column|decimal|distance|encoding|max_distance|max_missing|"
-    "min_blocks|missing|mu|neighbours|season|sheet|sigma|sigma_link|site_column|sites|stations|"
-    "stride|tail|units|variable|xi|years|at|cache|url|duration|aggregate|scaling|threshold|"
-    "factual|counterfactual|mu_link|geometry|history"
-)
-_PHRASES = {
-    "missing=[]": "--missing none",
-    "dayfirst=True": "--dayfirst",
-    "dayfirst=False": "--monthfirst",
-    "keep_flagged=True": "--keep-flagged",
-    "sites=[...]": "--sites",
-    "years=(first, last)": "--years FIRST-LAST",
-    "bbox=[west, south, east, north]": "--bbox WEST,SOUTH,EAST,NORTH",
-    "read_daily(..., stations=...)": "--stations",
-    "make_blocks(covariates=...)": "--index NAME=FILE",
-    "threshold=Largest(1), or fit_pairwise": "--largest 1, or --method pairwise",
-    'threshold="auto"': "--threshold auto",
-    "threshold='auto'": "--threshold auto",
-    'search_dependence(margins, "all")': "--family search",
-    "an Inverted family or a MaxMixture": "--fading inverted or mixture",
-    "subdaily=True": "--subdaily",
-    "method='nuts'": "--sampler nuts",
-    "method='laplace'": "--sampler laplace",
-    'with_correction("jackknife")': "--correction jackknife",
-    "with_correction('jackknife')": "--correction jackknife",
-    "use Level(...)": "use --level",
-    " describe_data(blocks) lists them.": "",
-}
+from .spelling import in_flags
 
 # What a flag asked for needs no action. The report lists these sites with its data.
 _ASKED_FOR = re.compile(r"Dropped \d+ of \d+ sites with fewer than min_blocks=(?!1 )")
-
-
-def in_flags(message: str) -> str:
-    """A message of the library, with its keyword arguments spelled as the command's flags."""
-    for phrase, flags in _PHRASES.items():
-        message = message.replace(phrase, flags)
-    return re.sub(
-        rf"(?<![\w/.-])({_KEYWORDS})=(?=([-\w'\"(\[]?))",
-        lambda found: "--" + found[1].replace("_", "-") + (" " if found[2] else ""),
-        message,
-    )
 
 
 @contextmanager

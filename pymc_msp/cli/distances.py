@@ -15,7 +15,14 @@ from ..io.tables.table import read_table
 from ..spatial.metrics import Distance
 
 _WORDS = None, "km", "degrees", "river"
-_HEADER = Wanted("the sites' ids", lambda names: 1 if len(names) > 2 else None, as_text=True)
+
+
+def _first_site(names: list[str]) -> int | None:
+    """A row cut at its decimal commas still holds its real separators."""
+    return 1 if len(names) > 2 and not any(";" in name or "\t" in name for name in names) else None
+
+
+_HEADER = Wanted("the sites' ids", _first_site, as_text=True)
 
 
 def matrix_file(options: Namespace) -> str | None:

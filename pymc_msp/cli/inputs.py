@@ -12,13 +12,16 @@ import xarray as xr
 from ..data.blocks import make_blocks
 from ..data.covariates import formula_variables
 from ..data.seasons import parse_season
+from ..data.zeros import why_signed
 from ..errors import InputError, listing, warn
 from ..io.daily import read_daily
+from ..io.history import read_history
 from ..io.indices import read_index
 from ..io.maxima import blocks_from_maxima
 from ..io.tables.files import find_files
 from ..models.formulas import split_formula
 from ..report.destinations import check_destinations
+from ..spatial.distances import has_coordinates
 from ..spatial.metrics import Distance, metric_for
 from ..spatial.pairs import select_pairs
 from .console import Console, about_index
@@ -70,13 +73,16 @@ def _refuse(options: Namespace, names: str, reason: str) -> None:
 def _refuse_conflicts(options: Namespace) -> None:
     if not (options.report or options.tables):
         names = "title periods at joint intervals draws no_checks jobs pool factual counterfactual"
-        _refuse(options, names, "without --report or --tables")
+        _refuse(options, f"{names} level_prior later events", "without --report or --tables")
+    if not options.events:
+        _refuse(options, "window catchment", "without --events")
     if not options.pool:
         _refuse(options, "grid", "without --pool")
-        if options.intervals != "posterior":
+    if options.intervals != "posterior":
+        if options.pool or options.level_prior:
+            _refuse(options, "intervals", "with priors, whose intervals are the posterior's")
+        else:
             _refuse(options, "sampler", "without --pool or --intervals posterior")
-    elif options.intervals != "posterior":
-        _refuse(options, "intervals", "with --pool, whose intervals are the posterior's")
     if not (options.factual and options.counterfactual):
         reason = "without both --factual and --counterfactual"
         _refuse(options, "factual counterfactual event", reason)
@@ -84,15 +90,22 @@ def _refuse_conflicts(options: Namespace) -> None:
         _refuse(options, "aggregate subdaily", "without --duration")
     if options.family == "search":
         _refuse(options, "fading fix", "with --family search, which tries its own models")
+    if options.recommended and options.method != "two-step":
+        raise InputError("--recommended fits both steps where it can. Leave --method out.")
     if options.method == "margins":
         _refuse(options, _DEPENDENCE, "with --method margins, which fits no dependence")
     if options.method == "pairwise":
-        _refuse(options, _THRESHOLDS, "with --method pairwise, which fits block maxima alone")
+        _refuse(
+            options,
+            f"{_THRESHOLDS} events",
+            "with --method pairwise, which fits block maxima alone",
+        )
         if options.family == "search":
             raise InputError("--family search needs --method two-step.")
     if options.maxima:
         taken = inspect.signature(blocks_from_maxima).parameters
         daily_only = [name for name in f"{_READING} {_BLOCKING}".split() if name not in taken]
+        daily_only += ["events"]
         daily_only += [n for n in _THRESHOLDS.split() if n != "largest" or options.largest != 1]
         _refuse(options, " ".join(daily_only), "with --maxima, which has no daily records")
     if options.level is not None or options.largest:
@@ -109,7 +122,7 @@ def _refuse_conflicts(options: Namespace) -> None:
 
 def _files_read(options: Namespace) -> list[Path]:
     indices = [path for _, path in options.index or ()]
-    others = filter(None, [options.stations, options.grid, matrix_file(options)])
+    others = filter(None, [options.stations, options.grid, options.history, matrix_file(options)])
     sources = [*options.daily, *others, *indices]
     found = (find_files(source) for source in sources if options.command == "fit")
     return [Path(file) for files in found for file in files]
@@ -124,7 +137,7 @@ def _check_outputs(options: Namespace) -> None:
             raise InputError(f"{inputs[0]} is among the inputs. Write the output elsewhere.")
 
 
-def _indices(options: Namespace) -> dict[str, pd.Series]:
+def read_indices(options: Namespace) -> dict[str, pd.Series]:
     files = by_name(options.index, "--index")
     variables = by_name(options.index_variable, "--index-variable")
     codes, smooth = options.index_missing or [], by_name(options.index_smooth, "--index-smooth")
@@ -145,8 +158,10 @@ def _codes(missing: list[str] | None) -> list[str] | None:
 
 def _read_blocks(options: Namespace) -> xr.Dataset:
     parse_season(options.season)
-    covariates, reading = _indices(options), given(options, _READING)
+    covariates, reading = read_indices(options), given(options, _READING)
     reading["missing"], blocking = _codes(options.missing), given(options, _BLOCKING)
+    if options.history:
+        blocking["history"] = read_history(options.history, **given(options, "decimal encoding"))
     if not options.maxima:
         daily = read_daily(options.daily, options.stations, **reading)
         return make_blocks(daily, covariates=covariates, **blocking)
@@ -184,10 +199,16 @@ def _check_against(blocks: xr.Dataset, formulas: list[str], options: Namespace) 
     for _, _, mean in options.pool or ():
         _variables(mean, blocks)
     sites = blocks["site"].values
-    if unknown := {site for group in options.joint or () for site in group} - set(sites):
-        raise InputError(
-            f"--joint names {listing(sorted(unknown))}, but the sites kept are {listing(sites)}."
-        )
+    named = {
+        "--joint": {site for group in options.joint or () for site in group},
+        "--catchment": set(options.catchment or ()),
+        "--level-prior": {site for site, *_ in options.level_prior or () if site},
+    }
+    for flag, names in named.items():
+        if unknown := names - set(sites):
+            raise InputError(
+                f"{flag} names {listing(sorted(unknown))}, but the sites kept are {listing(sites)}."
+            )
 
 
 def _check_pairs(blocks: xr.Dataset, distance: Distance, options: Namespace) -> None:
@@ -240,7 +261,11 @@ def prepare(options: Namespace, console: Console) -> Job:
         blocks = _read_blocks(options)
     _check_against(blocks, texts, options)
     distance = distance_of(options, blocks)
-    if options.method != "margins":
+    if options.recommended and not options.mu and "mu" in formulas and why_signed(blocks):
+        # Sites warm alike, and one slope is far surer than each site's own.
+        formulas["mu"] = " + ".join([*sorted(_variables(formulas["mu"])), "(1 | site)"])
+    placed = has_coordinates(blocks) and blocks.sizes["site"] > 1
+    if options.method != "margins" and (placed or not options.recommended):
         _check_pairs(blocks, distance, options)
     grid = _grid(options.grid)
     # A Zarr store is a folder, and gets no checksum.

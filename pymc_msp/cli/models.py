@@ -4,14 +4,17 @@ from argparse import Namespace
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import xarray as xr
 
 from .. import checks
+from ..checks.validation import validate
 from ..compat import Draws
 from ..data.thresholds import Largest, Level, Quantile, Threshold
 from ..errors import InputError, listing
 from ..families import FAMILIES, Family, Inverted, MaxMixture
 from ..fits.fit import Fit
+from ..fits.recipe import fit_network
 from ..fits.search import Search, search_dependence
 from ..fits.steps import fit_dependence, fit_margins, fit_pairwise
 from ..priors.hierarchical import Pooled, Spatial
@@ -93,6 +96,12 @@ def fitted(job: Job, options: Namespace, console: Console) -> tuple[Fit, Search 
         console.step("Fitting margins and dependence together")
         return fit_pairwise(job.blocks, family, **margins, **pairs), None
     blocks, margins["threshold"] = _thresholded(job, options, console)
+    if options.recommended:
+        console.step("Choosing and fitting the model (a first run also compiles)")
+        stated = family if given(options, "family fading correlation geometry fix") else None
+        margins |= {"threshold": margins["threshold"] or "auto", "tail": options.tail_end}
+        work: Any = {"n_jobs": options.jobs, "progressbar": not options.quiet}
+        return fit_network(blocks, **margins, family=stated, **pairs, **work), None
     console.step("Fitting the margins (a first run also compiles)")
     fit = fit_margins(blocks, **margins)
     if options.method == "margins":
@@ -120,15 +129,39 @@ def _priors(fit: Fit, options: Namespace) -> dict[str, Pooled]:
     return (dict.fromkeys(by_site, common) if common else {}) | priors
 
 
+def _level_priors(fit: Fit, options: Namespace) -> dict[float, dict[str, Any]]:
+    """A prior that names its site overrides one for all sites."""
+    asked = [(f"{site or 'every site'}:{t:g}", None) for site, t, *_ in options.level_prior or ()]
+    by_name(asked, "--level-prior")
+    found: dict[float, dict[str, Any]] = {}
+    for site, period, mean, sd in sorted(options.level_prior or (), key=lambda p: bool(p[0])):
+        sites = [site] if site else fit.blocks["site"].values
+        found.setdefault(period, {}).update({name: pm.Normal.dist(mean, sd) for name in sites})
+    return found
+
+
+def later_years(fit: Fit, options: Namespace, rng: np.random.Generator) -> xr.Dataset | bool:
+    """Whether the report is to check later years; or, as that needs the priors, the check."""
+    wanted = not options.no_checks if options.later is None else options.later
+    if not (wanted and (options.pool or options.level_prior or options.intervals == "posterior")):
+        return wanted
+    if not (options.later or options.recommended):
+        return False
+    work: Any = {"n_jobs": options.jobs, "progressbar": not options.quiet, "random_seed": rng}
+    work |= {"level_priors": _level_priors(fit, options)} if options.level_prior else {}
+    return validate(fit, "later", _priors(fit, options), **work)
+
+
 def draws_of(fit: Fit, options: Namespace, rng: np.random.Generator) -> Draws:
     shown = not options.quiet
     if options.intervals == "bootstrap":
         return fit.bootstrap(options.draws or 1000, rng, n_jobs=options.jobs, progressbar=shown)
     count = options.draws or 2000
-    if options.intervals != "posterior" and not options.pool:
+    if options.intervals != "posterior" and not (options.pool or options.level_prior):
         return fit.normal_draws(count, rng)
     method = options.sampler or "nuts"
     size: dict[str, Any] = {"draws": -(-count // _CHAINS), "chains": _CHAINS}
     size |= {"cores": options.jobs or 1} if method == "nuts" else {}
     priors = _priors(fit, options)
+    size |= {"level_priors": _level_priors(fit, options)} if options.level_prior else {}
     return fit.sample(priors, random_seed=rng, method=method, progressbar=shown, **size)

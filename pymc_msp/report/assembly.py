@@ -12,6 +12,7 @@ import xarray as xr
 from ..compat import Draws
 from ..data.thresholds import Largest
 from ..errors import ConvergenceError, InputError, MspWarning
+from ..events.fit import EventFit
 from ..fits.fit import Fit
 from ..fits.search import Search
 from ..prediction.margins import Scenario
@@ -21,7 +22,9 @@ from . import dependence_checks, margin_checks
 from .attribution_section import attribution_section
 from .content import JOINT_AGREES, MARGINS_AGREE, Finding, Report, Section, counted
 from .destinations import check_destinations
+from .events_section import events_section
 from .joint_section import joint_section
+from .later_section import later_section
 from .level_section import levels_section
 from .methods import methods_of, record_of
 from .model_sections import data_section, estimates_section
@@ -46,6 +49,7 @@ def _margin_checks(study: Study) -> dict[str, Check]:
     estimate = study.estimate
     found: dict[str, Check] = {
         "exceedance counts": margin_checks.counts_section,
+        "single sites": margin_checks.sites_section,
         "each site's distribution": margin_checks.ks_section,
     }
     if margin_checks.chose_its_threshold(study):
@@ -84,7 +88,7 @@ def _attempted(name: str, section: Check, study: Study) -> Section:
 
 
 def _headings(study: Study) -> tuple[str, str]:
-    blocks, attrs = study.fit.blocks, study.fit.blocks.attrs
+    blocks, attrs = study.record, study.record.attrs
     years, variable = blocks["block"].values, attrs.get("variable") or "the data"
     variable = _VARIABLES.get(variable.lower(), variable)
     what = "day" if "daily" in blocks else "value"
@@ -105,11 +109,15 @@ def _sections(study: Study, checks: bool, truth: xr.Dataset | None) -> list[Sect
     sections = [attribution_section(study, study.climates)] if study.climates else []
     if study.estimate.margins:
         of_levels = _checked(study, MARGINS_AGREE, _margin_checks(study) if checks else None)
+        if checks or study.later is not False:
+            of_levels.append(later_section(study, study.later))
         if study.draws.attrs.get("method") == "posterior":
             of_levels.append(sampling_check(study))
         sections.append(levels_section(study, of_levels))
     if study.priors:
         sections.append(pooling_section(study))
+    if study.events:
+        sections.append(events_section(study, study.events, study.catchment, checks))
     if study.estimate.dependence:
         of_joint = _checked(study, JOINT_AGREES, _joint_checks(study) if checks else None)
         sections.append(joint_section(study, of_joint))
@@ -175,38 +183,53 @@ def write_report(
     factual: Scenario | None = None,
     counterfactual: Scenario | None = None,
     event: Levels | None = None,
+    events: EventFit | None = None,
+    catchment: Sequence[str] | None = None,
     search: Search | None = None,
+    later: xr.Dataset | bool | None = None,
     checks: bool = True,
     tables: str | PathLike[str] | None = None,
     random_seed: Any = None,
     n_jobs: int | None = None,
     progressbar: bool = True,
 ) -> Path:
-    """Write one HTML page with return levels, joint risk, estimates, maps, checks and warnings.
+    """Write one HTML page with return levels, joint risk, maps, checks and each station's record.
 
     The page needs no network and runs no script. Each table can be saved from it as CSV.
 
     Parameters
     ----------
     fit : Fit
+        The fit to report.
     path : path
-        Its folder is made if need be.
+        The file to write. Its folder is made if need be.
     title : str, optional
+        The page's heading. By default it names the variable.
     periods : list of float
         Return periods, in years. The one nearest 50 leads the page.
     at : dict, optional
-        A value or a list of values for covariates; the middle one leads the page. By default the
-        first covariate takes its 10th percentile, mean and 90th percentile, and others their mean.
+        A value or a list of values for covariates; the middle one leads the page. By default a
+        trend leads with its latest value, and any other covariate with its mean.
     joint : list of lists of str, optional
         Groups of sites whose joint return levels are wanted. The default is the closest pair.
     draws : optional
-        For the intervals of return levels. The default is 2,000 from `fit.normal_draws`.
-        Draws with `Pooled` or `Spatial` priors add a section on those, with a map.
+        For the intervals; by default 2,000 from `fit.normal_draws`. With posterior draws, the
+        levels shown and checked are their medians. `Pooled` or `Spatial` priors add a map between
+        the stations.
     points : Dataset or DataFrame, optional
         The places of that map, with the station columns that the priors use. The default is a
-        grid over the stations, which has coordinates only.
+        grid around the stations, which has coordinates only.
     factual, counterfactual, event : optional
-        As for `attribution`, which then gets a section. The default event is the leading period's.
+        As for `attribution`, which then leads the page. The default event is the leading period's.
+    events : EventFit, optional
+        From `fit_events(fit)`, for a section on risk in one storm.
+    catchment : list of str, optional
+        The sites whose mean that section is about; all by default.
+    search : Search, optional
+        The result of `search_dependence` that chose the fit. The page then shows its ranking.
+    later : bool or Dataset, optional
+        Whether to check the levels on later years, or the result of `validate`, which posterior
+        draws need. By default it follows `checks`.
     checks : bool
         The checks take most of the time. Without them the page says that none was made.
     tables : path, optional
@@ -230,6 +253,7 @@ def write_report(
     check_destinations([page], folder)
     asked: dict[str, Any] = {"periods": periods, "at": at, "joint": joint, "draws": draws}
     asked |= {"points": points, "search": search, "random_seed": random_seed}
+    asked |= {"events": events, "catchment": catchment, "later": checks if later is None else later}
     climates = {"factual": factual, "counterfactual": counterfactual, "event": event}
     work: dict[str, Any] = {"n_jobs": n_jobs, "progressbar": progressbar}
     study = Study.of(fit, **asked, **work, climates=Climates.of(factual, counterfactual, event))

@@ -66,13 +66,18 @@ def _dots(x: Floats, y: Floats) -> str:
 
 
 def curve_chart(
-    periods: Floats, levels: Floats, observed: Floats, label: str, caption: str
+    periods: Floats,
+    levels: Floats,
+    spacing: Floats,
+    observed: Floats,
+    old: Floats,
+    label: str,
+    caption: str,
 ) -> Chart:
-    """`levels` is (period, estimate/lower/upper), and `observed` has the most extreme first."""
-    # Gringorten's plotting positions are nearly unbiased for a GEV.
-    spacing = (len(observed) + 0.12) / (np.arange(len(observed)) + 0.56)
+    """`levels` is (period, estimate/lower/upper). `spacing` has the periods of all the dots."""
     across, low, high = _scale(np.log(np.append(periods, spacing)), LEFT, RIGHT)
-    up, *span = _scale(np.append(levels, observed), BOTTOM, TOP)
+    up, *span = _scale(np.concatenate([levels.ravel(), observed, old]), BOTTOM, TOP)
+    places = across(np.log(spacing))
     steps = [1, 2, 5] if high < np.log(2000) else [1]
     marks = np.outer(10 ** np.arange(10), steps).ravel()
     marks = marks[(np.log(marks) >= low) & (np.log(marks) <= high)]
@@ -84,8 +89,9 @@ def curve_chart(
         [(round(float(across(np.log(mark))), 1), f"{mark:,}") for mark in marks],
         _ticks(up, span[0], span[1]),
         _line(x, middle),
-        _dots(across(np.log(spacing)), up(observed)),
+        _dots(places[: len(observed)], up(observed)),
         band=_line(np.append(x, x[::-1]), np.append(lower, upper[::-1])),
+        marked=_dots(places[len(observed) :], up(old)),
     )
 
 

@@ -23,7 +23,7 @@ _SMALLER = (
 
 
 def _remedy(study: Study) -> str:
-    return _SMALLER if study.search else _SEARCH
+    return _SMALLER if study.search or "family" in study.choices else _SEARCH
 
 
 def _distance(found: xr.Dataset) -> str:

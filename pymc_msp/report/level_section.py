@@ -56,7 +56,7 @@ def levels_section(study: Study, checks: list[Section]) -> Section:
         f"A site's yearly extreme {'falls below' if study.minima else 'exceeds'} its T-year level "
         "with probability 1/T in any one year of the given conditions. Brackets hold 95% "
         f"intervals, from {source_of(study)}. They do not allow for the model being wrong, which "
-        f"matters most for periods beyond the {study.fit.blocks.sizes['block']} years of the "
+        f"matters most for periods beyond the {study.record.sizes['block']} years of the "
         "record." + (" A station marked ! failed a check." if _any_failed(checks) else ""),
         Table(
             "return_levels",

@@ -16,6 +16,10 @@ from .study import Study
 _MOST_TESTED, _MOST_SCANNED = 60, 200
 _CLUSTERED_BELOW = 0.9
 _AUTO = 'Refit with threshold="auto".'
+_AT_SITES = (
+    "Check those stations' records for faulty values and changes of site. If they are sound, give "
+    "each site its own terms, and do not build to these levels there."
+)
 
 
 def chose_its_threshold(study: Study) -> bool:
@@ -53,7 +57,9 @@ def choice_section(study: Study) -> Section:
 
 
 def counts_section(study: Study) -> Section:
-    table = checks.exceedance_counts(study.fit, sorted({2, 5, 10, 20, *study.periods}))
+    table = checks.exceedance_counts(
+        study.fit, sorted({2, 5, 10, 20, *study.periods}), draws=study.judged
+    )
     off = table.index[(table["observed"] - table["expected"]).abs() > 2 * table["se"]]
     row = table.loc[study.period]
     times = counted(int(row["observed"]), "time")
@@ -89,6 +95,38 @@ def counts_section(study: Study) -> Section:
     return Section(title, items, [Finding.of_check(len(off), text, _remedy(study))])
 
 
+def sites_section(study: Study) -> Section:
+    table = checks.sites(study.fit, draws=study.judged)
+    failing = study.names[table.index[table["rejected"]]]
+    text = f"No single site disagrees with its levels ({len(table):,} tested)."
+    if len(failing):
+        text = (
+            f"At {len(failing)} of {counted(len(table), 'site')} the record disagrees with the "
+            f"levels: {listing(failing, 6)}."
+        )
+    by_site = {
+        site: Finding("caution", f"Its record disagrees with its levels: {reason}.")
+        if rejected
+        else Finding("passed", "Its record agrees with its levels.")
+        for site, rejected, reason in table[["rejected", "reason"]].itertuples()
+    }
+    table = table.sort_values("p_value")
+    shown = headed(
+        table.assign(record_period=table["record_period"].clip(upper=1e9)),
+        record_period="Return period of its record (years)",
+        p_value="p",
+        reason="Fault",
+    )
+    items: list[Item] = [
+        "A network's counts can be right while one site's levels are far out. Each site is tested "
+        "for a wrong centre, for a heavier tail than fitted, and for a record that the fit makes "
+        "almost impossible.",
+        Table("site_checks", "Each site, worst first", study.named(table), shown, folded=True),
+    ]
+    finding = Finding.of_check(len(failing), text, _AT_SITES)
+    return Section("Does each site agree with its levels?", items, [finding], by_site=by_site)
+
+
 def ks_section(study: Study) -> Section:
     title = "Does each site follow its fitted distribution?"
     if not (Replicator.of(study.estimate).sitewise or study.quick_to_refit):
@@ -98,7 +136,9 @@ def ks_section(study: Study) -> Section:
         )
         return Section(title, [text], [Finding("note", text)])
     sites = study.spread_sites(_MOST_TESTED)
-    table = checks.ks_test(study.fit.margins or study.fit, sites=sites, pooled=True, **study.work)
+    table = checks.ks_test(
+        study.fit.margins or study.fit, sites=sites, draws=study.judged, pooled=True, **study.work
+    )
     table = table.sort_values("p_value")
     failing = study.names[table.index[table["rejected"]]]
     text = f"No site departs significantly from its fitted distribution ({len(sites)} tested)."
@@ -114,7 +154,7 @@ def ks_section(study: Study) -> Section:
         "A Kolmogorov–Smirnov test compares each site's yearly extremes with its fitted "
         "distribution; it is most sensitive to ordinary years. Its p-value comes from simulated "
         "records that are thresholded and refitted like the real one. The false discovery rate "
-        "is held at 5% (Benjamini and Yekutieli 2001)." + study.sample_words(sites),
+        "is held at 5% over the sites." + study.sample_words(sites),
         Table("ks_tests", "The test of each site, worst first", study.named(table), shown, True),
     ]
     by_site = {

@@ -7,7 +7,9 @@ from datetime import date
 from importlib import metadata
 from pathlib import Path
 
+from ..data.history import in_history
 from ..data.thresholds import Largest, in_words
+from ..prediction.margins import open_from
 from .content import all_of, counted
 from .level_section import source_of
 from .study import Study
@@ -53,6 +55,19 @@ def _margins(study: Study) -> list[str]:
         f"Its location μ, scale σ and shape ξ follow {design.formulas.equations()}, where a term "
         "in (… | site) has a coefficient for each site.",
     ]
+    if old := int(in_history(study.fit.blocks).sum()):
+        sentences.append(
+            f"History adds {counted(old, 'site-year')}, each known to lie within bounds."
+        )
+    if "zero" in study.fit.blocks:
+        sentences.append(
+            "Each site has a chance of a zero year, and that law is of its other years."
+        )
+    if start := open_from(study.fit):
+        sentences.append(
+            f"Where ξ is negative, the tail above the {start:g}-year level is open: it follows the "
+            "Gumbel tail of the same value and density, so that no value is impossible."
+        )
     if study.priors:
         by = "a Laplace approximation" if study.draws.attrs.get("engine") == "laplace" else "NUTS"
         sentences.append(
@@ -75,7 +90,7 @@ def _dependence(study: Study) -> str:
 
 def methods_of(study: Study) -> tuple[list[str], list[str]]:
     """The paragraphs, and the works that they cite."""
-    estimate, years = study.estimate, study.fit.blocks["block"].values
+    estimate, years = study.estimate, study.record["block"].values
     sentences = [
         f"The analysis used pymc-msp {metadata.version('pymc-msp')}, which follows Shang, Yan and "
         f"Zhang (2015), on {counted(len(study.names), 'site')} and {counted(len(years), 'year')} "
@@ -86,6 +101,10 @@ def methods_of(study: Study) -> tuple[list[str], list[str]]:
         "they allow for storms that reach several sites or last several days.",
         f"The 95% intervals come from {source_of(study)}.",
     ]
+    if study.events:
+        sentences.append(
+            "Dependence within one event follows the model of Heffernan and Tawn (2004)."
+        )
     if study.climates:
         sentences.append(
             "Attribution sets the fitted laws of two climates side by side (Philip et al. 2020)."

@@ -18,13 +18,23 @@ from .study import Study
 _NEGATED = (
     " Minima are modelled as maxima of the negated values, which these coefficients describe."
 )
+_CHOSEN = {
+    "threshold": "Days fitted",
+    "scaling": "Location",
+    "mu_link": "Location",
+    "sigma": "Scale",
+    "xi": "Shape",
+    "tail": "Tail",
+    "family": "Dependence",
+    "correction": "Errors",
+}
 _MOST_MAPS = 2
 _SITE_HEADINGS = {"lon": "Longitude", "lat": "Latitude", "elevation_m": "Elevation (m)"}
 
 
 def data_section(study: Study) -> Section:
-    blocks = study.fit.blocks
-    facts = describe_data(blocks)
+    blocks = study.record
+    facts = describe_data(study.fit.blocks)
     facts = facts[~facts.index.str.startswith("dropped site ")].rename_axis("fact")
     maxima = blocks["maxima"] * sign_of(blocks)
     sites = pd.DataFrame(
@@ -106,6 +116,15 @@ def _units_of(study: Study, name: str) -> str:
     return study.units if term == "Intercept" else f"{study.units} per unit of {term}"
 
 
+def _choices(study: Study) -> list[Table]:
+    """What the recommended analysis chose. The threshold alone has a section of its own."""
+    if set(made := study.choices) <= {"threshold"}:
+        return []
+    table = pd.Series(made).rename_axis("argument").to_frame("choice")
+    shown = headed(table.rename(_CHOSEN), argument="Part", choice="Choice, and why")
+    return [Table("choices", "What the recommended analysis chose", table, shown)]
+
+
 def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
     fit, estimate = study.fit, study.estimate
     summary = fit.summary() if truth is None else with_truth(fit.summary(), truth)
@@ -132,6 +151,7 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
         "A positive shape ξ is a heavy tail, and a negative one a tail that ends."
         + (_NEGATED if study.minima else "")
         + ("" if study.judged is None else " The tables here are of the fit without priors."),
+        *_choices(study),
         Table("model", "The model", model, headed(model, part="Part", description="Description")),
         Table(
             "estimates_in_brief",

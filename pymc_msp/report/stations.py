@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from ..data.covariates import formula_variable
 from ..data.tails import sign_of
+from ..likelihoods.marginal import Marginal
+from ..plots.history import place_history
 from ..prediction.margins import marginal_law
-from ..risk.levels import return_level
+from ..prediction.record import laws_of_record
 from .charts import Chart, curve_chart, record_chart
 from .content import Finding, Item, Section, Station, Table, all_of, counted, number, with_interval
 from .scenarios import changing
@@ -17,63 +17,53 @@ from .study import Study
 
 # Past the first, only the entries that a reader has opened are printed.
 MOST_PRINTED, _MOST_ENTRIES = 70, 400
-_CURVE_POINTS, _CURVE_DRAWS, _VALUES_AT_ONCE = 14, 1000, 4_000_000
+_CURVE_POINTS, _CURVE_DRAWS = 14, 1000
 
 
-def _each_year(study: Study) -> dict[str, xr.DataArray]:
-    """The covariates as they were. A block that lacks one has no maximum, and takes any value."""
-    blocks, found = study.fit.blocks, {}
-    for name in changing(study.estimate):
-        variable = formula_variable(blocks, name)
-        values = xr.DataArray(variable, {dim: blocks[dim].values for dim in variable.dims})
-        found[name] = values.fillna(values.values[values.notnull().values][0]).rename(block="_year")
-    return found
-
-
-def _yearly_levels(study: Study, sites: Sequence[str]) -> np.ndarray:
+def _yearly_levels(study: Study) -> np.ndarray:
     """(block, site): the headline's level, in each year's own conditions."""
-    draws, years = study.judged, study.fit.blocks.sizes["block"]
+    draws, found = study.judged, np.empty(study.record["maxima"].shape)
     count = 1 if draws is None else draws.sizes["chain"] * draws.sizes["draw"]
-    at, parts = _each_year(study), []
-    for some in np.array_split(
-        np.asarray(sites), -(-count * years * len(sites) // _VALUES_AT_ONCE)
-    ):
-        if len(some):
-            found = return_level(study.fit, study.period, at, draws, sites=some)
-            parts.append((found if draws is None else found.median(["chain", "draw"])).values)
-    return np.broadcast_to(np.concatenate(parts, -1), (years, len(sites)))
+    for rows, law in laws_of_record(study.fit, study.record, draws, count):
+        found[rows] = np.median(law.level(1 / study.period), axis=0)
+    return sign_of(study.record) * found
 
 
-def _moved(study: Study, sites: Sequence[str]) -> np.ndarray:
-    """(block, site): the maxima, each moved from its year's conditions to the leading ones."""
-    maxima, draws = study.fit.blocks["maxima"].sel(site=sites).values, study.judged
+def _moved(study: Study, sites: Sequence[str]) -> tuple[np.ndarray, Marginal | None]:
+    """The maxima (block, site), moved from their years' conditions to the leading ones' law."""
+    record, draws = study.record.sel(site=list(sites)), study.judged
+    moved = record["maxima"].values.copy()
     if not changing(study.estimate):
-        return maxima
+        return moved, None
     if draws is not None:
         draws = draws.median(["chain", "draw"], keep_attrs=True).expand_dims(["chain", "draw"])
-    then = marginal_law(study.fit, _each_year(study), draws, sites)[0].reshape(*maxima.shape)
-    now = marginal_law(study.fit, study.central, draws, sites)[0].reshape(1, len(sites))
-    with np.errstate(all="ignore"):
-        place = then.log_frechet(maxima)
-        # A maximum outside the fitted support cannot be moved, but must be seen.
-        return np.where(np.isfinite(place), now.from_log_frechet(place), maxima)
+    now = marginal_law(study.fit, study.central, draws, sites)[0].reshape(len(sites))
+    for rows, then in laws_of_record(study.fit, record, draws):
+        with np.errstate(all="ignore"):
+            place = then[0].log_frechet(moved[rows])
+            # A zero stays one. A maximum outside the fitted support cannot move, but must be seen.
+            kept = ~np.isfinite(place) | ((moved[rows] == 0) & (then.zero is not None))
+            moved[rows] = np.where(kept, moved[rows], now.from_log_frechet(place))
+    return moved, now
 
 
 def curves_of(study: Study, sites: Sequence[str], named: bool = False) -> dict[str, Chart]:
     """Each site's return levels against the period, with the years that were observed."""
-    longest = 2 * max(*study.periods, study.fit.blocks.sizes["block"])
+    longest, sign = 2 * max(*study.periods, study.fit.blocks.sizes["block"]), sign_of(study.record)
     periods = 1 + np.geomspace(0.02, longest - 1, _CURVE_POINTS)
     table = study.site_levels(periods.tolist(), study.central, sites, study.thinned(_CURVE_DRAWS))
     levels = {site: rows.to_numpy() for site, rows in table.groupby("site")}
-    dots = "the years observed" + (
-        ", moved to those conditions" if changing(study.estimate) else ""
-    )
-    charts, label = {}, study.heading("Return level")
-    for site, values in zip(sites, _moved(study, sites).T, strict=True):
-        observed = sign_of(study.fit.blocks) * np.sort(values[np.isfinite(values)])[::-1]
+    (moved, law), charts, label = _moved(study, sites), {}, study.heading("Return level")
+    dots = "the years observed" + ("" if law is None else ", moved to those conditions")
+    for k, site in enumerate(sites):
+        observed = sign * np.sort(moved[np.isfinite(moved[:, k]), k])[::-1]
+        spacing, old, _ = place_history(study.fit, site, observed, None if law is None else law[k])
         whose = f"{study.names[site]}: levels" if named else "Levels"
-        caption = f"{whose}{study.central_words}, with their 95% band. Dots are {dots}."
-        charts[site] = curve_chart(periods, levels[site], observed, label, caption)
+        caption = f"{whose}{study.central_words}, with their 95% band. Dots are {dots}"
+        caption += "; large ones are from history." if len(old) else "."
+        charts[site] = curve_chart(
+            periods, levels[site], spacing, observed, sign * old, label, caption
+        )
     return charts
 
 
@@ -118,9 +108,9 @@ def _chosen(study: Study, findings: dict[str, list[Finding]]) -> list[str]:
 
 
 def stations_section(study: Study, checks: list[Section]) -> Section:
-    blocks, sign, every = study.fit.blocks, sign_of(study.fit.blocks), study.names.index
+    blocks, sign, every = study.record, sign_of(study.record), study.names.index
     findings = {site: [c.by_site[site] for c in checks if site in c.by_site] for site in every}
-    values, level = sign * blocks["maxima"].values, _yearly_levels(study, every)
+    values, level = sign * blocks["maxima"].values, _yearly_levels(study)
     records = pd.DataFrame(
         {"value": values.T.ravel(), "level": level.T.ravel()},
         pd.MultiIndex.from_product([every, blocks["block"].values], names=["site", "year"]),

@@ -12,10 +12,14 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from ..compat import Draws
+from ..data.history import without_history
 from ..data.tails import of_minima
 from ..data.titles import site_titles
+from ..data.zeros import with_zeros
 from ..errors import InputError
 from ..estimation.estimate import Estimate
+from ..events.fit import EventFit
+from ..fits.choices import choices_of
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import estimate_of, parameter_values, posterior_of, site_indices
 from ..fits.search import Search
@@ -68,6 +72,9 @@ class Study:
     points: Points | None
     sample_stats: xr.Dataset | None
     search: Search | None
+    later: xr.Dataset | bool
+    events: EventFit | None
+    catchment: list[str] | None
 
     @classmethod
     def of(
@@ -84,6 +91,9 @@ class Study:
         climates: Climates | None = None,
         points: Points | None = None,
         search: Search | None = None,
+        later: xr.Dataset | bool = False,
+        events: EventFit | None = None,
+        catchment: Sequence[str] | None = None,
     ) -> "Study":
         estimate, rng = estimate_of(fit, dependence=bool(joint)), np.random.default_rng(random_seed)
         stats = getattr(draws, "sample_stats", None)
@@ -102,8 +112,22 @@ class Study:
             model = estimate.dependence
             nearest = model.pairs[[np.linalg.norm(model.lags[:, :2], axis=1).argmin()]]
             groups = [names[[nearest.first[0], nearest.second[0]]].tolist()]
+        if events is None and catchment is not None:
+            raise InputError("catchment= needs events=, the result of fit_events.")
+        if events is not None and not (
+            isinstance(events, EventFit) and [*events.sites] == [*names]
+        ):
+            raise InputError("events= takes the result of fit_events for this fit's margins alone.")
+        gauges = None if catchment is None else names[site_indices(fit, catchment)].tolist()
         work = rng, n_jobs, progressbar
-        study = cls(fit, draws, years, scenarios, groups, *work, climates, points, stats, search)
+        extras = climates, points, stats, search, later, events, gauges
+        study = cls(fit, draws, years, scenarios, groups, *work, *extras)
+        if not isinstance(search, Search | None):
+            raise InputError("search= takes the result of search_dependence.")
+        if not (isinstance(later, bool) or getattr(later, "attrs", {}).get("by") == "later"):
+            raise InputError(
+                "later= takes True, False, or the result of validate(fit, by='later')."
+            )
         if points is not None and not study.priors:
             raise InputError("points= needs draws= from fit.sample with Pooled or Spatial priors.")
         return study
@@ -196,6 +220,16 @@ class Study:
     def levels(self) -> pd.DataFrame:
         """The table of return levels."""
         return self.site_levels(self.periods, self.at, self.names.index)
+
+    @property
+    def choices(self) -> dict[str, str]:
+        """What the package chose, in words, by the argument that would state it."""
+        return choices_of(self.estimate)
+
+    @cached_property
+    def record(self) -> xr.Dataset:
+        """The blocks that were gauged, with their zeros."""
+        return with_zeros(without_history(self.fit.blocks))
 
     @cached_property
     def names(self) -> pd.Series:

@@ -9,65 +9,10 @@ import pandas as pd
 import pytest
 
 import pymc_msp as msp
-from pymc_msp.cli import main
-from pymc_msp.cli.console import in_flags
-from pymc_msp.demo import demo_network
+from pymc_msp.cli.spelling import in_flags
 
 BASE = "daily.csv --stations places.csv --season Dec-Mar"
 BROWN = msp.BrownResnick(smoothness=1)
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    """Four simulated stations as a user's files, and spoiled copies of them."""
-    folder = tmp_path_factory.mktemp("command")
-    daily, soi, _ = demo_network()
-    wide = daily.isel(site=slice(4)).to_pandas().rename_axis("date")
-    long = wide.stack().rename("rain (mm)").reset_index()
-    places = pd.DataFrame({"station": wide.columns, "lon": [-121, -120, -122, -119]})
-    places["lat"] = [38, 39, 36, 37]
-    tables = {
-        "daily": long,
-        "places": places,
-        "swapped": places.rename(columns={"lon": "lat", "lat": "lon"}),
-        "three": places[:3],
-        "soi": soi.rename_axis("date").reset_index(),
-        "short_soi": soi[:300].rename_axis("date").reset_index(),
-        "coded": long.replace({"rain (mm)": {long["rain (mm)"].max(): -999}}),
-        "negative": long.replace({"rain (mm)": {long["rain (mm)"].max(): -3}}),
-        "monthly": long[long["date"].dt.day == 1],
-        "twice": pd.concat([long, long[:1].assign(**{"rain (mm)": 77})]),
-        "ambiguous": pd.DataFrame({"date": ["01/02/2000", "02/02/2000", "01/03/2000"], "a": 1}),
-        "dry": long.assign(**{"rain (mm)": long["rain (mm)"].where(long["site"] != "SIM02", 0)}),
-        "maxima": msp.demo_blocks()["maxima"][:, :4].to_pandas().rename_axis("year").reset_index(),
-    }
-    for name, table in tables.items():
-        table.to_csv(folder / f"{name}.csv", index=False)
-    (folder / "empty.csv").touch()
-    (folder / "noise.csv").write_bytes(np.random.default_rng(0).bytes(500))
-    (folder / "cut.csv.gz").write_bytes(b"\x1f\x8b\x08\x00")
-    return folder
-
-
-@pytest.fixture
-def run(folder, monkeypatch, capsys):
-    monkeypatch.chdir(folder)
-    monkeypatch.setenv("TQDM_MININTERVAL", "15")
-
-    def run(words, *more):
-        try:
-            status = main([*words.split(), *map(str, more)])
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
-
-
-@pytest.fixture(scope="module")
-def blocks(folder):
-    daily = msp.read_daily(folder / "daily.csv", folder / "places.csv")
-    return msp.make_blocks(daily, "Dec-Mar", covariates={"soi": msp.read_index(folder / "soi.csv")})
 
 
 EARLY_FAULTS = {
@@ -117,6 +62,16 @@ EARLY_FAULTS = {
     f"{BASE} --family search --fading mixture": "--fading cannot",
     f"{BASE} --duration 200": "longer than a block",
     f"{BASE} --aggregate mean": "without --duration",
+    f"{BASE} --recommended --method margins": "Leave --method out",
+    f"{BASE} --events": "without --report",
+    f"{BASE} --report r.html --catchment SIM01": "without --events",
+    f"{BASE} --report r.html --events --catchment SIM01,Davis": "--catchment names Davis",
+    f"{BASE} --report r.html --level-prior 500=480": "T=MEAN,SD",
+    f"{BASE} --report r.html --level-prior Davis:500=480,80": "--level-prior names Davis",
+    f"{BASE} --history absent.csv": "absent.csv",
+    f"{BASE} --distance miles": "km, degrees, river or a file",
+    f"{BASE} --geometry catchment": "needs --distance river",
+    "maxima.csv --maxima --report r.html --events": "--events cannot",
     "maxima.csv --maxima --max-missing 0.2": "--max-missing cannot",
 }
 LATE_FAULTS = {
@@ -202,6 +157,15 @@ SAME_IN_PYTHON = {
     "--method margins --threshold 0.95 --threshold-per block --sigma-link identity": lambda b: (
         msp.fit_margins(b, threshold=msp.Quantile(0.95, "block"), sigma_link="identity")
     ),
+    "--method margins --mu-link log --xi 0.1 --tail open": lambda b: msp.fit_margins(
+        b, mu_link="log", xi=0.1
+    ).with_tail("open"),
+    "--method margins --index-flood --index soi=soi.csv": lambda b: msp.fit_margins(
+        b, scaling="soi + (1 | site)"
+    ),
+    "--family brown-resnick --fix smoothness=1 --distance river": lambda b: msp.fit_dependence(
+        msp.fit_margins(b), BROWN, msp.river_distance(b)
+    ),
     "--method margins --threshold stable": lambda b: msp.fit_margins(
         b, threshold=msp.checks.suggest_threshold(b).threshold
     ),
@@ -252,7 +216,7 @@ def test_the_search_tries_fading_models_and_keeps_the_best(run, tmp_path):
     assert f" {msp.load(tmp_path / 'f.nc').clic:.1f}    0.0 " in ranking[0]
 
 
-def test_pooling_and_attribution_reach_the_report(run, blocks, tmp_path):
+def test_pooling_and_attribution_reach_the_report(run, blocks, tmp_path, no_drawing):
     flags = (
         "--method margins --index soi=soi.csv --mu soi+(1|site) --xi 1 --no-checks --quiet "
         "--pool pooled --pool mu_Intercept=spatial --sampler laplace "
@@ -277,7 +241,7 @@ def test_a_table_of_maxima(run, blocks):
     assert f"{msp.fit_margins(blocks, threshold=msp.Largest(1)).loglik:.2f}" in out
 
 
-def test_warnings_are_plain_lines_and_reach_the_report(run, tmp_path):
+def test_warnings_are_plain_lines_and_reach_the_report(run, tmp_path, no_drawing):
     flags = (
         "--bad-sites drop --no-checks --quiet --method margins --intervals bootstrap --draws 100"
     )
@@ -309,6 +273,7 @@ def test_california_gives_the_reference_values(run, shared, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_demo_in_a_fresh_process_prints_the_truth_and_no_noise(demo_blocks):
     margins = msp.fit_margins(demo_blocks, mu="(1 + soi | site)", threshold="auto")
     demo_fit = msp.fit_dependence(margins, msp.GeometricGaussian(variance=9))
@@ -328,4 +293,5 @@ def test_messages_are_reworded_but_values_are_left():
     message = "Give units='mm' or stations=. In a/units=3.csv, lon=4; missing=[] keeps them."
     flags = "Give --units 'mm' or --stations. In a/units=3.csv, lon=4; --missing none keeps them."
     assert in_flags(message) == flags
+    assert in_flags("Use fit.with_tail('open').") == "Use --tail open."
     assert in_flags("Choose with years=(first, last).") == "Choose with --years FIRST-LAST."

@@ -1,14 +1,12 @@
 import pytest
 
 import pymc_msp as msp
-from pymc_msp.report import writing
-from tests.report.reading import Page
+from tests.report.reading import Page, no_drawing  # noqa: F401
 
 
 @pytest.fixture
-def text_of(tmp_path, monkeypatch):
-    """A report's words, without the time that drawing takes."""
-    monkeypatch.setattr(writing, "_drawn", lambda picture: writing._Drawn("data:,", []))
+def text_of(tmp_path, no_drawing):  # noqa: F811
+    """A report's words."""
     return lambda fit, **options: (
         Page(msp.write_report(fit, tmp_path / "r.html", random_seed=0, **options)).text
     )

@@ -2,6 +2,10 @@
 
 from html.parser import HTMLParser
 
+import pytest
+
+from pymc_msp.report import writing
+
 
 class Page(HTMLParser):
     def __init__(self, path):
@@ -16,3 +20,9 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
+
+
+@pytest.fixture
+def no_drawing(monkeypatch):
+    """Pictures take most of a small report's time."""
+    monkeypatch.setattr(writing, "_drawn", lambda picture: writing._Drawn("data:,", []))
