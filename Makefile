@@ -67,12 +67,17 @@ package: $(VENV)/.with-test
 $(PEERS)/%/bin/Rscript:
 	micromamba create --quiet --yes --prefix $(abspath $(PEERS)/$*) --channel conda-forge r-$*
 
-bench: $(VENV)/.base $(PEERS)/extremes/bin/Rscript $(PEERS)/spatialextremes/bin/Rscript
+$(PEERS)/xclim/bin/python:
+	$(PYTHON) -m venv $(PEERS)/xclim
+	$@ -m pip install --quiet 'xclim>=1'
+
+bench: $(VENV)/.base $(PEERS)/extremes/bin/Rscript $(PEERS)/spatialextremes/bin/Rscript $(PEERS)/xclim/bin/python $(VENV)/.with-grids
 	$(BIN)/python -m benchmarks.against_peers --extremes $(word 2,$^) --spatial_extremes $(word 3,$^)
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.fading
 	$(BIN)/python -m benchmarks.sampling
 	$(BIN)/python -m benchmarks.questions
+	$(BIN)/python -m benchmarks.grids --xclim $(word 4,$^)
 
 study: $(VENV)/.base
 	$(BIN)/python -m examples.simulation_study
@@ -84,3 +89,4 @@ coverage: $(VENV)/.base
 	$(BIN)/python -m validation.leave_out
 	$(BIN)/python -m validation.joint_risk
 	$(BIN)/python -m validation.questions
+	$(BIN)/python -m validation.grids

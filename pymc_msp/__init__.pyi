@@ -40,6 +40,10 @@ from .fits.search import search_dependence as search_dependence
 from .fits.steps import fit_dependence as fit_dependence
 from .fits.steps import fit_margins as fit_margins
 from .fits.steps import fit_pairwise as fit_pairwise
+from .grids.demo import demo_grid as demo_grid
+from .grids.fit import GridFit as GridFit
+from .grids.fitting import fit_grid as fit_grid
+from .grids.placing import to_grid as to_grid
 from .io.daily import read_daily as read_daily
 from .io.formats.fetch import fetch_ghcn as fetch_ghcn
 from .io.history import read_history as read_history

@@ -3,6 +3,7 @@
 from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_test
 from .climate import attribution, design_curve, duration_curves
 from .events import areal_reduction, events, largest_events
+from .grids import grid_map
 from .joint import concurrence_map, joint_exceedances, maxima_timing, sites_per_season
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
@@ -23,6 +24,7 @@ __all__ = [
     "exceedances",
     "extremal_coefficients",
     "extremal_index",
+    "grid_map",
     "group_maxima",
     "joint_exceedances",
     "ks_test",
