@@ -1,5 +1,6 @@
 """What `--distance` stands for: a unit, the way along the river, or a file with a matrix."""
 
+import re
 from argparse import Namespace
 from pathlib import Path
 
@@ -10,16 +11,22 @@ from ..errors import InputError
 from ..io.rivers import river_distance
 from ..io.tables.cells import numbers
 from ..io.tables.headers import Wanted
+from ..io.tables.names import find_roles
 from ..io.tables.options import Options
 from ..io.tables.table import read_table
 from ..spatial.metrics import Distance
 
 _WORDS = None, "km", "degrees", "river"
+_ZERO = re.compile(r"0([.,]0*)?([eE][-+]?0+)?")
 
 
 def _first_site(names: list[str]) -> int | None:
-    """A row cut at its decimal commas still holds its real separators."""
-    return 1 if len(names) > 2 and not any(";" in name or "\t" in name for name in names) else None
+    """The header is the row without a site's zero distance to itself, unless a site is named 0."""
+    # A row that was cut at its decimal commas still holds its real separators.
+    if len(names) < 3 or any(";" in name or "\t" in name for name in names):
+        return None
+    cornered = not names[0] or "site" in find_roles(names[:1])
+    return 1 if cornered or not any(map(_ZERO.fullmatch, names[1:])) else None
 
 
 _HEADER = Wanted("the sites' ids", _first_site, as_text=True)
