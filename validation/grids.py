@@ -73,6 +73,16 @@ CLIMATES = {
     "Rain, no trend": Climate(trend=False),
     "Heat, no trend": Climate(heat=True, trend=False),
 }
+NETWORKS = {
+    "california": "Dec-Mar",
+    "colorado_rain": "May-Sep",
+    "trentino_rain": "SON",
+    "knmi_rain": "Jan-Dec",
+    "danube": "JJA",
+    "knmi_gust": "Oct-Mar",
+    "trentino_tmax": "JJA",
+    "knmi_tmax": "JJA",
+}
 
 
 def storms(shape: tuple[int, ...], width: float, rng: np.random.Generator) -> np.ndarray:
@@ -177,6 +187,26 @@ def discoveries(climate: Climate, seed: int, grids: int = 25) -> Rows:
     return rows
 
 
+def unseen_years(folder: Path, season: str) -> dict[str, float]:
+    """A real network as one row of cells, each third of its years judged by a fit to the others."""
+    daily = msp.read_daily(folder / "daily.csv.gz")
+    maxima = msp.make_blocks(daily, season, min_blocks=30)["maxima"].reset_coords(drop=True)
+    maxima = maxima.rename(site="x").drop_vars("x").expand_dims("y", -1)
+    levels = {}
+    for name, borrow in ("own", None), ("borrowed", maxima.sizes["x"]):
+        levels[name] = xr.full_like(maxima, np.nan)
+        for third in range(3):
+            unseen = np.arange(len(maxima)) % 3 == third
+            found = msp.fit_grid(maxima[~unseen], borrow=borrow).return_level(50, coverage=None)
+            levels[name][unseen] = found["estimate"].values
+    judged = (maxima + levels["own"] + levels["borrowed"]).notnull()
+    excess = {name: (maxima - level).values[judged] for name, level in levels.items()}
+    # The quantile score, which the true 50-year level makes least.
+    score = {name: np.mean(over * ((over > 0) - 1 / 50)) for name, over in excess.items()}
+    passed = {f"passed, {name}": 50 * np.mean(over > 0) for name, over in excess.items()}
+    return {"maxima": int(judged.sum()), **passed, "score ratio": score["borrowed"] / score["own"]}
+
+
 def gathered(study: str, climates: list[str], seeds: int) -> pd.DataFrame:
     parts = []
     for name in climates:
@@ -187,7 +217,7 @@ def gathered(study: str, climates: list[str], seeds: int) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def main(seeds: int) -> None:
+def main(seeds: int, data: Path) -> None:
     warnings.simplefilter("ignore", RuntimeWarning)
     rows = gathered("intervals", list(CLIMATES), seeds)
     rows["covered"] = 1 - (rows["too high"] + rows["too low"] + rows["no interval"]) / rows["cells"]
@@ -201,9 +231,14 @@ def main(seeds: int) -> None:
     rows = gathered("discoveries", ["Rain", "Heat"], seeds)
     groups = rows.groupby(["climate", "half", "rule", "borrow"])
     print(groups.mean().assign(se=groups["false"].sem()).round(3).to_string())
+    if data.is_dir():
+        warnings.simplefilter("ignore", msp.MspWarning)
+        real = {name: unseen_years(data / name, season) for name, season in NETWORKS.items()}
+        print("", pd.DataFrame(real).T.round(2).to_string(), sep="\n")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=8, help="of 20 or 25 grids each")
-    main(parser.parse_args().seeds)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="real networks")
+    main(**vars(parser.parse_args()))

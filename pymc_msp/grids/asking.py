@@ -89,7 +89,7 @@ class Cells:
             if own.size != grid.size or (dim in given.indexes and not own.equals(grid)):
                 raise InputError(
                     f"{name} is not on the fit's grid: its {dim} differs. Put it there with "
-                    "interp_like or reindex_like."
+                    "interp_like or reindex_like. If it is a list, rename the grid's dim."
                 )
         kept = {dim: given[dim] for dim in given.indexes if dim not in shared}
         kept |= {name: given[name]} if name in given.coords else {}

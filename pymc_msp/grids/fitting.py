@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..data.windows import Duration
 from ..data.zeros import why_signed
-from ..errors import InputError, warn
+from ..errors import InputError, listing, warn
 from ..guards import whole
 from .asking import Cells
 from .borrowing import borrowed_shape
@@ -87,6 +87,8 @@ def fit_grid(
     data, blocks = read_records(source, *cutting)
     formulas = {"mu": mu, "sigma": sigma, "xi": xi, "scaling": scaling}
     model = CellModel.build(blocks, formulas, radius is not None)
+    if unused := [name for name in blocks.data_vars if name not in ("year", *model.variables)]:
+        warn(f"No formula uses {listing(unused)}. Write mu='1 + {unused[0]}', or leave it out.")
     formulas["xi"] = xi if isinstance(xi, str) else model.fixed_shape
     maxima, count = data["maxima"].variable, blocks.sizes["block"]
     # Only the units can be judged here. Each cell's values are judged with that cell.

@@ -32,16 +32,15 @@ def grid_of(source: xr.Dataset, dims: Sequence[Hashable]) -> tuple[xr.Dataset, d
     names = [name for name in source.coords if set(known[name].dims) <= set(dims)]
     names = [name for name in names if name not in ("time", "member", "block", "year")]
     names += [n for name in names if (n := _linked(known[name], "bounds")) in known]
-    coords = {}
-    for name in names:
-        coords[name] = variable = known[name].to_base_variable().compute()
+    grid = source.set_coords(names).drop_vars([n for n in known if n not in names]).compute().copy()
+    for name, variable in grid.variables.items():
         bounds = _linked(known[name], "bounds")
         variable.attrs = {key: value for key, value in variable.attrs.items() if key != "bounds"}
         variable.attrs |= {"bounds": bounds} if bounds in known else {}
         variable.encoding = {"_FillValue": None} if variable.dtype.kind == "f" else {}
     mappings = [_linked(array.variable, "grid_mapping") for array in source.data_vars.values()]
-    mappings = [name for name in mappings if name in coords]
-    return xr.Dataset(coords=coords), {"grid_mapping": mappings[0]} if mappings else {}
+    mappings = [name for name in mappings if name in names]
+    return grid.drop_attrs(deep=False), {"grid_mapping": mappings[0]} if mappings else {}
 
 
 def direction(name: Hashable, coordinate: xr.DataArray) -> str:

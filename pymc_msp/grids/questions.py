@@ -17,7 +17,7 @@ from .sample import Reading
 
 # An event this rare is as good as impossible. Past it a search follows the level of that rarity,
 # as the chance itself falls to zero and shows no way back.
-_RAREST, _STEEPNESS = 25.0, 100.0
+_RAREST, _STEEPNESS = 25.0, 1000.0
 
 
 class Question(Protocol):
@@ -34,7 +34,8 @@ class Question(Protocol):
 
 def _rarity(law: Marginal, level: Floats) -> Floats:
     """−log of the chance of passing `level`, continued past the end of the tail."""
-    past = (level - law.from_log_frechet(_RAREST)) / law.sigma
+    rarest = law.from_log_frechet(_RAREST)
+    past = (level - rarest) / (rarest - law.mu)
     return np.where(past > 0, _RAREST + _STEEPNESS * past, -np.log(law.survival(level)))
 
 

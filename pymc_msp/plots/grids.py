@@ -85,6 +85,7 @@ def grid_map(
     *,
     significance: xr.Dataset | None = None,
     label: str | None = None,
+    limits: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A map of one result on a grid, regular or rotated.
@@ -102,6 +103,8 @@ def grid_map(
         From `GridFit.significance`. Its significant cells get dots.
     label : str, optional
         For the colour bar. The default is the variable's description and units.
+    limits : (float, float), optional
+        The ends of the colours, to give several maps one scale.
     ax : Axes, optional
         Where to draw; a new figure by default.
 
@@ -130,6 +133,15 @@ def grid_map(
     values, attrs = _placed(result[name]), result.attrs | result[name].attrs
     title = str(attrs.get("long_name") or name)
     norm, signed = _norm(name, title, values.values)
+    if limits is not None:
+        if (
+            np.shape(limits) != (2,)
+            or not (0 if isinstance(norm, LogNorm) else -np.inf) < limits[0] < limits[1]
+        ):
+            raise InputError(
+                f"limits are (low, high), and above 0 for a ratio or period; got {limits}."
+            )
+        norm = type(norm)(*limits)
     east, north = map_places(values)
     order = _in_order(east)
     east, north, data = east[order], north[order], values.values[order]
@@ -150,12 +162,13 @@ def grid_map(
             keys += ax.plot(east[failed], north[failed], "x", color=GREY, ms=3, label="No fit")
     if significance is not None:
         keys += _dots(significance, order, east, north, data, ax)
-    if signed and np.nanmin(data) < norm.inverse(0.5) < np.nanmax(data):
+    neutral = 1 if isinstance(norm, LogNorm) else 0
+    if signed and (data < neutral).any():
         # In grey, both ends of the colours are dark.
-        below = np.ma.masked_where(~(data < norm.inverse(0.5)), shown)
+        below = np.ma.masked_where(~(data < neutral), shown)
         look: dict[str, Any] = {"hatch": "////", "facecolor": "none", "edgecolor": "#0004", "lw": 0}
         if below.size <= _MOST_DOTS**2:
-            words = f"Below {float(norm.inverse(0.5)):.3g}"
+            words = f"Below {neutral}"
             keys.append(ax.fill([], [], label=words, **look)[0])
             ax.pcolor(east, north, below, shading="nearest", **look)
     if keys:

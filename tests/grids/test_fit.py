@@ -143,6 +143,22 @@ def test_results_keep_dims_order_coordinates_and_units(rain, gmst):
     assert one["upper"] == plain.return_level(10, {"gmst": 2})["upper"]
 
 
+def test_stacked_cells_unstack_and_the_input_is_left_alone(rain):
+    land = rain[:, -3:, :4].stack(cell=["lat", "lon"]).dropna("cell")
+    before = land.copy(deep=True)
+    found = msp.fit_grid(land).return_level(10)["upper"].unstack()
+    xr.testing.assert_equal(
+        found, msp.fit_grid(rain[:, -3:, :4]).return_level(10)["upper"].dropna("lon", how="all")
+    )
+    xr.testing.assert_identical(land, before)
+    assert not land["lat"].encoding
+
+
+def test_a_covariate_that_no_formula_uses_is_told(heat, gmst):
+    with pytest.warns(msp.MspWarning, match="No formula uses gmst"):
+        msp.fit_grid(heat, covariates={"gmst": gmst})
+
+
 def test_a_categorical_covariate(rain):
     phase = pd.Series(np.resize(["cold", "warm", "neutral"], 75), rain["year"].values)
     shifted = rain[:, 0, 0] + 20 * (phase.values == "warm")

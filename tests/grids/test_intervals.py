@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import pymc_msp as msp
-from pymc_msp.grids.region import allowed_drop
+from pymc_msp.grids.kernel import find_edges
+from pymc_msp.grids.questions import ATTRIBUTED, Attribution
+from pymc_msp.grids.region import Region, allowed_drop
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 NOW, THEN = {"gmst": 1.3}, {"gmst": 0.0}
@@ -95,6 +97,22 @@ def test_an_infinite_ratio_has_a_finite_lower_end(fit, heat, gmst):
     least = found["probability_ratio_lower"].item()
     drop = drop_under(lambda t: level(t, 1e-3, 1.3) - level(t, 1e-3 / least, 0), fit, heat, gmst)
     assert drop == pytest.approx(2.0, abs=0.03)
+
+
+@pytest.mark.parametrize("event", [37.0, 40.0, 1e4])
+def test_no_point_on_the_edge_of_the_region_lies_outside_an_interval(fit, event):
+    cells, found = fit.isel({"lat": 1, "lon": 2})._cells, fit.attribution(event, NOW, THEN)
+    maxima, theta = (np.tile(cells.data[name].values, (500, 1)) for name in ("maxima", "theta"))
+    terms = cells.model.basis.terms
+    region = Region.around(maxima, terms, theta, allowed_drop(np.full(500, 75), 4, 0.949))
+    directions = np.random.default_rng(0).normal(size=theta.shape) * [1, 1, 2, 2]
+    edge = find_edges(maxima, terms, theta, directions, region.top, region.floor)
+    question = Attribution(cells.laws, False, cells.model.columns_at({"gmst": np.r_[1.3, 0]}, 2))
+    with np.errstate(divide="ignore"):
+        answers = question.answers(edge, np.array(event))
+    for name, values in zip(ATTRIBUTED, answers, strict=True):
+        assert found[f"{name}_lower"][1, 2] <= values.min()
+        assert found[f"{name}_upper"][1, 2] >= values.max()
 
 
 def test_minima_mirror_maxima(fit, heat, gmst):
