@@ -125,7 +125,7 @@ def run_grid(options: Namespace, console: Console) -> None:
     console.step("Fitting")
     fit = fit_grid(field, covariates=indices, mu=mu, **given(options, _FITTING))
     with _progress(fit.status.chunks is not None):
-        fit = fit.compute().with_tail("open" if options.open_tail else "gev")
+        fit = fit.compute().with_tail(options.tail_end or "gev")
     if not (fit.status == 0).any():
         raise InputError("No cell could be fitted, so nothing was written.")
     if options.save:

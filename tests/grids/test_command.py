@@ -25,7 +25,7 @@ def test_the_file_holds_what_the_library_gives(folder, rain, gmst, capsys):
     words = (
         "grid in.nc --out out/levels.nc --index gmst=gmst.csv --scaling gmst --periods 10,100 "
         "--at gmst=0,1 --factual gmst=1 --counterfactual gmst=0 --event block=2020 --save fit.nc "
-        "--open-tail"
+        "--tail open"
     )
     assert main(words.split()) == 0
     assert "6 fitted, 6 no_data" in capsys.readouterr().out

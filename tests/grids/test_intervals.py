@@ -108,7 +108,7 @@ def test_no_point_on_the_edge_of_the_region_lies_outside_an_interval(fit, event)
     directions = np.random.default_rng(0).normal(size=theta.shape) * [1, 1, 2, 2]
     edge = find_edges(maxima, terms, theta, directions, region.top, region.floor)
     question = Attribution(cells.laws, False, cells.model.columns_at({"gmst": np.r_[1.3, 0]}, 2))
-    with np.errstate(divide="ignore"):
+    with np.errstate(all="ignore"):
         answers = question.answers(edge, np.array(event))
     for name, values in zip(ATTRIBUTED, answers, strict=True):
         assert found[f"{name}_lower"][1, 2] <= values.min()
