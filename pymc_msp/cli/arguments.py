@@ -288,7 +288,6 @@ def _add_grid(parser: argparse.ArgumentParser) -> None:
     add("--xi", type=shape, metavar="FORMULA", help="default: 1; a number such as 0.1 fixes it")
     add("--scaling", metavar="FORMULA", help="an index that scales mu and sigma alike")
     add("--borrow", type=_COUNT, metavar="N", help="take the shape from the cells within N")
-    add("--open-tail", action="store_true", help="let a bounded tail have no end, as heat needs")
     add = parser.add_argument_group("questions").add_argument
     periods = _typed("return periods above 1, like 10,50", _numbers, lambda p: min(p) > 1)
     add("--periods", type=periods, metavar="T,T", help="return periods (default: 10,50,100)")
