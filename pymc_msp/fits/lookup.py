@@ -17,7 +17,8 @@ from .fit import Fit, state_of
 def estimate_of(fit: Any, margins: bool = False, dependence: bool = False) -> Estimate:
     """The state of a converged fit that has the parts asked for."""
     if not isinstance(fit, Fit):
-        raise InputError(f"Expected a fit, as from fit_margins; got a {type(fit).__name__}.")
+        hint = " Call its own method, as in fit.return_level(100)." * hasattr(fit, "return_level")
+        raise InputError(f"Expected a fit, as from fit_margins; got a {type(fit).__name__}.{hint}")
     estimate = state_of(fit)
     estimate.require_converged()
     if margins and estimate.margins is None:
