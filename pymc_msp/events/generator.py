@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..arrays import Floats, Integers, Value
 from .conditional import VALUES_AT_ONCE, Extremes, regress
@@ -20,6 +21,12 @@ _EDGES = np.array([0, 0.5, 1, 1.5, 2, 2.75, 3.5, 4.5, 6, 8, 10.5, np.inf])
 _MASS = -np.diff(np.exp(-_EDGES))
 # A weighted sample favours a stratum by exp(_TILT × excess), which spreads it over all rarities.
 _TILT = 0.75
+#: The correlation, in normal scores, between the excess of a simulated spell and that of the row
+#: that lends it its residuals. The model says that any row would do, but rare storms are often of
+#: another kind than common ones. At 0, catchments' 50-year levels are 2 to 7% too low.
+LIKENESS = 0.85
+# Rarer spells borrow as at this excess, some 15 years, so that more than one storm lends its shape.
+_FURTHEST = 3.5
 
 
 def _excess(stratum: Integers, share: Floats | float) -> Floats:
@@ -74,6 +81,15 @@ class Generator:
         out += alpha * new
         return out
 
+    def _row_chances(self) -> Floats:
+        """(given, row, stratum): how likely each row is to lend its residuals to a stratum."""
+        beyond = np.exp(self.spells.threshold - self.extremes.x).clip(1e-9, 1 - 1e-9)
+        own = -LIKENESS * ndtri(beyond)[..., None]
+        new = -ndtri(np.exp(-np.minimum(_excess(np.arange(len(_MASS)), 0.5), _FURTHEST)))
+        closeness = np.exp((2 * new - own) * own / (2 - 2 * LIKENESS**2))
+        weights = self.extremes.weights[..., None] * closeness
+        return weights / weights.sum(1, keepdims=True)
+
     @cached_property
     def _tail_rates(self) -> Floats:
         """(given, row, stratum): how often a block has such a spell, and it is that site's."""
@@ -89,9 +105,8 @@ class Generator:
             np.exp(np.minimum(scores, 60, out=scores), out=scores)
             shares.append(1 / np.einsum("...k,...k", scores, above.astype(np.float32)))
             at += len(part.given)
-        rows = extremes.weights / extremes.weights.sum(1, keepdims=True)
         rate = self.spells.frequency.per_block * self.spells.frequency.tail_share
-        return rate * np.concatenate(shares) * rows[..., None] * _MASS
+        return rate * np.concatenate(shares) * self._row_chances() * _MASS
 
     @cached_property
     def _lesser_rates(self) -> Floats:

@@ -150,9 +150,4 @@ def events_section(
             )
             caption = f"The reduction factor of circles around gauges{study.central_words}."
             items.append([Picture(draw, caption)])
-    notes = [
-        Finding("caution", note.replace("window=3", "a window of 3 days")) for note in fit.notes
-    ]
-    return Section(
-        "Risk in one event", items, [finding, *notes], [_check(study, fit)] if checks else []
-    )
+    return Section("Risk in one event", items, [finding], [_check(study, fit)] if checks else [])
