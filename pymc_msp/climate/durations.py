@@ -1,228 +1,117 @@
-"""Intensity–duration–frequency curves: a fit for each duration, tied together by their blocks."""
+"""From records, or from a table of maxima, to a fit for each duration."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import re
+import warnings
+from collections.abc import Callable, Sequence
 from inspect import signature
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Floats, Integers, Seed
-from ..compat import Draws
-from ..data.blocks import make_blocks
-from ..data.tails import of_minima, sign_of
-from ..data.windows import DAY, HOUR, Duration, in_words, seconds_of
-from ..errors import ConvergenceError, InputError, listing, warn
-from ..estimation.estimate import Estimate
-from ..estimation.resampling import as_draws, block_noise, refit_all
-from ..fits.fit import Fit, state_of
+from ..data.blocks import make_blocks, station_columns
+from ..data.windows import Duration, in_words, seconds_of
+from ..errors import InputError, MspWarning, listing, warn
+from ..fits.fit import Fit
 from ..fits.steps import fit_margins
-from ..guards import check_size, whole
-from ..parallel import run_tasks
-from ..prediction.margins import Scenario
-from ..prediction.points import Points
-from ..risk.labels import Numbers, Sites, data_attrs
-from ..risk.levels import return_level
+from ..io.durations import DurationTable, label_of, only, read_durations
+from ..io.maxima import blocks_from_maxima
+from ..io.tables.options import Options
+from .duration_fit import DurationFit
 
-_REPLICATES_PER_TASK = 25
-_FEWER_DRAWS = "Ask for fewer draws."
+_READING = "variable", "units", "missing", "decimal", "encoding", "sheet"
+_FOR_TABLES = {*_READING, "stations", "covariates", "min_blocks", "tail", "aggregate"}
 
 
-def consistent_means(means: Floats, lengths: Floats, amounts: bool) -> Floats:
-    """Levels of the mean over durations (last axis), made to fall as the duration grows.
-
-    For `amounts`, the totals are also made to rise. The result is midway between the lowest such
-    curve above the levels and the highest below them. So it leaves a consistent curve as it is,
-    and a rarer level never comes out under a commoner one.
-    """
-    above, below = [], []
-    means = np.maximum(means, 0) if amounts else means
-    for k, length in enumerate(lengths):
-        if amounts:
-            above.append((means * np.minimum(1, lengths / length)).max(-1))
-            below.append((means * np.maximum(1, lengths / length)).min(-1))
-        else:
-            above.append(means[..., k:].max(-1))
-            below.append(means[..., : k + 1].min(-1))
-    return (np.stack(above, -1) + np.stack(below, -1)) / 2
-
-
-@dataclass(frozen=True, repr=False)
-class DurationFit:
-    """The result of `fit_durations`.
-
-    Attributes
-    ----------
-    fits : dict
-        An ordinary `Fit` for each duration, shortest first, under the name that it was given.
-        Each can be checked, sampled and saved; ``DurationFit({3: msp.load(path), ...})`` joins
-        them again.
-    """
-
-    fits: Mapping[Duration, Fit]
-
-    def __post_init__(self) -> None:
-        ordered = dict(sorted(self.fits.items(), key=lambda item: seconds_of(item[0])))
-        for duration, fit in ordered.items():
-            if fit.blocks.attrs.get("duration") != in_words(seconds_of(duration)):
-                raise InputError(
-                    f"The fit under {duration!r} is not of blocks made with that duration=."
-                )
-        kinds = {(f.blocks.attrs["aggregate"], f.blocks.attrs["tail"]) for f in ordered.values()}
-        if len(kinds) != 1:
-            raise InputError("Give one fit or more, all with the same aggregate and tail.")
-        object.__setattr__(self, "fits", ordered)
-
-    def __repr__(self) -> str:
-        durations = listing((fit.blocks.attrs["duration"] for fit in self.fits.values()), 20)
-        return f"DurationFit of {len(self._sites)} sites over {durations}"
-
-    @property
-    def _sites(self) -> list[str]:
-        first, *others = (fit.blocks.get_index("site") for fit in self.fits.values())
-        return [site for site in first if all(site in index for index in others)]
-
-    def _stacked(self) -> tuple[int, list[tuple[Duration, Estimate, Integers]]]:
-        """The number of blocks in any fit, and each estimate with its blocks' places among them."""
-        labels = {duration: fit.blocks.get_index("block") for duration, fit in self.fits.items()}
-        every = pd.Index(np.unique(np.concatenate(list(labels.values()))))
-        for fit in self.fits.values():
-            state_of(fit).require_converged(errors=True)
-        return len(every), [
-            (d, state_of(fit), every.get_indexer(labels[d])) for d, fit in self.fits.items()
-        ]
-
-    def with_correction(self, correction: str = "mancl-derouen") -> "DurationFit":
-        """`Fit.with_correction` for every duration."""
-        return DurationFit({d: fit.with_correction(correction) for d, fit in self.fits.items()})
-
-    def normal_draws(self, n: int = 4000, random_seed: Seed = None) -> dict[Duration, Draws]:
-        """Joint draws from the normal limit. A block moves all durations at once, as it did."""
-        (blocks, parts), n = self._stacked(), whole("n", n)
-        check_size(n, blocks + sum(len(e.theta) for _, e, _ in parts), advice=_FEWER_DRAWS)
-        noise = block_noise(n, blocks, min(e.freedom for _, e, _ in parts), random_seed)
-        return {
-            duration: as_draws(
-                e, e.natural(e.reported + noise[:, rows] @ e.influence), method="normal"
-            )
-            for duration, e, rows in parts
-        }
-
-    def bootstrap(
-        self,
-        n: int = 1000,
-        random_seed: Seed = None,
-        *,
-        n_jobs: int | None = None,
-        progressbar: bool = True,
-    ) -> dict[Duration, Draws]:
-        """As `Fit.bootstrap`, with the same resampled blocks for every duration."""
-        (blocks, parts), n = self._stacked(), whole("n", n)
-        check_size(n, blocks + sum(len(e.theta) for _, e, _ in parts), advice=_FEWER_DRAWS)
-        counts = np.random.default_rng(random_seed).multinomial(blocks, [1 / blocks] * blocks, n)
-        refits = []
-        for _, estimate, rows in parts:
-            batches = np.array_split(counts[:, rows], -(-n // _REPLICATES_PER_TASK))
-            tasks = [(estimate.for_workers(), batch) for batch in batches]
-            done = run_tasks(refit_all, tasks, "Bootstrap", n_jobs, progressbar)
-            refits.append([refit for batch in done for refit in batch])
-        kept = np.all([[refit.converged.all() for refit in row] for row in refits], axis=0)
-        if not kept.any():
-            raise ConvergenceError("No replicate converged for all durations. Simplify the model.")
-        if not kept.all():
-            warn(f"{np.sum(~kept)} of {n} replicates failed for some duration and are left out.")
-        return {
-            duration: as_draws(
-                estimate, np.array([r.values for r in row])[kept], method="bootstrap"
-            )
-            for (duration, estimate, _), row in zip(parts, refits, strict=True)
-        }
-
-    def return_level(
-        self,
-        period: Numbers,
-        at: Scenario | None = None,
-        draws: Mapping[Duration, Draws] | None = None,
-        *,
-        sites: Sites = None,
-        points: Points | None = None,
-        random_seed: Seed = None,
-    ) -> xr.Dataset:
-        """Return levels over durations, as curves that never cross.
-
-        Parameters
-        ----------
-        period, at, sites, points, random_seed
-            As for `return_level`. The default sites are those in every duration's fit.
-        draws : dict, optional
-            From `normal_draws` or `bootstrap`; or for each duration, the draws of its own fit.
-
-        Returns
-        -------
-        Dataset
-            `intensity`, which falls with `duration` (for minima it rises), and for totals `depth`.
-            The attribute `largest_adjustment` is the most that any level was moved to that end,
-            as a share of itself.
-        """
-        if draws is not None and not (isinstance(draws, dict) and set(self.fits) <= set(draws)):
-            raise InputError(
-                f"draws must be a dict with draws for each of {listing(self.fits)}, as from this "
-                "object's normal_draws or bootstrap."
-            )
-        sites = self._sites if sites is None and points is None else sites
-        # One stream for all, so that a point keeps its place among the stations at each duration.
-        seed = int(np.random.default_rng(random_seed).integers(2**63))
-        options: dict[str, Any] = {"sites": sites, "points": points, "random_seed": seed}
-        each = [
-            return_level(fit, period, at, draws[duration] if draws else None, **options)
-            for duration, fit in self.fits.items()
-        ]
-        if len({levels.shape for levels in each}) > 1:
-            raise InputError("Each duration needs the same numbers of chains and of draws.")
-        return self._curves(each)
-
-    def _curves(self, each: list[xr.DataArray]) -> xr.Dataset:
-        first = next(iter(self.fits.values()))
-        seconds = np.array([seconds_of(duration) for duration in self.fits])
-        unit, name, per = (HOUR, "hours", "h") if (seconds % DAY).any() else (DAY, "days", "day")
-        lengths, sign, attrs = seconds / unit, sign_of(first.blocks), data_attrs(first)
-        totals = first.blocks.attrs["aggregate"] == "sum"
-        amounts = not of_minima(first.blocks) and not any(
-            (fit.blocks["daily"] < 0).any() for fit in self.fits.values()
+def _checked(durations: Any) -> list[Duration]:
+    if isinstance(durations, str) or not np.iterable(durations) or not len(list(durations)):
+        raise InputError(
+            f"durations must be a list, like [1, 3] or ['1h', '6h']; got {durations!r}."
         )
-        fitted = np.stack(each, -1) / (lengths if totals else 1)
-        means = sign * consistent_means(sign * fitted, lengths, amounts)
-        moved = np.abs(means - fitted) / np.where(fitted == 0, np.inf, np.abs(fitted))
-        dims, units = (*each[0].dims, "duration"), attrs["units"]
-        rate = f"{units or 1}/{per}" if totals else units
-        curves = {"depth": (dims, means * lengths, {"units": units})} if totals else {}
-        curves["intensity"] = dims, means, {"units": rate}
-        coords = {**each[0].coords, "duration": ("duration", lengths, {"units": name})}
-        largest = float(np.fmax.reduce(moved, axis=None))
-        return xr.Dataset(curves, coords, attrs | {"largest_adjustment": largest})
+    lengths = pd.Index([seconds_of(duration) for duration in durations])
+    if lengths.has_duplicates:
+        raise InputError(
+            f"Give each duration once; {in_words(lengths[lengths.duplicated()][0])} is repeated."
+        )
+    return list(durations)
+
+
+def _blocks_of(table: DurationTable, source: Any, **options: Any) -> xr.Dataset:
+    """The blocks of a table that has one duration. Its codes have been screened already."""
+    rows = table.rows.drop(columns="seconds")
+    blocks = blocks_from_maxima(rows, units=table.units or None, missing=[], **options)
+    if isinstance(source, xr.DataArray) and "site" in source.dims:
+        own = source.assign_coords(site=source["site"].astype(str)).sel(site=blocks["site"].values)
+        columns = station_columns(own, np.ones(own.sizes["site"], bool))
+        blocks = blocks.assign_coords({n: v for n, v in columns.items() if n not in blocks.coords})
+    duration = in_words(int(table.rows["seconds"].iloc[0]))
+    return blocks.assign_attrs(duration=duration, aggregate=table.aggregate)
+
+
+def _fit_each(durations: list[Duration], fit: Callable[[Duration], Fit]) -> DurationFit:
+    """Errors and warnings name their duration, and each kind of warning is given once."""
+    fits, kinds = {}, dict[str, dict[str, str]]()
+    # The longest is the likeliest to be refused, so it goes before any time is spent.
+    for duration in sorted(durations, key=seconds_of, reverse=True):
+        words = in_words(seconds_of(duration))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", MspWarning)
+            try:
+                fits[duration] = fit(duration)
+            except InputError as error:
+                raise InputError(f"For {words}: {error}") from None
+        for one in caught:
+            if issubclass(one.category, MspWarning):
+                kinds.setdefault(_kind(str(one.message)), {})[words] = str(one.message)
+            else:
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    for found in kinds.values():
+        (words, message), *others = found.items()
+        alike = f" Likewise for {listing((w for w, _ in others), 20)}." if others else ""
+        if len(set(found.values())) > 1:
+            alike += " Each of .fits has its own notes, and describe_data its dropped sites."
+        warn(f"For {words}: {message}{alike}")
+    return DurationFit(fits)
+
+
+def _kind(message: str) -> str:
+    """A warning's first plain words, which leave out its sites and numbers."""
+    return " ".join(re.findall(r"\b[a-z]{3,}\b", message)[:4])
 
 
 def fit_durations(
-    records: xr.DataArray,
-    durations: Sequence[Duration],
+    records: xr.DataArray | pd.DataFrame | str | PathLike[str],
+    durations: Sequence[Duration] | None = None,
     season: str | Sequence[int] | None = None,
     **options: Any,
 ) -> DurationFit:
-    """Fit the margins of running totals over several durations, for IDF curves.
+    """Fit the margins of totals over several durations, for IDF curves.
 
     Parameters
     ----------
-    records : DataArray
-        Daily or finer, as for `make_blocks`.
-    durations : list
-        Numbers of days, or spans such as ``"6h"``.
+    records : DataArray, DataFrame or path
+        Daily or finer records, as for `make_blocks`. Or a table of each year's maxima, with the
+        columns station, year, duration and value; or station, year and one for each duration,
+        such as ``10min`` and ``6h``; or a DataArray over block, site and duration. Durations have
+        their unit in the cell, or in the column's name, as ``duration_h`` does. Values are depths
+        or intensities, as their column's name (``intensity_mm_h``) or `units` says.
+    durations : list, optional
+        Numbers of days, or spans such as ``"6h"``. For a table, the default is all that it has.
     season : optional
         As for `make_blocks`.
     **options
-        Any other arguments of `make_blocks` and of `fit_margins`. `threshold` is "auto" unless
-        given.
+        Any other arguments of `fit_margins`, and of `make_blocks` or, for a table, of
+        `blocks_from_maxima`, such as `stations` and `min_blocks`. For records, `threshold` is
+        "auto" unless given. For a table, `xi` is "1" unless given: one shape for each duration.
+        A table of means of something other than rain takes ``aggregate="mean"``.
+
+    Returns
+    -------
+    DurationFit
+        With a fit for each duration in `fits`, and the curves from `return_level`. A table's rain
+        is fitted as depths in mm.
 
     Examples
     --------
@@ -233,28 +122,33 @@ def fit_durations(
     >>> curves["depth"].dims
     ('chain', 'draw', 'period', 'site', 'duration')
     """
-    if isinstance(durations, str) or not np.iterable(durations) or not len(durations):
-        raise InputError(
-            f"durations must be a list, like [1, 3] or ['1h', '6h']; got {durations!r}."
-        )
-    lengths = pd.Index([seconds_of(duration) for duration in durations])
-    if lengths.has_duplicates:
-        raise InputError(
-            f"Give each duration once; {in_words(lengths[lengths.duplicated()][0])} is repeated."
-        )
-    for_blocks = set(signature(make_blocks).parameters) - {"daily", "duration"}
-    for_fits = set(signature(fit_margins).parameters) - {"blocks"}
-    if unknown := sorted(set(options) - for_blocks - for_fits):
+    tabled = isinstance(records, pd.DataFrame | str | PathLike) or (
+        isinstance(records, xr.DataArray) and "duration" in records.dims
+    )
+    cutting = set(signature(make_blocks).parameters) - {"daily", "duration"}
+    cutting = _FOR_TABLES if tabled else cutting
+    modelling = set(signature(fit_margins).parameters) - {"blocks"}
+    if unknown := sorted(set(options) - cutting - modelling):
         raise InputError(
             f"fit_durations has no option {listing(unknown)}. It takes "
-            f"{listing(sorted(for_blocks | for_fits), 30)}."
+            f"{listing(sorted(cutting | modelling), 30)}."
         )
-    cutting = {name: value for name, value in options.items() if name in for_blocks}
-    model = {name: value for name, value in options.items() if name in for_fits}
-    model.setdefault("threshold", "auto")
-    fits = {}
-    # The longest is the likeliest to be refused, so it goes before any time is spent.
-    for duration in sorted(durations, key=seconds_of, reverse=True):
-        blocks = make_blocks(records, season, duration=duration, **cutting)
-        fits[duration] = fit_margins(blocks, **model)
-    return DurationFit(fits)
+    model = {name: options.pop(name) for name in modelling & set(options)}
+    if not tabled:
+        daily: Any = records
+        model.setdefault("threshold", "auto")
+        return _fit_each(
+            _checked(durations),
+            lambda d: fit_margins(make_blocks(daily, season, duration=d, **options), **model),
+        )
+    reading = Options(**{name: options.pop(name) for name in _READING if name in options})
+    table = read_durations(records, reading, options.pop("aggregate", None))
+    if durations is None:
+        durations = [label_of(seconds) for seconds in np.unique(table.rows["seconds"])]
+    parts = {duration: only(table, duration) for duration in _checked(durations)}
+    # Short records cannot show each site's own shape, and their curves would cross.
+    model.setdefault("xi", "1")
+    options |= {"season": season, "encoding": reading.encoding}
+    return _fit_each(
+        list(parts), lambda d: fit_margins(_blocks_of(parts[d], records, **options), **model)
+    )

@@ -1,6 +1,7 @@
 """From a table of gauges to the distances along their river."""
 
 from os import PathLike
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from .tables.names import bare_id, find_roles, key
 from .tables.options import Options
 from .tables.table import read_table
 
-Stations = str | PathLike[str] | pd.DataFrame | Sites
+Stations: TypeAlias = str | PathLike[str] | pd.DataFrame | Sites
 _IDS = Wanted("a column of ids, such as 'station'", lambda row: find_roles(row).get("site"), True)
 
 

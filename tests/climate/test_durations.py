@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import arrays
 
 import pymc_msp as msp
 from benchmarks.questions import showers
-from pymc_msp.climate.durations import consistent_means
+from pymc_msp.climate.duration_fit import consistent_means
 
 LENGTHS = np.array([1.0, 2, 3, 6, 24])
 positive = arrays(float, 5, elements=st.floats(0, 100))

@@ -1,0 +1,41 @@
+"""Open any kind of saved fit."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from .climate import duration_fit
+from .events import storage as event_storage
+from .events.fit import EventFit
+from .fits import storage
+from .fits.fit import Fit
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Open a file that a fit's `save` wrote. The fit can do all that the original could.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. Nothing in it is ever run or imported.
+
+    Returns
+    -------
+    Fit, EventFit or DurationFit
+        Whichever was saved.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, pymc_msp as msp
+    >>> path = pathlib.Path(tempfile.mkdtemp()) / "fit.nc"
+    >>> msp.fit_margins(msp.demo_blocks()).save(path)
+    >>> msp.load(path).converged
+    True
+    """
+    path = Path(path).expanduser()
+    if event_storage.holds_events(path):
+        return EventFit(event_storage.load(path))
+    with storage.opened(path) as tree:
+        if tree.attrs.get("format") == duration_fit.FORMAT:
+            return duration_fit.durations_in(tree, path)
+        return Fit(storage.estimate_in(tree, path))
