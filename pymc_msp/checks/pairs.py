@@ -9,16 +9,25 @@ import xarray as xr
 from scipy.stats import rankdata
 
 from ..arrays import Flags, Floats, Integers
+from ..compat import Draws
 from ..errors import InputError, warn
 from ..estimation.estimate import Estimate
-from ..estimation.structure import madogram_coefficient
 from ..families.summaries import half_gap
 from ..fits.fit import Fit
-from ..fits.lookup import estimate_of, site_indices
+from ..fits.lookup import estimate_of, parameter_values, site_indices
 from ..guards import whole
 from ..models.dependence import central_differences
-from ..spatial.metrics import Distance, Metric, distances_between, lags_between, metric_for
+from ..spatial.metrics import (
+    Distance,
+    Metric,
+    connections,
+    distances_between,
+    lags_between,
+    metric_for,
+)
+from .residuals import log_frechet
 
+_AT_A_BOUND = 60.0
 _MOST_SITES, _MOST_BINS, _FEWEST_SHARED_BLOCKS, _PAIRS_PER_BIN = 3000, 200, 5, 10
 
 
@@ -30,6 +39,11 @@ class _Estimator(NamedTuple):
     theta: Callable[[Any], Any]
     theta_slope: Callable[[Any], Any]
     nu: Callable[[Any], Any]
+
+
+def madogram_coefficient(nu: Floats) -> Floats:
+    """The extremal coefficient of a pair whose F-madogram is ν."""
+    return (1 + 2 * nu) / (1 - 2 * nu)
 
 
 # The F-madogram's scale is uniform. With its end-point correction, CFG's is log z itself.
@@ -44,6 +58,19 @@ _ESTIMATORS = {
     "madogram": _MADOGRAM,
     "cfg": _Estimator(lambda x: x, np.ones_like, np.exp, np.exp, np.log),
 }
+
+
+def judged(fit: Fit, draws: Draws | None) -> tuple[Floats, Floats]:
+    """The maxima's log z, and the dependence parameters η: the fit's, or the draws' medians."""
+    estimate = estimate_of(fit)
+    x, model = log_frechet(fit, draws), estimate.dependence
+    if model is None or not model.kinds:
+        return x, np.zeros(0)
+    values = parameter_values(fit, draws, dependence=True)
+    with np.errstate(divide="ignore"):
+        eta = model.unconstrained({name: values[name].values.ravel() for name in model.kinds})
+    # A bootstrap may hold most of its draws at a bound, which is infinite on this scale.
+    return x, np.clip(np.nanmedian(eta, axis=0), -_AT_A_BOUND, _AT_A_BOUND)
 
 
 def _margins(x: np.ndarray, ranks: bool) -> np.ndarray:
@@ -77,6 +104,18 @@ def distance_bins(distance: np.ndarray, bins: int | None) -> np.ndarray:
         raise InputError(f"bins can be at most {_MOST_BINS}; got {bins}.")
     rank = rankdata(np.round(distance / (distance.max() or 1), 9), "min") - 1
     return np.unique(rank * count // len(distance), return_inverse=True)[1]
+
+
+def _river_bins(distance: Floats, connected: Flags, bins: int | None) -> Integers:
+    """The bins of the connected pairs, then those of the others. Each kind has half of them."""
+    label, start = np.zeros(len(distance), int), 0
+    for kind in (connected, ~connected):
+        if kind.any():
+            usual = int(np.clip(kind.sum() // _PAIRS_PER_BIN, 1, 10))
+            count = usual if bins is None else -(-whole("bins", bins) // 2)
+            label[kind] = start + distance_bins(distance[kind], count)
+            start = label.max() + 1
+    return label
 
 
 def sharing_pairs(seen: Flags) -> tuple[Integers, Integers, Floats]:
@@ -134,6 +173,7 @@ def _through_margins(estimate: Estimate, chosen: np.ndarray, by_x: np.ndarray) -
 def extremal_coefficients(
     fit: Fit,
     *,
+    draws: Draws | None = None,
     method: str = "madogram",
     ranks: bool = False,
     bins: int | None = None,
@@ -148,6 +188,8 @@ def extremal_coefficients(
     ----------
     fit : Fit
         One from `fit_margins` serves to explore, before a family is chosen.
+    draws : optional
+        Of this fit. Its margins and dependence are then taken at their medians.
     method : {"madogram", "cfg"}
         The F-madogram (Cooley, Naveau and Poncet 2006), or the estimator of Capéraà, Fougères and
         Genest (1997) with its end-point correction.
@@ -157,8 +199,10 @@ def extremal_coefficients(
     bins : int, optional
         The number of distance classes, of about equal counts. The default is at most 20.
     sites : list of str, optional
-    distance : {None, "km", "degrees"}
-        As for `fit_dependence`. The default is the fit's own.
+        The sites whose pairs are taken, at most 3,000; all by default.
+    distance : optional
+        As for `fit_dependence`. The default is the fit's own. With `river_distance`, pairs that
+        the flow connects and other pairs each have their own classes.
 
     Returns
     -------
@@ -167,7 +211,8 @@ def extremal_coefficients(
         `blocks`, `estimate` and, with dependence, `fitted`. Along `bin`: `bin_distance`,
         `bin_pairs`, `bin_estimate`, `bin_se` and, with dependence, `bin_fitted` and `bin_z`, the
         difference of the two over its own error. Errors take blocks as the replicates, and allow
-        for the margins having been estimated.
+        for the margins having been estimated. On a river, `connected` and `bin_connected` say
+        whether the water of one gauge passes the other.
 
     Examples
     --------
@@ -182,14 +227,18 @@ def extremal_coefficients(
     if len(chosen) > _MOST_SITES:
         raise InputError(f"This takes at most {_MOST_SITES:,} sites. Choose some with sites=.")
     rule = _ESTIMATORS[method]
-    x = _margins(estimate.log_frechet(keep_outside=True)[:, chosen], ranks)
+    x, eta = judged(fit, draws)
+    x = _margins(x[:, chosen], ranks)
     model = estimate.dependence
     i, j, blocks = sharing_pairs(np.isfinite(x))
     metric = model.metric if model and distance is None else metric_for(fit.blocks, distance)
     xy, places = metric.project(fit.blocks)[chosen], metric.located(fit.blocks, set())[chosen]
     east, north = (xy[j] - xy[i]).T
     length = distances_between(places[i], places[j])
-    label = distance_bins(length, bins)
+    connected = connections(places[i], places[j])
+    label = (
+        distance_bins(length, bins) if connected is None else _river_bins(length, connected, bins)
+    )
 
     with np.errstate(over="ignore"):
         values, factor = _stretched(rule.scale(x), rule.nu(2)) if ranks else (rule.scale(x), 1)
@@ -211,6 +260,8 @@ def extremal_coefficients(
     pairs["direction"] = np.degrees(np.arctan2(north, east)) % 180
     pairs |= {"blocks": blocks.astype(int), "estimate": rule.theta(total / blocks)}
     binned = {"distance": by_bin(length), "pairs": np.bincount(label), "estimate": rule.theta(nu)}
+    if connected is not None:
+        pairs["connected"], binned["connected"] = connected, by_bin(connected) > 0.5
     binned["se"] = np.linalg.norm(influence, axis=0)
     if model:
         lags = lags_between(model.positions[chosen[i]], model.positions[chosen[j]])
@@ -225,9 +276,7 @@ def extremal_coefficients(
         def fitted_bins(eta: np.ndarray) -> np.ndarray:
             return rule.theta(by_bin(rule.nu(fitted(eta))))
 
-        numbers = estimate.family.numbers()
-        reported = model.unconstrained({name: numbers[name] for name in model.kinds})
-        pairs["fitted"], binned["fitted"] = fitted(reported), fitted_bins(reported)
+        pairs["fitted"], binned["fitted"] = fitted(eta), fitted_bins(eta)
         slopes = np.reshape(central_differences(fitted_bins, estimate.eta), (-1, len(nu)))
         influence -= estimate.influence[:, estimate.split :] @ slopes
         binned["z"] = (binned["estimate"] - binned["fitted"]) / np.linalg.norm(influence, axis=0)

@@ -9,15 +9,18 @@ from scipy.ndimage import convolve1d
 from scipy.stats import rankdata
 
 from ..arrays import Flags, Floats, Integers
+from ..compat import Draws
 from ..errors import InputError
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import named_indices
 from ..guards import whole
+from ..likelihoods.marginal import log_frechet_of
 from ..risk.labels import as_periods
 from ..spatial.metrics import Distance, distances_between, metric_for
 from .inputs import daily_blocks
 from .pairs import distance_bins, distance_units, sharing_pairs
 from .ratios import ratio_over_blocks
+from .residuals import log_frechet
 
 _MOST_SITES = 3000
 
@@ -34,6 +37,7 @@ def maxima_timing(
     blocks: xr.Dataset | Fit,
     days: int = 2,
     *,
+    draws: Draws | None = None,
     period: float = 10,
     bins: int | None = None,
     sites: Sequence[str] | None = None,
@@ -50,6 +54,8 @@ def maxima_timing(
         With daily records.
     days : int
         The most days between two maxima that count as together; 0 is the same day.
+    draws : optional
+        Of the fit. Their median return levels then say which maxima are rare, in place of ranks.
     period : float
         Maxima are rare if both passed their own levels for this period, by rank.
     bins, sites, distance
@@ -82,6 +88,10 @@ def maxima_timing(
     day, dated = np.nan_to_num(daily, nan=-np.inf).argmax(2), maxima > np.fmin.reduce(daily, 2)
     ranks = rankdata(maxima, axis=0, nan_policy="omit")
     rare = dated & (ranks > (1 - 1 / float(rarity)) * (np.isfinite(maxima).sum(0) + 1) + 1e-9)
+    if draws is not None:
+        if not isinstance(blocks, Fit):
+            raise InputError("draws= needs the fit that they came from, in place of its blocks.")
+        rare = dated & (log_frechet(blocks, draws)[:, chosen] > log_frechet_of(1 / rarity))
     metric = model.metric if model and distance is None else metric_for(data, distance)
     places, (i, j, _) = metric.located(data, set())[chosen], sharing_pairs(dated)
     length = distances_between(places[i], places[j])

@@ -7,7 +7,8 @@ from ..arrays import Floats
 from ..errors import InputError
 
 _ROUNDING = 1e-7
-# A variance that is this much too large moves no extremal coefficient by 0.02, and few by 0.001.
+# The most that a pair's variogram may be raised to make it valid, as a share of itself plus one.
+# Great circles within a region need less, and it moves no extremal coefficient by 0.02.
 _HARMLESS = 1e-3
 _ROWS_AT_ONCE = 500
 
@@ -22,6 +23,10 @@ def _misses(factor: Floats, covariance: Floats, rest: np.ndarray) -> bool:
     )
 
 
+def _variogram(covariance: Floats) -> Floats:
+    return covariance.diagonal() + covariance.diagonal()[:, None] - 2 * covariance
+
+
 def gaussian_factor(covariance: Floats) -> Floats:
     """F (site, rank) with FFᵀ the covariance, which may be singular, as Smith's always is."""
     if np.isfinite(covariance).all():
@@ -31,7 +36,8 @@ def gaussian_factor(covariance: Floats) -> Floats:
         if not _misses(factor, covariance, order[rank:] - 1):
             return factor
         sizes, axes = np.linalg.eigh(covariance)
-        if (axes**2 @ np.maximum(-sizes, 0)).max() <= _HARMLESS:
+        added = (axes * np.maximum(-sizes, 0)) @ axes.T
+        if (_variogram(added) <= _HARMLESS * (1 + _variogram(covariance))).all():
             return axes[:, sizes > 0] * np.sqrt(sizes[sizes > 0])
     raise InputError(
         "This family gives no valid process at these sites: its variogram or correlation is not "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from .distances import Plane, Sites
 from .matrix import Entries, Matrix
 
@@ -32,6 +32,13 @@ def distances_between(first: Positions, second: Positions) -> Floats:
     """The metric's own distances, before any geometry stretches them."""
     lags = lags_between(first, second)
     return np.hypot(lags[..., 0], lags[..., 1])
+
+
+def connections(first: Positions, second: Positions) -> Flags | None:
+    """Whether the flow connects each pair; None unless the places lie on a river."""
+    if isinstance(first, Entries) and isinstance(second, Entries) and first.matrix.catchments:
+        return first.matrix.catchments.connected[first.rows, second.rows]
+    return None
 
 
 class Metric(Protocol):

@@ -122,3 +122,56 @@ def test_timing_of_independent_days_is_chance_or_concurrence(demo_fit):
     one_storm = msp.concurrence_probability(demo_fit, "SIM01").sel(site="SIM02").item()
     assert abs(found["together"] - (one_storm + (1 - one_storm) / 121)) < 4 * found["se"]
     assert found["by_chance"].item() == pytest.approx(1 / 121, rel=0.1)
+
+
+def test_coefficients_are_the_rank_madogram_and_the_models():
+    z = frechet(BROWN, 200)
+    found = msp.checks.joint_exceedances(
+        msp.fit_dependence(z, BROWN), closest=1, n=39, random_seed=1
+    )
+    i, j = np.triu_indices(16, 1)
+    distance = np.hypot(*(XY[i] - XY[j]).T)
+    ranks = stats.rankdata(z[:, [i[distance.argmin()], j[distance.argmin()]]], axis=0) / 201
+    nu = np.abs(np.diff(ranks)).mean() / 2
+    assert found["coefficient_observed"][0] == pytest.approx((1 + 2 * nu) / (1 - 2 * nu))
+    true = BROWN.extremal_coefficient(found["bin_distance"].values)
+    np.testing.assert_allclose(found["coefficient_expected"], true, atol=0.02)
+
+
+def test_records_that_share_their_blocks_scatter_as_new_ones_do(monkeypatch):
+    fit = msp.fit_dependence(frechet(BROWN, 30), BROWN)
+
+    def width():
+        found = msp.checks.joint_exceedances(fit, 5, n=499, random_seed=1)
+        return (found["coefficient_upper"] - found["coefficient_lower"]).mean().item()
+
+    dealt = width()
+    monkeypatch.setattr("pymc_msp.checks.joint_tally._NEW_RECORDS", 499)
+    assert dealt == pytest.approx(width(), rel=0.1)
+
+
+def test_draws_are_judged_in_place_of_the_estimate(demo_fit):
+    sound = demo_fit.normal_draws(200, random_seed=1).posterior
+    sound = sound.to_dataset() if isinstance(sound, xr.DataTree) else sound
+    wrong = sound.assign(range=sound["range"] / 5)
+    one, two = (
+        msp.checks.joint_exceedances(demo_fit, draws=d, n=39, random_seed=1) for d in (sound, wrong)
+    )
+    assert not one["rejected"] and two["rejected"] and "understates" in two.attrs["verdict"]
+    found = msp.checks.extremal_coefficients(demo_fit, draws=wrong)
+    family = msp.GeometricGaussian(range=wrong["range"].median().item(), variance=9)
+    true = family.extremal_coefficient(found["distance"].values)
+    np.testing.assert_allclose(found["fitted"], true, rtol=1e-4)
+    lower = sound.assign(mu_Intercept=sound["mu_Intercept"] - 1e3)
+    timing = msp.checks.maxima_timing(demo_fit, draws=lower)
+    np.testing.assert_allclose(timing["together_when_rare"], timing["together"])
+
+
+def test_a_large_network_is_judged_by_clusters_from_all_over_it(monkeypatch):
+    monkeypatch.setattr("pymc_msp.checks.joint._CLUSTERS", 4)
+    xy = np.stack(np.divmod(np.arange(100.0), 10), -1)
+    coords = {"x": ("site", xy[:, 0]), "y": ("site", xy[:, 1])}
+    z = xr.DataArray(BROWN.simulate(xy, 20, 1), coords, ("block", "site"))
+    found = msp.checks.joint_exceedances(msp.fit_dependence(z, BROWN), 5, closest=10, n=39)
+    assert found["bin_pairs"].sum() == 190 and "20 of the 100 sites" in found.attrs["verdict"]
+    assert found["bin_farthest"][[0, -1]].values == pytest.approx([1, 9 * np.sqrt(2)])
