@@ -4,7 +4,7 @@ from .checks.validation import validate as validate
 from .climate.attribution import attribution as attribution
 from .climate.design_life import design_level as design_level
 from .climate.design_life import design_probability as design_probability
-from .climate.durations import DurationFit as DurationFit
+from .climate.duration_fit import DurationFit as DurationFit
 from .climate.durations import fit_durations as fit_durations
 from .climate.evaluation import evaluate_model as evaluate_model
 from .climate.regional import regional_mean as regional_mean
@@ -22,7 +22,6 @@ from .errors import MspWarning as MspWarning
 from .events.areal import areal_level as areal_level
 from .events.fit import EventFit as EventFit
 from .events.fit import fit_events as fit_events
-from .events.fit import load as load
 from .families import BrownResnick as BrownResnick
 from .families import ExtremalT as ExtremalT
 from .families import Family as Family
@@ -50,6 +49,7 @@ from .io.history import read_history as read_history
 from .io.indices import read_index as read_index
 from .io.maxima import blocks_from_maxima as blocks_from_maxima
 from .io.rivers import river_distance as river_distance
+from .loading import load as load
 from .models.expressions import pairwise_loglik as pairwise_loglik
 from .models.expressions import point_process_loglik as point_process_loglik
 from .prediction.margins import predict_margins as predict_margins

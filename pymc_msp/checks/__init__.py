@@ -3,6 +3,7 @@
 from .clusters import decluster, extremal_index
 from .events import events
 from .groups import group_maxima
+from .homogeneity import homogeneity
 from .joint import joint_exceedances
 from .margins import exceedance_counts, ks_test
 from .pairs import extremal_coefficients
@@ -19,6 +20,7 @@ __all__ = [
     "extremal_coefficients",
     "extremal_index",
     "group_maxima",
+    "homogeneity",
     "joint_exceedances",
     "ks_test",
     "maxima_timing",

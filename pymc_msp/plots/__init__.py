@@ -4,6 +4,7 @@ from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_t
 from .climate import attribution, design_curve, duration_curves
 from .events import areal_reduction, events, largest_events
 from .grids import grid_map
+from .homogeneity import l_moments
 from .joint import concurrence_map, joint_exceedances, maxima_timing, sites_per_season
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
@@ -28,6 +29,7 @@ __all__ = [
     "group_maxima",
     "joint_exceedances",
     "ks_test",
+    "l_moments",
     "largest_events",
     "maxima_timing",
     "mean_excess",
