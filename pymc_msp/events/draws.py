@@ -11,8 +11,8 @@ from scipy.special import log_ndtr
 
 from ..arrays import Floats
 from ..compat import Draws, pack_draws, unpack_draws
-from ..errors import InputError
-from ..fits.fit import state_of
+from ..errors import InputError, quietly
+from ..fits.fit import Fit, state_of
 from ..fits.lookup import parameter_values, posterior_of
 from ..guards import check_size
 from ..risk.labels import DRAW_DIMS
@@ -24,6 +24,7 @@ from .state import EventState
 WEIGHT, _MARK = "block_weight", "fitted_events"
 # The directions of the margins' error that many sites share. Later ones are single sites' noise.
 _DIRECTIONS = 10
+_FOR_THE_SPREAD = 2000
 
 
 def _errors(state: EventState, draws: Draws) -> tuple[Floats, Floats]:
@@ -63,6 +64,23 @@ def block_weights(state: EventState, draws: Draws, rng: np.random.Generator) -> 
     return weights / weights.mean(1, keepdims=True)
 
 
+def widened(replicates: Draws, fit: Fit, seed: int) -> xr.Dataset:
+    """A bootstrap of the margins, centred and spread like `fit`'s normal draws.
+
+    No resample holds a greater storm than the record does, so as it stands a bootstrap is too
+    narrow, and its misses are on the unsafe side.
+    """
+    posterior = posterior_of(replicates)
+    with quietly():
+        like = posterior_of(fit.normal_draws(_FOR_THE_SPREAD, seed))
+    for name in state_of(fit).positions():
+        own, wanted = posterior[name], like[name].std(DRAW_DIMS)
+        factor = (wanted / own.std(DRAW_DIMS)).where(own.std(DRAW_DIMS) > 0, 1).clip(1)
+        moved = (own - own.mean(DRAW_DIMS)) * factor + fit.params[name].variable
+        posterior = posterior.assign({name: moved})
+    return posterior
+
+
 def dependence_under(state: EventState, weights: Floats) -> dict[str, Floats]:
     """For each row of `weights`: α and β of each site's partner given that site, and δ."""
     given = state.extremes.given
@@ -77,7 +95,7 @@ def dependence_under(state: EventState, weights: Floats) -> dict[str, Floats]:
 def with_dependence(state: EventState, own: dict[str, Draws], rng: np.random.Generator) -> Draws:
     """One container from each variable's draws. A lone variable's keeps all its groups."""
     network = state.network
-    groups = {} if network.named else unpack_draws(own[""])
+    groups = {} if network.named or isinstance(own[""], xr.Dataset) else unpack_draws(own[""])
     posterior = network.joined({name: posterior_of(draws) for name, draws in own.items()})
     weights, shape = block_weights(state, posterior, rng), draw_count(posterior)
     found = dependence_under(state, weights)

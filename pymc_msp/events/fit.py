@@ -24,7 +24,7 @@ from ..risk.labels import Sites, checked_count
 from ..risk.places import places_of
 from ..risk.simulation import simulate_other
 from . import catalogue, display, storage
-from .draws import with_dependence
+from .draws import widened, with_dependence
 from .model import working_model
 from .network import Network
 from .places import EventPlaces
@@ -110,15 +110,17 @@ class EventFit:
         """
         return display.summary_table(self._state, level)
 
-    def _drawn(self, draw: Callable[[str, Fit, int], Draws], random_seed: Seed) -> Draws:
+    def _drawn(self, draw: Callable[[str, int], Draws], random_seed: Seed) -> Draws:
         rng = np.random.default_rng(random_seed)
         # One seed for all variables, so that they are resampled by the same blocks.
         seed, fits = int(rng.integers(2**31)), self._state.network.fits
-        own = {name: draw(name, fit, seed) for name, fit in fits.items()}
+        own = {name: draw(name, seed) for name in fits}
         return with_dependence(self._state, own, rng)
 
     def normal_draws(self, n: int = 500, random_seed: Seed = None) -> Draws:
         """The margins' `normal_draws`, each with weights of the blocks for the dependence.
+
+        Margins that have no correction take the jackknife's, without which intervals are narrow.
 
         Parameters
         ----------
@@ -131,7 +133,8 @@ class EventFit:
         InferenceData (PyMC 5) or DataTree (PyMC 6)
             The margins' parameters, `block_weight`, and the dependence as in `summary`.
         """
-        return self._drawn(lambda _, fit, seed: fit.normal_draws(n, seed), random_seed)
+        fits = self._state.jackknifed
+        return self._drawn(lambda name, seed: fits[name].normal_draws(n, seed), random_seed)
 
     def bootstrap(
         self,
@@ -141,10 +144,18 @@ class EventFit:
         n_jobs: int | None = None,
         progressbar: bool = True,
     ) -> Draws:
-        """As `normal_draws`, from the margins' `bootstrap`, whose arguments these are."""
+        """As `normal_draws`, from the margins' `bootstrap`, widened to the jackknife's spread.
 
-        def draw(_: str, fit: Fit, seed: int) -> Draws:
-            return fit.bootstrap(n, seed, n_jobs=n_jobs, progressbar=progressbar)
+        Parameters
+        ----------
+        n, random_seed, n_jobs, progressbar
+            As for `Fit.bootstrap`.
+        """
+
+        def draw(name: str, seed: int) -> Draws:
+            fit = self._state.network.fits[name]
+            replicates = fit.bootstrap(n, seed, n_jobs=n_jobs, progressbar=progressbar)
+            return widened(replicates, self._state.jackknifed[name], seed)
 
         return self._drawn(draw, random_seed)
 
@@ -168,8 +179,10 @@ class EventFit:
                 f"{listing(sorted(unknown))}."
             )
 
-        def draw(name: str, fit: Fit, seed: int) -> Draws:
-            return fit.sample(given.get(name) if name else priors, random_seed=seed, **kwargs)
+        def draw(name: str, seed: int) -> Draws:
+            return network.fits[name].sample(
+                given.get(name) if name else priors, random_seed=seed, **kwargs
+            )
 
         return self._drawn(draw, random_seed)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Integers
 from ..data.zeros import never_negative
 from ..errors import InputError, MspWarning
-from ..fits.fit import Fit
+from ..fits.fit import Fit, state_of
 from ..likelihoods.marginal import Marginal
 from ..prediction.margins import law_of
 from ..risk.places import MAX_JOINT_SITES
@@ -104,6 +104,14 @@ class EventState:
         while len(picked) < count and (nearest := distance[picked].min(0)).max() > 0:
             picked.append(int(nearest.argmax()))
         return np.array(picked)
+
+    @cached_property
+    def jackknifed(self) -> dict[str, Fit]:
+        """The margins with the jackknife's errors, unless they were given another correction."""
+        return {
+            name: fit.with_correction("jackknife") if state_of(fit).correction == "none" else fit
+            for name, fit in self.network.fits.items()
+        }
 
     @cached_property
     def fingerprint(self) -> str:
