@@ -12,6 +12,15 @@ from .formats.records import Records, times_of
 from .tables.options import Options
 
 
+def _own_step(stamps: Integers) -> int:
+    """The commonest gap between sorted stamps, or a finer step that is used too."""
+    gaps, counts = np.unique(np.diff(stamps), return_counts=True)
+    # In a list of wet hours, two hours apart may be as common as one.
+    common = gaps[counts >= counts.max() / 4]
+    step = common[0] if not np.any(common % common[0]) else gaps[counts.argmax()]
+    return math.gcd(int(step), *np.unique(stretches(stamps)[1]).tolist())
+
+
 def finest_step(parts: list[Records], options: Options) -> int:
     """The ticks between values: one day, or the minutes on which all sub-daily records fall."""
     if not options.subdaily:
@@ -22,8 +31,7 @@ def finest_step(parts: list[Records], options: Options) -> int:
         if part.ticks == 1:
             usual[1440] = part
         elif len(stamps) > 1:
-            step = int(pd.Series(np.diff(stamps)).mode()[0])
-            usual[math.gcd(step, *np.unique(stretches(stamps)[1]).tolist())] = part
+            usual[_own_step(stamps)] = part
     if (step := max(usual, default=1440)) >= 1440:
         raise InputError(
             f"{usual.get(step, parts[0]).what} is not sub-daily. Leave "

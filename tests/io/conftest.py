@@ -56,3 +56,49 @@ def archives():
         "camels flow": _days("01022500 2000 01 0{}  {}", "255.00 A:e", "-999.00 M", "9999.00 A"),
         "climpact": _days("2000\t1\t{}\t{}\t-0.1\t-5", 0.3, -99.9, 2),
     }  # fmt: skip
+
+
+@pytest.fixture(scope="session")
+def rivers():
+    """Made-up files of river flows and sea levels."""
+    grdc = "# Date format: YYYY-MM-DD; YYYY-MM; YYYY; MM\n# GRDC-No.: 6100\n# Altitude (m): -999\n"
+    grdc += "# Data Set Content: MEAN DAILY DISCHARGE\n# DATA\nYYYY-MM-DD;hh:mm; "
+    gkd = "Messstellen-Name:;Köfering\nMessstellen-Nr.:;153\n\n"
+    usgs = "# note\nagency_cd\tsite_no\t"
+    return {
+        "nrfa": "station,id,99001\ndataType,parameter,Flow\ndataType,units,m3/s\n"
+        "data,first,2000-01-01\ndata,last,2000-01-04\n"
+        + _days("2000-01-0{},{}", 1.5, "", "2.0,E", "0,M"),
+        "grdc": f"{grdc}Original; Calculated; Flag\n"
+        + _days(
+            "2000-01-0{};--:--; {}",
+            "78.0; -999.0; -999", "7.0; 80.0; 1", "-999.0; -999.0; -999", "900.0; -999.0; 99",
+        ),
+        "grdc, new": f"{grdc}Value\n" + _days("2000-01-0{};--:--; {}", "78.000", "-999.000"),
+        "gkd": f'{gkd}"Tageswerte Abfluss [m³/s]"\nDatum;Mittelwert;Maximum;Minimum;Prüfstatus\n'
+        + _days("2000-01-0{};{};0,4;0,1;Geprueft", "0,32", "", "0,30"),
+        "gkd, levels": f'{gkd}Datum;"Wasserstand [cm]";Prüfstatus\n'
+        '"2000-01-01 00:15";120;Rohdaten\n"2000-01-01 00:30";121;Rohdaten\n',
+        "gesla": "# FORMAT VERSION 5.0 Web: https://gesla.org\n# TIME ZONE HOURS -2\n"
+        "# NULL VALUE -88.8\n# COLUMN 1 Date yyyy/mm/dd\n#\n"
+        + _days("2000/01/01 0{}:00:00 {}", "-0.5 1 1", "-88.8 0 1", "4.5 3 0", "1.25 2 1"),
+        "usgs, 15 minutes": f"{usgs}datetime\ttz_cd\t7_00065\t7_00065_cd\t8_00060\t8_00060_cd\n"
+        "5s\t15s\t20d\t6s\t14n\t10s\t14n\t10s\n"
+        + "".join(
+            f"USGS\t0333\t2019-11-03 01:{when}\t7.5\tA\t{flow}\tP\n"
+            for when, flow in (("30\tEDT", 1), ("45\tEDT", 2), ("00\tEST", 3), ("15\tEST", "Ice"))
+        ),
+        "usgs peaks": f"#  Bm ... Month is not known\n{usgs}peak_dt\tpeak_va\tpeak_cd\tgage_ht\n"
+        "5s\t15s\t10d\t8s\t33s\t8s\n"
+        + "".join(
+            f"USGS\t0333\t{row}\n"
+            for row in (
+                "1889\t9000\t7,Bm\t", "1960-00-00\t410\tBm\t", "1960-11-00\t520\tBd\t",
+                "1962-09-30\t630\t\t", "1962-10-01\t300\t2,6\t3.5",
+            )
+        ),
+        "nrfa peaks": "[STATION NUMBER]\n37020\n[END]\n[AM Details]\nYear Type,Water Year,Oct\n"
+        "[End]\n[AM Rejected]\n1971,1972\n[END]\n[AM Values]\n26 Jan 1971,  9.5,  .440\n"
+        "27 Jan 1972, 8.5, 1\n06 Dec 1972, 2.5, 1\n1974-10-01 08:45:00Z,4,1\n"
+        "1974-10-01 09:00:00Z,5,-9999\n[END]\n",
+    }  # fmt: skip

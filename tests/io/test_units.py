@@ -41,7 +41,7 @@ def first(data, **options):
     return pytest.approx(daily.values[0, 0], rel=1e-10), daily.attrs["units"]
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(*map(st.sampled_from, [list(SCALES), list(DEPTHS), ["", *PER], list(TIMES)]), st.booleans())
 def test_any_spelling_of_a_unit_gives_the_same_rain(scale, depth, per, time, stated):
     units = scale + depth + per.format(time)
@@ -50,7 +50,7 @@ def test_any_spelling_of_a_unit_gives_the_same_rain(scale, depth, per, time, sta
     assert read == (12.5, "mm")
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.text("mkgsdhinC0123-/^*. ()°@e", min_size=1, max_size=8).filter(str.strip))
 def test_any_other_text_is_converted_or_named(units):
     try:

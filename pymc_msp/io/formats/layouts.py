@@ -196,7 +196,7 @@ def _wanted(table: Table, names: list[str], provider: Provider, options: Options
         ]
         if len(found) == 1:
             return found[0]
-    if asked or provider.default in (*bare, "precipitation"):
+    if asked or (provider.default and key(provider.default) in (*map(key, bare), "precipitation")):
         return asked or provider.default
     if sum(key(name) in STATISTICS for name in bare) > 1 and "precipitation" not in map(
         quantity, names

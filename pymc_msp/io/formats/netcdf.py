@@ -75,7 +75,7 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
         dims = site_dims(dataset, array, along, roles, what)
         array = array.squeeze([d for d in array.dims if d not in (along, *dims)])
         if len(twice := np.flatnonzero(np.diff(np.sort(day)) == 0)) > len(day) // 4:
-            names = [f"{label.variable} ({label.units})", str(array.attrs.get("standard_name"))]
+            names = [label.variable, f"({label.units})", str(array.attrs.get("standard_name"))]
             advice = subdaily_advice(is_amount(names, None))
             raise InputError(f"{what} has {len(twice)} times that share a day. {advice}")
     require_daily(np.unique(day // options.ticks), what)

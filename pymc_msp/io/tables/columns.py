@@ -180,8 +180,10 @@ def without_padding(table: Table, roles: dict[str, int], options: Options) -> Ta
 def with_millimetres(table: Table) -> Table:
     """Rename a column `mm` that holds no months: it is the values, under the name of their unit."""
     for i, name in enumerate(table.names):
-        if name == "mm" and "day" not in find_roles(table.names):
+        if name.lower() == "mm" and "day" not in find_roles(table.names):
             alone = all(role(other) for other in table.names if other)
+            if name != "mm" and not alone:
+                continue  # MM may be a site
             if (
                 alone
                 or not table.where(i, lambda text: month_number(text.removesuffix(".0"))).all()

@@ -184,8 +184,10 @@ def conversion(text: str, precipitation: bool, water: bool = True) -> Conversion
 @lru_cache(maxsize=4096)
 def split_units(name: str) -> tuple[str, str | None]:
     """A column name without its units, and the units: "Rain (mm)", "prcp_tenths_mm"."""
-    if bracket := re.fullmatch(r"(.*?)[\s_]*[(\[](?:in )?([^()\[\]]+)[)\]]", name):
-        return bracket[1], bracket[2].strip()
+    if bracket := re.fullmatch(r"(.*?)[\s_]*[(\[]((?:[^()\[\]]|\([^()]*\))+)[)\]]", name):
+        # "in mm" is a preposition, and "in h-1" an inch.
+        units = bracket[2].strip()
+        return bracket[1], units if conversion(units, True) else units.removeprefix("in ")
     for gap in re.finditer(r"[\s_]+", name[:100]):
         if gap.start() and conversion(name[gap.end() :], True):
             return re.sub(r"[\s_,]+in$|,$", "", name[: gap.start()]), name[gap.end() :]

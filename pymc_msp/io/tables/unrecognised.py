@@ -25,6 +25,11 @@ def _when(row: list[str]) -> int | None:
     return None
 
 
+def _begins(row: list[str], at: int) -> bool:
+    """Whether a row has digits where the dates are, and no word before them."""
+    return row[at][:1].isdigit() and not re.search(r"#|^\D+$", row[0])
+
+
 def data_start(lines: Sequence[str]) -> tuple[int, str] | None:
     """The position of the first row of data, and the separator, by the dates in the rows."""
     filled = [i for i, line in enumerate(lines) if re.search(r"\w", line)]
@@ -32,7 +37,11 @@ def data_start(lines: Sequence[str]) -> tuple[int, str] | None:
         for separator in _SEPARATORS:
             run = (_when(split(lines[j], separator)) for j in filled[k : k + _RUN])
             if (first := next(run)) is not None and all(other == first for other in run):
-                return i, separator
+                # A mistyped date breaks the run, and must not hide itself or the rows above it.
+                width, above = len(split(lines[i], separator)), filled[max(k - _RUN, 0) : k]
+                rows = {j: split(lines[j], separator) for j in above}
+                alike = [j for j, r in rows.items() if len(r) == width and _begins(r, first)]
+                return min(alike, default=i), separator
     return None
 
 
@@ -42,7 +51,10 @@ def stated_header(lines: Sequence[str], wanted: Wanted, options: Options, what: 
     if start >= len(lines) or not (guess := data_start(lines[start:])):
         filled = next((line for line in lines[start:] if line.strip()), "")
         if not (options.first_line and filled):
-            raise InputError(f"No rows of data were found in {what}. Check first_line=.")
+            raise InputError(
+                f"No rows of data, with dates like 2000-01-31, were found in {what}. Check the "
+                "dates, or say where the rows start with first_line=."
+            )
         guess = 0, next(s for s in _SEPARATORS if s in filled)
     start, separator = start if options.first_line else guess[0], guess[1]
     rows = [split(line, separator) for line in lines]

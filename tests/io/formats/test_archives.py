@@ -193,3 +193,32 @@ def test_a_real_rotated_grid(shared):
 def test_real_indices(shared, name, variable, values):
     index = msp.read_index(shared / "formats" / "more" / name, variable=variable)
     assert {when: index[when] for when in values} == values
+
+
+@pytest.mark.parametrize(
+    ("element", "value", "units"),
+    [("ADPT", 25.5, "degC"), ("AWBT", 25.5, "degC"), ("ASLP", 25.5, "hPa"), ("RHAV", 255, "%")],
+)
+def test_ghcn_elements_have_the_units_of_its_list(save, dly_line, element, value, units):
+    read = msp.read_daily(save(dly_line(element, {1: (255, "   ")})), variable=element)
+    assert (read.values[0, 0], read.attrs["units"]) == (value, units)
+
+
+def test_codes_of_snow_are_no_depths(save):
+    rows = (f"967,2000010{day},13,{code},\n" for day, code in enumerate([12, 997, 998, 999], 1))
+    snow = msp.read_daily(save("STN,YYYYMMDD,RD,SX,\n" + "".join(rows)), variable="SX")
+    np.testing.assert_array_equal(snow[:, 0], [12, 0, NAN, NAN])
+
+
+def test_a_calm_day_was_observed(save):
+    header = "Date/Time,Total Precip Flag,Spd of Max Gust (km/h),Spd of Max Gust Flag\n"
+    path = save(header + "2000-01-01,,<31,\n2000-01-02,,,M\n2000-01-03,,44,\n")
+    gusts = msp.read_daily(path, variable="Spd of Max Gust")
+    np.testing.assert_array_equal(gusts[:, 0], [30, NAN, 44])
+    assert msp.describe_data(gusts)["values below a reporting limit, set just under it"] == 1
+
+
+def test_every_day_of_an_irish_cumulative_reading_is_missing(save):
+    cells = ["2,0.0", "0,5.0", "2,1.6", "2,0.0", "9,14.3", "0,3.0"]
+    text = "date,ind,rain\n" + "".join(f"0{d}-mar-2022,{c}\n" for d, c in enumerate(cells, 1))
+    np.testing.assert_array_equal(msp.read_daily(save(text))[:, 0], [0, 5, NAN, NAN, NAN, 3])

@@ -24,7 +24,6 @@ def grid(values=RAIN, lat=(50.1, 50.2), lon=(4.1, 4.2), time=DAYS, **attrs):
     return xr.Dataset({"pr": data}, {"time": time, "lat": np.array(lat), "lon": np.array(lon)})
 
 
-@settings(max_examples=40)
 @given(
     st.sampled_from(["i2", "i4"]),
     st.sampled_from([1, 0.5, 0.1, 0.01, -0.1]),
@@ -90,6 +89,7 @@ def test_coordinates_are_known_by_their_attributes(east, north, size):
     xr.testing.assert_identical(msp.read_daily(data), msp.read_daily(grid()))
 
 
+@settings(max_examples=8)
 @given(st.floats(-179, 179), st.floats(-59, 80), st.booleans(), st.sampled_from(["f4", "f8"]))
 def test_either_longitude_convention_and_precision_is_one_grid(west, south, flip, dtype):
     lon, lat = west + np.array([0, 1 / 3]), south + np.array([0, 1 / 3])

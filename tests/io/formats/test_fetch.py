@@ -29,10 +29,13 @@ def archive(tmp_path, monkeypatch):
                 return self.send_error(503 if fault else 404)
             body = b"<html>Closed today</html>" if fault == "page" else FILES[self.path]
             self.send_response(200)
-            if fault != "cut without a length":
+            if fault in ("encoded", "encoded and cut"):
+                self.send_header("Content-Encoding", "gzip")
+                body = body if self.path == RECORDS else gzip.compress(body)
+            if fault not in ("cut without a length", "encoded and cut"):
                 self.send_header("Content-Length", str(len(body)))
             self.end_headers()
-            self.wfile.write(body[:-9] if fault in ("cut", "cut without a length") else body)
+            self.wfile.write(body[:-9] if "cut" in str(fault) else body)
 
         def log_message(self, *args):
             pass
@@ -58,7 +61,9 @@ def test_download_read_and_reuse(archive, capsys):
     assert archive.requests == list(FILES)
 
 
-@pytest.mark.parametrize("fault", ["busy", "cut", "cut without a length", "page"])
+@pytest.mark.parametrize(
+    "fault", ["busy", "cut", "cut without a length", "encoded and cut", "page"]
+)
 def test_faults_are_retried_and_leave_no_file(archive, fault):
     archive.faults = [fault] * 3
     with pytest.raises(msp.InputError, match="in 3 attempts"):
@@ -83,3 +88,14 @@ def test_an_unknown_station_is_asked_for_once_and_a_malformed_id_never(archive):
     with pytest.raises(msp.InputError, match=r"Not GHCN-Daily station ids: \.\./x"):
         archive.fetch([ID, "../x"])
     assert len(archive.requests) == 1
+
+
+def test_replies_that_the_server_packs_are_read(archive):
+    archive.faults = ["encoded"] * 2
+    assert msp.read_daily(archive.fetch(ID))["lat"].item() == 36.4622
+
+
+def test_a_station_that_the_archive_lacks_does_not_stop_the_rest(archive):
+    with pytest.warns(msp.MspWarning, match="no file for USC00000002"):
+        paths = archive.fetch(["USC00000002", ID])
+    assert msp.read_daily(paths)["site"].values.tolist() == [ID]
