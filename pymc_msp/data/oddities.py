@@ -142,9 +142,10 @@ def _runs_dry(days: Floats, block: int) -> bool:
     before, after = size[:, :-_DRY_SPELL], size[:, _DRY_SPELL:]
     starts, ends = (before > 0) & dry[:, 1:], (after > 0) & dry[:, :-1]
     # A block that begins dry shows no start, and the site's other spells speak for it, if any is
-    # nearly as long. A flood may end a spell at once, so an end is the last resort.
-    zeros = (size == 0).sum(1)
-    alike = (np.delete(zeros, block) >= zeros[block] / 3).any()
+    # half as long. A flood may end a spell at once, so an end is the last resort.
+    day = np.arange(days.shape[1])
+    longest = (day - np.maximum.accumulate(np.where(size == 0, -1, day), axis=1)).max(1)
+    alike = (np.delete(longest, block) >= longest[block] / 2).any()
     edges = before[block][starts[block]], before[starts & alike], after[block][ends[block]]
     seen = next((edge for edge in edges if edge.size), None)
     return seen is not None and bool(np.median(seen) <= _TRICKLE * np.median(size[size > 0]))

@@ -150,7 +150,7 @@ def from_table(
         return _from_peaks(peaks, season)
     if len(found) > 1 or not isinstance(table := found[0], Table):
         raise InputError(
-            f"{source} stands for {len(found)} files. Name one of them; only the peak files of the "
+            f"{listing(files)} are {len(found)} files. Name one table; only the peak files of the "
             "USGS and the NRFA are read together."
         )
     if season is None and "peakva" in map(key, table.names) and block_column(table.names) is None:
