@@ -1,6 +1,6 @@
 """`python -m pymc_msp` is the command `pymc-msp`."""
 
-from .cli import main
+from .cli import command
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(command())
