@@ -18,6 +18,8 @@ from .sample import Reading
 # An event this rare is as good as impossible. Past it a search follows the level of that rarity,
 # as the chance itself falls to zero and shows no way back.
 _RAREST, _STEEPNESS = 25.0, 1000.0
+# At this log of a period, a bounded tail has all but reached its end.
+_ENDLESS = 700.0
 
 
 class Question(Protocol):
@@ -141,7 +143,9 @@ class Attribution:
             case "probability_ratio":
                 return _rarity(then, level) - _rarity(now, level)
         x = log_frechet_of(1 / given) if self.by_period else now.log_frechet(level)
-        after, before = (law.from_log_frechet(np.clip(x, -5, _RAREST)) for law in (now, then))
+        after, before = (
+            law.from_log_frechet(np.clip(x, -_ENDLESS, _ENDLESS)) for law in (now, then)
+        )
         change = self.sign * (after - before)
         return change if ATTRIBUTED[field] == "intensity_change" else change / np.abs(before)
 
