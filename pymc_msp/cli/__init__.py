@@ -3,6 +3,7 @@
 Imports are put off until they are needed, so that help and faults of the input come at once.
 """
 
+import gc
 import os
 import shlex
 import sys
@@ -13,6 +14,7 @@ from .arguments import build_parser
 from .console import Console
 
 BAD_INPUT, NOT_CONVERGED, INTERRUPTED, CLOSED_PIPE = 2, 3, 130, 141
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -60,6 +62,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             statuses = {InputError: BAD_INPUT, ConvergenceError: NOT_CONVERGED}
             return next((n for kind, n in statuses.items() if isinstance(error, kind)), 1)
     return 0
+
+
+def command() -> int:
+    """`main` in a process of its own."""
+    # The collector would otherwise spend a second on the modules, which are never garbage.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _explained(error: Exception) -> str:

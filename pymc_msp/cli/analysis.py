@@ -10,6 +10,7 @@ from ..fits.fit import Fit, state_of
 from ..report.assembly import PERIODS, assemble
 from ..report.methods import fingerprints
 from ..report.model_sections import coverage_words, with_truth
+from ..report.sharing import spare_cores
 from ..report.study import Climates, Study
 from ..report.writing import write_page, write_tables
 from .console import Console
@@ -73,7 +74,10 @@ def run(job: Job, options: Namespace, console: Console) -> None:
     )
     checks = not options.no_checks
     origin = {"Command": [options.typed], "Input files (SHA-256)": fingerprints(job.files)}
-    report = assemble(study, options.title, checks, origin, console.warnings, job.truth, in_flags)
+    workers = 1 if options.jobs else spare_cores()
+    report = assemble(
+        study, options.title, checks, origin, console.warnings, job.truth, in_flags, workers
+    )
     print("\nFindings:")
     for finding in (finding for section in report.every_section() for finding in section.findings):
         print(f"  [{finding.kind}] {finding.text}")
@@ -84,5 +88,5 @@ def run(job: Job, options: Namespace, console: Console) -> None:
         console.done(f"Wrote {len(report.tables)} tables to {options.tables}")
     if options.report:
         console.step("Drawing the report")
-        write_page(report, options.report)
+        write_page(report, options.report, workers)
         console.done(f"Wrote the report to {options.report}")

@@ -250,7 +250,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("--no-checks", action="store_true", help="leave out the checks, which take the most time")
     seed = _typed("a whole number, 0 or more", int, lambda n: n >= 0)
     add("--seed", type=seed, default=0, metavar="N", help="of all that is random (default: 0)")
-    add("--jobs", type=_COUNT, metavar="N", help="processes for bootstraps (default: 1)")
+    add("--jobs", type=_COUNT, metavar="N", help="processes for bootstraps; 1 uses no other")
     _add_talk(add)
 
 

@@ -10,25 +10,23 @@ from typing import Any
 import xarray as xr
 
 from ..compat import Draws
-from ..data.thresholds import Largest
-from ..errors import ConvergenceError, InputError, MspWarning
+from ..errors import MspWarning
 from ..events.fit import EventFit
 from ..fits.fit import Fit
 from ..fits.search import Search
 from ..prediction.margins import Scenario
 from ..prediction.points import Points
 from ..risk.labels import Levels
-from . import dependence_checks, margin_checks
 from .attribution_section import attribution_section
-from .content import JOINT_AGREES, MARGINS_AGREE, Finding, Report, Section, counted
+from .checking import checks_of
+from .content import Report, Section, counted
 from .destinations import check_destinations
 from .events_section import events_section
 from .joint_section import joint_section
-from .later_section import later_section
 from .level_section import levels_section
 from .methods import methods_of, record_of
 from .model_sections import data_section, estimates_section
-from .pooling_section import pooling_section, sampling_check
+from .pooling_section import pooling_section
 from .stations import stations_section
 from .study import Climates, Study
 from .writing import write_page, write_tables
@@ -42,49 +40,6 @@ _VARIABLES = {
     "gust": "wind gusts",
     "flow": "river flow",
 }
-Check = Callable[[Study], Section]
-
-
-def _margin_checks(study: Study) -> dict[str, Check]:
-    estimate = study.estimate
-    found: dict[str, Check] = {
-        "exceedance counts": margin_checks.counts_section,
-        "single sites": margin_checks.sites_section,
-        "each site's distribution": margin_checks.ks_section,
-    }
-    if margin_checks.chose_its_threshold(study):
-        found["the threshold"] = margin_checks.choice_section
-    elif not estimate.simultaneous and estimate.threshold != Largest(1):
-        found["clustering"] = margin_checks.clusters_section
-        found["the threshold"] = margin_checks.threshold_section
-    return found
-
-
-def _joint_checks(study: Study) -> dict[str, Check]:
-    found: dict[str, Check] = {
-        "joint exceedances": dependence_checks.joint_section,
-        "pairs of sites": dependence_checks.pairs_section,
-        "groups of sites": dependence_checks.groups_section,
-    }
-    if "daily" in study.fit.blocks and "ranked" not in study.fit.blocks.attrs:
-        found["the timing of maxima"] = dependence_checks.timing_section
-    return found
-
-
-def _checked(study: Study, topic: str, checks: dict[str, Check] | None) -> list[Section]:
-    if checks is None:
-        text = "The checks were switched off: nothing here shows that the model fits."
-        return [Section("Checks", [], [Finding("note", text)], topic=topic)]
-    return [replace(_attempted(name, check, study), topic=topic) for name, check in checks.items()]
-
-
-def _attempted(name: str, section: Check, study: Study) -> Section:
-    """A check that the data cannot bear says so, and does not cost the rest of the page."""
-    try:
-        return section(study)
-    except (InputError, ConvergenceError) as error:
-        text = f"The check of {name} could not be made. {error}"
-        return Section(f"The check of {name}", [], [Finding("note", text)])
 
 
 def _headings(study: Study) -> tuple[str, str]:
@@ -105,21 +60,16 @@ def _headings(study: Study) -> tuple[str, str]:
     return f"Extremes of {variable}", " · ".join(filter(None, parts))
 
 
-def _sections(study: Study, checks: bool, truth: xr.Dataset | None) -> list[Section]:
+def _sections(study: Study, checks: bool, truth: xr.Dataset | None, workers: int) -> list[Section]:
     sections = [attribution_section(study, study.climates)] if study.climates else []
+    of_levels, of_joint = checks_of(study, checks, workers)
     if study.estimate.margins:
-        of_levels = _checked(study, MARGINS_AGREE, _margin_checks(study) if checks else None)
-        if checks or study.later is not False:
-            of_levels.append(later_section(study, study.later))
-        if study.draws.attrs.get("method") == "posterior":
-            of_levels.append(sampling_check(study))
         sections.append(levels_section(study, of_levels))
     if study.priors:
         sections.append(pooling_section(study))
     if study.events:
         sections.append(events_section(study, study.events, study.catchment, checks))
     if study.estimate.dependence:
-        of_joint = _checked(study, JOINT_AGREES, _joint_checks(study) if checks else None)
         sections.append(joint_section(study, of_joint))
     if study.estimate.margins:
         sections.append(stations_section(study, of_levels))
@@ -134,6 +84,7 @@ def assemble(
     earlier_warnings: Sequence[str] = (),
     truth: xr.Dataset | None = None,
     reword: Callable[[str], str] = str,
+    workers: int = 1,
 ) -> Report:
     """Every section. Warnings raised on the way go on the page, and to the caller as well.
 
@@ -142,7 +93,7 @@ def assemble(
     """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MspWarning)
-        sections = _sections(study, checks, truth)
+        sections = _sections(study, checks, truth, workers)
     for w in {str(w.message): w for w in caught}.values():
         warnings.warn_explicit(w.message, w.category, w.filename, w.lineno)
     own = [str(w.message) for w in caught if issubclass(w.category, MspWarning)]

@@ -14,7 +14,7 @@ MARGINS_AGREE = "Do the levels agree with the record?"
 JOINT_AGREES = "Does the joint risk agree with the record?"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Picture:
     """`draw(ax=...)` is called only if a page is written.
 
@@ -156,11 +156,18 @@ class Report:
         for section in self.sections:
             yield from (section, *section.checks)
 
+    def _items(self) -> list[Any]:
+        items = [item for part in self.every_section() for item in part.items]
+        return [each for item in items for each in (item if isinstance(item, list) else [item])]
+
     @property
     def tables(self) -> list[Table]:
-        items = [item for part in self.every_section() for item in part.items]
-        flat = [each for item in items for each in (item if isinstance(item, list) else [item])]
-        return [item for item in flat if isinstance(item, Table)]
+        return [item for item in self._items() if isinstance(item, Table)]
+
+    @property
+    def pictures(self) -> list[Picture]:
+        leading = [item for part in self.sections for item in part.lead]
+        return [item for item in (*leading, *self._items()) if isinstance(item, Picture)]
 
 
 def headed(table: pd.DataFrame, **headings: str) -> pd.DataFrame:

@@ -1,11 +1,12 @@
 """The sections that ask whether the sites go together as fitted."""
 
+import re
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
 from .. import checks, plots
 from ..checks.groups import latitude_bands
@@ -15,6 +16,8 @@ from .study import MOST_REFITTED, Study
 
 # Past this size a check would hold up the page for many minutes. The page says what was left.
 _MOST_PAIRED = 400
+# Enough records for a test at the 5% level, and for a band of two digits.
+_SIMULATED = 299
 _SEARCH = 'Let the data choose the model, with search_dependence(margins, "all").'
 _SMALLER = (
     "This is the best of the models tried. For joint risk at particular sites, fit a smaller "
@@ -31,8 +34,7 @@ def _distance(found: xr.Dataset) -> str:
 
 
 def joint_section(study: Study) -> Section:
-    sites = study.spread_sites(_MOST_PAIRED)
-    found = checks.joint_exceedances(study.fit, sites=sites, **study.work)
+    found = checks.joint_exceedances(study.fit, draws=study.judged, n=_SIMULATED, **study.work)
     columns = ["bin_pairs", "bin_distance", "observed", "expected", "lower", "upper"]
     table = found[columns].to_dataframe(["period", "bin"]).dropna()
     table = table.rename(columns=lambda name: name.removeprefix("bin_"))
@@ -53,15 +55,16 @@ def joint_section(study: Study) -> Section:
     table["distance_units"] = found.attrs["distance_units"]
     items: list[Item] = [
         "For each pair of sites, this counts the years in which both passed their own levels. "
-        f"Pairs share storms, so the bands come from {found.attrs['replicates']} simulated records."
-        + study.sample_words(sites),
+        f"Pairs share storms, so the bands come from {_SIMULATED} simulated records.",
         [
             Picture(partial(plots.joint_exceedances, found), "Seen over expected, by distance."),
             Picture(partial(plots.sites_per_season, found), "The most widespread years."),
         ],
         Table("joint_exceedances", "Joint exceedances", table, shown, folded=True),
     ]
-    finding = Finding.of_check(found["rejected"], found.attrs["verdict"], _remedy(study))
+    # The check's own advice does not know what has been tried.
+    verdict = re.sub(r" Try [^.]*\.", "", found.attrs["verdict"])
+    finding = Finding.of_check(found["rejected"], verdict, _remedy(study))
     return Section("Do sites pass their levels together as fitted?", items, [finding])
 
 
@@ -83,44 +86,36 @@ def timing_section(study: Study) -> Section:
 
 def pairs_section(study: Study) -> Section:
     sites = study.spread_sites(_MOST_PAIRED)
-    pictures, frames = [], {}
-    for method, words in (("madogram", "the F-madogram"), ("cfg", "the CFG estimator")):
-        result = checks.extremal_coefficients(study.fit, method=method, sites=sites)
-        pictures.append(Picture(partial(plots.extremal_coefficients, result), f"By {words}."))
-        frames[method] = result.drop_dims("pair").to_dataframe()
-    table = pd.concat(frames, names=["method"]).rename(columns=lambda c: c.removeprefix("bin_"))
-    bins = table.loc["madogram"]
-    off = int((bins["z"].abs() > stats.t.isf(0.025 / len(bins), len(study.estimate.maxima))).sum())
-    text = "The fitted dependence of pairs agrees with the data at every distance."
-    if off:
-        worst = bins.loc[bins["z"].abs().idxmax()]
-        distance = f"{number(worst['distance'], 2)} {result.attrs['distance_units']}".strip()
-        text = (
-            f"The fitted dependence of pairs misses the data in {off} of {len(bins)} distance "
-            f"classes. Most clearly, at about {distance} it is too "
-            f"{'weak' if worst['z'] < 0 else 'strong'}: the extremal coefficient is "
-            f"{worst['fitted']:.2f} in the model and {worst['estimate']:.2f} in the data."
+    found = {
+        method: checks.extremal_coefficients(
+            study.fit, draws=study.judged, method=method, sites=sites
         )
-    table["distance_units"] = result.attrs["distance_units"]
+        for method in ("madogram", "cfg")
+    }
+    frames = {method: result.drop_dims("pair").to_dataframe() for method, result in found.items()}
+    table = pd.concat(frames, names=["method"]).rename(columns=lambda c: c.removeprefix("bin_"))
+    table["distance_units"] = found["cfg"].attrs["distance_units"]
+    draw = partial(plots.extremal_coefficients, found["madogram"])
     items: list[Item] = [
         "The extremal coefficient is 1 for two sites whose extremes always go together, and 2 for "
-        "independent ones; estimates can stray above 2. A class counts as missed if its madogram "
-        "differs from the fit at the 5% level, after Bonferroni's correction."
+        "independent ones; estimates can stray above 2. The verdict above covers these too."
         + study.sample_words(sites),
-        pictures,
+        [Picture(draw, "The extremal coefficient of each pair, against its distance.")],
         Table("extremal_coefficients", "The distance classes", table, listed=False),
     ]
-    title = "Does dependence fade with distance as fitted?"
-    return Section(title, items, [Finding.of_check(off, text, _remedy(study))])
+    return Section("How does dependence fade with distance?", items)
 
 
 def groups_section(study: Study) -> Section:
-    sites, refit = np.array(study.spread_sites(MOST_REFITTED)), study.quick_to_refit
+    sites = np.array(study.spread_sites(MOST_REFITTED))
+    refit = study.quick_to_refit and study.judged is None
     northing = study.estimate.dependence_model.metric.project(study.fit.blocks.sel(site=sites))[
         :, 1
     ]
     groups = {name: sites[at].tolist() for name, at in latitude_bands(northing, None).items()}
-    result = checks.group_maxima(study.fit, groups, refit=refit, n=99, **study.work)
+    # The groups share the 5% of false alarms.
+    options: dict[str, Any] = {"draws": study.judged, "n": 99, "level": 1 - 0.05 / len(groups)}
+    result = checks.group_maxima(study.fit, groups, refit=refit, **options, **study.work)
     table = result[["p_value", "rejected"]].to_dataframe()
     table["sites"] = [", ".join(members) for members in groups.values()]
     failing = table.index[table["rejected"]]
@@ -131,7 +126,7 @@ def groups_section(study: Study) -> Section:
         high = int((out & (result["rank"] > 0.75 * ranks)).sum())
         text = (
             f"In {len(failing)} of {counted(len(table), 'group')} of sites ({listing(failing)}), "
-            f"the yearly extremes leave the model's 95% band. It is missed at "
+            f"the yearly extremes leave the model's band. It is missed at "
             f"{counted(int(out.sum()), 'point')}, with {high or 'none'} in the most extreme "
             "quarter of years, which matters most for joint risk."
         )

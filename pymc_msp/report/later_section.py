@@ -8,18 +8,17 @@ import xarray as xr
 from .. import plots
 from ..checks.later_counts import ALPHA
 from ..checks.validation import validate
-from ..errors import ConvergenceError, InputError
 from ..risk.predictive import predictive_level
 from .content import Finding, Item, Picture, Section, Table, counted, headed
 from .level_section import YEARS
 from .study import Study
 
-_TITLE, _HOLD = "Later years", "Did such levels hold in later years?"
-_MOST_DRAWS = 1000
+_TITLE, LATER_HOLD = "Later years", "Did such levels hold in later years?"
+_MOST_DRAWS, _FEWEST_YEARS = 1000, 20
 
 
 def _not_made(text: str) -> Section:
-    return Section(_TITLE, [], [Finding("note", text)], topic=_HOLD)
+    return Section(_TITLE, [], [Finding("note", text)])
 
 
 def _predictive_levels(study: Study) -> Table:
@@ -38,19 +37,17 @@ def _remedy(study: Study, found: xr.Dataset) -> str:
     return f"{trend}For design, take the predictive levels, with a margin."
 
 
-def later_section(study: Study, later: xr.Dataset | bool) -> Section:
-    """`later` is a validation, or whether to make one."""
-    if later is False:
+def later_section(study: Study) -> Section:
+    if (later := study.later) is False:
         return _not_made("The check on later years was not made. Ask for it with later=True.")
     if later is True and study.judged is not None:
         return _not_made(
             "The check on later years needs the priors of these draws. Pass the result of "
             "validate(fit, priors=...) as later=."
         )
-    try:
-        found = validate(study.fit, "later", **study.work) if later is True else later
-    except (InputError, ConvergenceError) as error:
-        return _not_made(f"The check on later years could not be made. {error}".split(" after")[0])
+    if later is True and (years := study.record.sizes["block"]) < _FEWEST_YEARS:
+        return _not_made(f"A record of {counted(years, 'year')} is too short for this check.")
+    found = validate(study.fit, "later", **study.work) if later is True else later
     assert isinstance(found, xr.Dataset)
     table = found[["observed", "expected", "lower", "upper"]].to_dataframe()
     table["observed_by_estimate"] = [
@@ -67,15 +64,15 @@ def later_section(study: Study, later: xr.Dataset | bool) -> Section:
         observed="Predictive level passed",
         observed_by_estimate="Plain estimate passed",
     )
-    years = found["block"].values[found["probability"].notnull().any("site").values]
+    span = found["block"].values[found["probability"].notnull().any("site").values]
     plain = counted(table["observed_by_estimate"].iloc[-1], "time")
     text = (
         f"{found.attrs['verdict']} These are predictive levels; the plain {table.index[-1]}-year "
         f"estimates were passed {plain}."
     )
     items: list[Item] = [
-        f"The analysis was repeated on earlier years alone, and then predicted {years[0]} to "
-        f"{years[-1]}, a few years at a time: {found.attrs['predicted']:,} yearly extremes that it "
+        f"The analysis was repeated on earlier years alone, and then predicted {span[0]} to "
+        f"{span[-1]}, a few years at a time: {found.attrs['predicted']:,} yearly extremes that it "
         "had not seen. A predictive level allows for the uncertainty of the fit, so for long "
         "periods it lies beyond the plain estimate. It is the one to build to.",
         [Picture(partial(plots.validation, found), "How often the predictive levels were passed.")],
@@ -83,6 +80,4 @@ def later_section(study: Study, later: xr.Dataset | bool) -> Section:
         _predictive_levels(study),
     ]
     failed = found.attrs["p_value"] < ALPHA or found.attrs["impossible"]
-    return Section(
-        _TITLE, items, [Finding.of_check(failed, text, _remedy(study, found))], topic=_HOLD
-    )
+    return Section(_TITLE, items, [Finding.of_check(failed, text, _remedy(study, found))])

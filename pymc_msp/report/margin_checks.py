@@ -170,6 +170,32 @@ def ks_section(study: Study) -> Section:
     return Section(title, items, [finding], by_site=by_site)
 
 
+def homogeneity_section(study: Study) -> Section:
+    found = checks.homogeneity(study.fit, random_seed=study.rng)
+    table = found[["blocks", "l_cv", "l_skewness", "l_kurtosis", "discordancy", "discordant"]]
+    rows = table.reset_coords(drop=True).to_dataframe()
+    shown = headed(
+        rows,
+        l_cv="L-CV",
+        l_skewness="L-skewness",
+        l_kurtosis="L-kurtosis",
+        discordancy="Discordancy",
+        discordant="Discordant",
+    )
+    design, finding = study.estimate.margin_model.design, Finding("note", found.attrs["verdict"])
+    # Only one growth curve for all sites needs them to be alike.
+    if design.formulas.index_flood and design.per_site == 1:
+        advice = "Give each site its own scale, with sigma='(1 | site)', or split the region."
+        finding = Finding.of_check(found["rejected"], finding.text, advice)
+    items: list[Item] = [
+        "Sites can share one growth curve if their L-moment ratios differ by no more than chance "
+        "(Hosking and Wallis 1997).",
+        [Picture(partial(plots.l_moments, found), "The sites' L-moment ratios.")],
+        Table("l_moments", "The L-moment ratios of each site", study.named(rows), shown, True),
+    ]
+    return Section("Are the sites alike, but for their size?", items, [finding])
+
+
 def threshold_section(study: Study) -> Section:
     title, sites = "Is the threshold high enough?", study.spread_sites(_MOST_SCANNED)
     if DECLUSTERED in describe_data(study.fit.blocks):

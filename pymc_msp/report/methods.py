@@ -19,6 +19,8 @@ _SOURCES = {
     "Springer.",
     "Heffernan and Tawn 2004": "Heffernan, J. E. and Tawn, J. A. (2004). A conditional approach "
     "for multivariate extreme values. Journal of the Royal Statistical Society B 66, 497–546.",
+    "Hosking and Wallis 1997": "Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency "
+    "Analysis: An Approach Based on L-Moments. Cambridge University Press.",
     "Padoan, Ribatet and Sisson 2010": "Padoan, S. A., Ribatet, M. and Sisson, S. A. (2010). "
     "Likelihood-based inference for max-stable processes. Journal of the American Statistical "
     "Association 105, 263–277.",
@@ -55,6 +57,8 @@ def _margins(study: Study) -> list[str]:
         f"Its location μ, scale σ and shape ξ follow {design.formulas.equations()}, where a term "
         "in (… | site) has a coefficient for each site.",
     ]
+    if design.formulas.index_flood:
+        sentences.append("This is an index-flood model (Hosking and Wallis 1997).")
     if old := int(in_history(study.fit.blocks).sum()):
         sentences.append(
             f"History adds {counted(old, 'site-year')}, each known to lie within bounds."

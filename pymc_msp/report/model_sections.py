@@ -166,8 +166,6 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
         if name in effects:
             caption = f"{coefficient_label(name, study.units)}."
             maps.append(study.map(partial(plots.coefficient_map, fit, name), caption))
-            caption = "The same effect over its standard error."
-            maps.append(study.map(partial(plots.z_score_map, fit, name), caption))
     findings = [_effect(study, name) for name in effects[:4]]
     if truth is not None:
         findings.append(Finding("result", coverage_words(summary)))

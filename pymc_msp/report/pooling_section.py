@@ -129,7 +129,7 @@ def _surfaces(study: Study) -> list[Item]:
 def sampling_check(study: Study) -> Section:
     laplace = study.draws.attrs.get("engine") == "laplace"
     finding = _of_approximation(study) if laplace else _of_chains(study)
-    return Section("The sampler", [], [finding], topic="Can the posterior draws be relied on?")
+    return Section("The sampler", [], [finding])
 
 
 def pooling_section(study: Study) -> Section:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from ..writing import write_whole
 from . import charts
 from .content import Picture, Report, Table
+from .sharing import shared_out
 from .stations import MOST_PRINTED
 from .tables import MOST_ROWS_SHOWN, as_csv, parts_of
 
@@ -54,7 +55,8 @@ def _drawn(picture: Picture) -> _Drawn:
     # A figure of its own leaves the user's pyplot state and back end alone.
     with matplotlib.style.context(["default", _STYLE]):
         figure = Figure(picture.inches, dpi=150, layout="constrained")
-        picture.draw(ax=(ax := figure.subplots()))
+        ax = figure.subplots()
+        picture.draw(ax=ax)
         address = _image(figure)
     pins = []
     if picture.pins is not None:
@@ -64,7 +66,9 @@ def _drawn(picture: Picture) -> _Drawn:
     return _Drawn(address, pins)
 
 
-def write_page(report: Report, path: Path) -> None:
+def write_page(report: Report, path: Path, workers: int = 1) -> None:
+    pictures = report.pictures
+    images = shared_out([partial(_drawn, picture) for picture in pictures], workers, "Pictures")
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -81,7 +85,7 @@ def write_page(report: Report, path: Path) -> None:
         names=names,
         anchors={part: f"s{k}" for k, part in enumerate(report.every_section(), 1)},
         entries={entry.site: (f"station-{k}", entry) for k, entry in enumerate(entries, 1)},
-        drawn=_drawn,
+        images=dict(zip(pictures, images, strict=True)),
         saved=_saved,
         parts_of=partial(parts_of, names=names),
         most_rows=MOST_ROWS_SHOWN,
