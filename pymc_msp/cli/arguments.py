@@ -107,7 +107,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("daily", nargs="+", metavar="DAILY", help="files, folders or globs")
     add = parser.add_argument_group("reading").add_argument
     add("--stations", metavar="FILE", help="site ids with lon and lat, or x and y")
-    add("--maxima", action="store_true", help="DAILY is one table of block maxima")
+    add("--maxima", action="store_true", help="DAILY holds block maxima, or annual peaks")
     words = "old floods: a table with site, first, last, lower and upper"
     add("--history", metavar="FILE", help=words)
     add("--variable", metavar="NAME", help="column, element or variable (default: precipitation)")
@@ -124,6 +124,15 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--decimal", metavar="MARK", help="the decimal mark, if the numbers leave it open")
     add("--encoding", help="if the text's encoding is misjudged")
     add("--subdaily", action="store_true", help="the records are hourly or finer; see --duration")
+    add("--step", metavar="SPAN", help="combine sub-daily values into steps such as 1h or 1D")
+    words = "whether each value of rain includes those before it"
+    add("--running-totals", action=argparse.BooleanOptionalAction, help=words)
+    add("--absent", choices=("missing", "dry"), help="what a day without an entry is")
+    add("--first-line", type=_COUNT, metavar="N", help="where an unrecognised table's data start")
+    names = _typed("names, like date,flow", lambda text: text.split(","))
+    add("--columns", type=names, metavar="A,B", help="its columns' names; an empty one is skipped")
+    words = "whether the columns are sites, if their names mislead"
+    add("--wide", action=argparse.BooleanOptionalAction, help=words)
     add("--sheet", help="the Excel sheet")
     add("--site-column", metavar="NAME", help="the column of site ids, if it is not recognised")
     add("--date-column", metavar="NAME", help="the column of dates, if it is not recognised")

@@ -22,6 +22,8 @@ def about_index(name: str) -> Iterator[None]:
     def reworded(message: object) -> str:
         text = str(message).replace("missing=[]", "missing=none")
         text = re.sub(r"\bvariable=(?![\w'\"])", "variable=WORD", text)
+        # An index has no flags that name its columns.
+        text = re.sub(r"Say (so|where the data start) and name .*; or add", "Add", text)
         return re.sub(r"\b(variable|missing|smooth)=", rf"--index-\1 {name}=", text)
 
     try:

@@ -29,8 +29,9 @@ from .distances import distance_of, matrix_file
 
 _READING = (
     "variable units missing keep_flagged sites bbox stride dayfirst calendar decimal encoding "
-    "sheet site_column date_column subdaily"
+    "sheet site_column date_column subdaily step running_totals absent first_line columns wide"
 )
+_YES_OR_NO = ("dayfirst", "running_totals", "wide")
 _BLOCKING = "season years max_missing min_blocks tail duration aggregate"
 _THRESHOLDS = "threshold level largest threshold_per threshold_formula decluster"
 _DEPENDENCE = "family fading correlation geometry fix distance max_distance neighbours joint"
@@ -52,7 +53,7 @@ def given(options: Namespace, names: str) -> dict[str, Any]:
     """The options that the user set. The library's defaults serve for the rest."""
     values = {name: getattr(options, name) for name in names.split()}
     return {
-        n: v for n, v in values.items() if v is not None and (v is not False or n == "dayfirst")
+        n: v for n, v in values.items() if v is not None and (v is not False or n in _YES_OR_NO)
     }
 
 
@@ -165,9 +166,7 @@ def _read_blocks(options: Namespace) -> xr.Dataset:
     if not options.maxima:
         daily = read_daily(options.daily, options.stations, **reading)
         return make_blocks(daily, covariates=covariates, **blocking)
-    if len(options.daily) > 1:
-        raise InputError(f"--maxima takes one table; got {listing(options.daily)}.")
-    return blocks_from_maxima(options.daily[0], options.stations, covariates, **reading, **blocking)
+    return blocks_from_maxima(options.daily, options.stations, covariates, **reading, **blocking)
 
 
 def _grid(path: Path | None) -> xr.Dataset | None:

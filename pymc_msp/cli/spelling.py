@@ -6,7 +6,7 @@ _KEYWORDS = (
     "bad_sites|bbox|calendar|date_column|decimal|distance|encoding|max_distance|max_missing|"
     "min_blocks|missing|mu|neighbours|season|sheet|sigma|sigma_link|site_column|sites|stations|"
     "stride|tail|units|variable|xi|years|at|cache|url|duration|aggregate|scaling|threshold|"
-    "borrow|factual|counterfactual|mu_link|geometry|history|window"
+    "borrow|factual|counterfactual|mu_link|geometry|history|window|step|absent|first_line|columns"
 )
 _PHRASES = {
     "missing=[]": "--missing none",
@@ -24,7 +24,15 @@ _PHRASES = {
     'search_dependence(margins, "all")': "--family search",
     "an Inverted family or a MaxMixture": "--fading inverted or mixture",
     "later=True": "--later",
+    "subdaily=True, and a duration to make_blocks": "--subdaily with --duration",
     "subdaily=True": "--subdaily",
+    "subdaily= out": "--subdaily out",
+    "running_totals=True": "--running-totals",
+    "or False if the values are amounts": "or --no-running-totals if the values are amounts",
+    "wide=True": "--wide",
+    "wide=False": "--no-wide",
+    "Read it with blocks_from_maxima": "Read it with --maxima",
+    "'' skips a column": "an empty name skips a column",
     "method='nuts'": "--sampler nuts",
     "method='laplace'": "--sampler laplace",
     "BrownResnick(nugget=None)": "--family brown-resnick --fix nugget=free",
@@ -41,12 +49,22 @@ _PHRASES = {
     "use Level(...)": "use --level",
     " describe_data(blocks) lists them.": "",
 }
+_DAILY_STEPS = "For daily totals of rain, or daily means of anything else, give --step 1D."
+_QUOTED = r"'(.*?)'"
 
 
 def in_flags(message: str) -> str:
     """A message of the library, with its keyword arguments spelled as the command's flags."""
     for phrase, flags in _PHRASES.items():
         message = message.replace(phrase, flags)
+    message = re.sub(r"For [^.]*call resample.*? on the result\.", _DAILY_STEPS, message)
+    message = re.sub(
+        r"(, )?columns=\[(.*?)\]",
+        lambda found: (
+            " " * bool(found[1]) + f"--columns '{','.join(re.findall(_QUOTED, found[2]))}'"
+        ),
+        message,
+    )
     message = re.sub(r"(?:fit\.)?with_(correction|tail)\(['\"]([\w-]+)['\"]\)", r"--\1 \2", message)
     return re.sub(
         rf"(?<![\w/.-])({_KEYWORDS})=(?=([-\w'\"(\[]?))",
