@@ -9,7 +9,7 @@ from ..arrays import Floats, Seed
 from ..likelihoods.marginal import Marginal
 
 
-def shared_chances(shape: tuple[int, ...], width: float, rng: np.random.Generator) -> Floats:
+def _shared_chances(shape: tuple[int, ...], width: float, rng: np.random.Generator) -> Floats:
     """Uniform fields on the last two axes, whose normal scores correlate as exp(−(d / width)²)."""
     margin = round(2 * width)
     noise = rng.standard_normal((*shape[:-2], *(n + 2 * margin for n in shape[-2:])))
@@ -28,6 +28,7 @@ def demo_grid(random_seed: Seed = 0) -> tuple[xr.DataArray, pd.Series]:
     Parameters
     ----------
     random_seed : int or numpy.random.Generator
+        Another seed gives other weather in the same climate.
 
     Returns
     -------
@@ -47,7 +48,7 @@ def demo_grid(random_seed: Seed = 0) -> tuple[xr.DataArray, pd.Series]:
     gmst = 1.3 * np.linspace(0, 1, len(years)) ** 2
     north, east = np.linspace(0, 1, len(lat))[:, None], np.linspace(0, 1, len(lon))
     mu = (30 + 25 * east * (1 - north)) * 1.2 ** (north * gmst[:, None, None])
-    chances = shared_chances(mu.shape, 1.5, np.random.default_rng(random_seed))
+    chances = _shared_chances(mu.shape, 1.5, np.random.default_rng(random_seed))
     values = np.where(
         north - east > 0.8, np.nan, Marginal(mu, mu / 4, np.array(0.1)).level(chances)
     )

@@ -288,6 +288,7 @@ class GridFit:
         Returns
         -------
         GridFit
+            Its questions are answered at those cells alone.
 
         Examples
         --------
@@ -349,12 +350,14 @@ class GridFit:
         Parameters
         ----------
         path : path
+            The saved fit.
         chunks : optional
             As for `xarray.open_dataset`. With chunks the fit is lazy.
 
         Returns
         -------
         GridFit
+            It can do all that the original could.
         """
         return cls(*storage.load(path, chunks))
 
