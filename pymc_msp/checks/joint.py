@@ -29,6 +29,8 @@ _MOST_SITES = 1000
 _CLUSTERS, _IN_A_CLUSTER = 30, 5
 # Each class of pairs ends at this multiple of the pairs before it.
 _GROWTH = 3
+# The weight of the records' own regression, against about 4 for a move of the parameters.
+_STEADYING = 0.25
 
 
 def _sample(places: Positions) -> Integers:
@@ -52,16 +54,22 @@ def _classes(distance: Floats, closest: int) -> Integers:
     return np.unique(label, return_inverse=True)[1]
 
 
-def _given_the_fit(values: Floats, scores: Floats) -> Floats:
+def _given_the_fit(values: Floats, scores: Floats, moves: Floats, moved_scores: Floats) -> Floats:
     """Each record's values as they would be with the first record's score, to first order.
 
-    The model was fitted to the data, so they differ from it less than a fresh record does.
+    The model was fitted to the data, so they differ from it less than a fresh record does. A refit
+    would change the parameters, so the slopes come from how the values and the scores move with
+    those. The records' own regression would take away too much. It only steadies the slopes along
+    a parameter that hardly moves the score.
     """
-    scores = scores[:, np.isfinite(scores).all(0)]
-    scores = (scores - scores[0]) / np.where(scores.std(0) > 0, scores.std(0), 1)
-    flat = values.reshape(len(values), -1)
-    slopes = np.linalg.lstsq(np.column_stack([np.ones(len(flat)), scores]), flat)[0][1:]
-    return values - (scores @ slopes).reshape(values.shape)
+    kept = np.isfinite(scores).all(0) & np.isfinite(moved_scores).all(0)
+    scale = np.where(scores.std(0) > 0, scores.std(0), 1)[kept]
+    scores, flat = scores[:, kept] / scale, values.reshape(len(values), -1)
+    weight = np.sqrt(_STEADYING / len(flat))
+    causes = np.vstack([weight * (scores - scores.mean(0)), moved_scores[:, kept] / scale])
+    effects = np.vstack([weight * (flat - flat.mean(0)), moves.reshape(-1, flat.shape[1])])
+    slopes = np.linalg.lstsq(causes, effects)[0]
+    return values - ((scores - scores[0]) @ slopes).reshape(values.shape)
 
 
 def _steps(values: Floats) -> Floats:
@@ -85,11 +93,19 @@ def _by_block(passed: Floats, ends: list[float]) -> dict[str, Floats]:
     return {"sites_passed": passed[0]} | by_block
 
 
-def _compared(records: list[Measures], level: float) -> tuple[dict[str, Any], Steps]:
+def _compared(
+    records: list[Measures], responses: list[Measures], level: float
+) -> tuple[dict[str, Any], Steps]:
     """The variables of the result, and the data's steps. The data are one record among the rest."""
     joint, passed, madogram, scores = map(np.array, zip(*records, strict=True))
+    by_joint, _, by_madogram, by_score = (
+        np.reshape([response[k] for response in responses], (len(responses), *np.shape(part)))
+        for k, part in enumerate(records[0])
+    )
     # Counts are skewed, and their roots much less so.
-    roots, gaps = _given_the_fit(np.sqrt(joint), scores), _given_the_fit(madogram, scores)
+    by_root = by_joint / (2 * np.sqrt(joint.mean(0) + 1))
+    roots = _given_the_fit(np.sqrt(joint), scores, by_root, by_score)
+    gaps = _given_the_fit(madogram, scores, by_madogram, by_score)
     # The score shows parameters that are not the ranks' own, as under wrong margins or priors.
     steps = _steps(roots), _steps(gaps), _steps(scores)
     deviation = np.abs(np.hstack([part.reshape(len(records), -1) for part in steps])).max(1)
@@ -186,7 +202,8 @@ def joint_exceedances(
     family, rng = model.family_at(eta), np.random.default_rng(random_seed)
     records = [tally(x), *tally.simulated(family, n, rng, n_jobs, progressbar)]
 
-    variables, steps = _compared(records, level)
+    responses = tally.responses(estimate.influence[:, estimate.split :], rng)
+    variables, steps = _compared(records, responses, level)
     classes = pd.Series(distance).groupby(label)
     bins = {"pairs": classes.size(), "distance": classes.mean(), "farthest": classes.max()}
     result = xr.Dataset(

@@ -1,5 +1,6 @@
 """What the joint check measures of a record, whether it is the real one or a simulated one."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ _MOST_SCORED, _MOST_IN_A_CLASS = 1000, 300
 # Simulating a field takes time as the square of the sites. So only this many records are new, and
 # the others deal their blocks out again. That narrows the band by about one part in so many.
 _NEW_RECORDS = 50
+# Records at other parameters: how many, and how far off in standard errors and on the scale of η.
+_MOVED_RECORDS, _ERRORS_MOVED, _FURTHEST_MOVE = 40, 2.0, 1.0
 
 
 class Measures(NamedTuple):
@@ -76,6 +79,24 @@ class Tally:
         network[:, self.chosen] = -np.log(-np.log(np.nan_to_num(uniform, nan=0.5)))
         score = self.model.slopes(network, self.eta).scores.sum(0)
         return Measures(np.array(joint), passed.sum(2, dtype=float), sums / counts, score)
+
+    def responses(self, influence: Floats, rng: np.random.Generator) -> list[Measures]:
+        """How the measures move with the parameters, along each axis of their uncertainty."""
+        if not influence.size or not np.isfinite(influence).all():
+            return []
+        _, errors, axes = np.linalg.svd(influence, full_matrices=False)
+        records, found = max(_MOVED_RECORDS // (2 * len(errors)), 3), []
+        for step in np.minimum(_ERRORS_MOVED * errors, _FURTHEST_MOVE)[:, None] * axes:
+            # A step may leave the values that the family allows.
+            with suppress(InputError):
+                up, down = (self._mean_at(self.eta + s, records, rng) for s in (step, -step))
+                found.append(Measures(*((a - b) / 2 for a, b in zip(up, down, strict=True))))
+        return found
+
+    def _mean_at(self, eta: Floats, n: int, rng: np.random.Generator) -> list[Floats]:
+        field = self.model.family_at(eta).field(self.model.positions[self.chosen])
+        records = field.simulate(n * len(self.seen), rng).reshape(n, *self.seen.shape)
+        return [np.mean(part, axis=0) for part in zip(*map(self, records), strict=True)]
 
     def _dealt(self, fields: Floats, hands: Integers) -> list[Measures]:
         return [self(fields[hand]) for hand in hands]
