@@ -29,7 +29,7 @@ test-slow: $(VENV)/.with-test
 	$(BIN)/python -m pytest -m slow
 
 # Needs chromium on the PATH.
-test-browser: $(VENV)/.with-test $(VENV)/.with-browser
+test-browser: docs $(VENV)/.with-test $(VENV)/.with-browser
 	$(BIN)/python -m pytest -m browser
 
 # The tests, or those named in TESTS, on the oldest versions that pyproject.toml allows.
@@ -48,10 +48,10 @@ lint: $(VENV)/.with-lint
 	$(BIN)/lint-imports
 
 docs: notebooks $(VENV)/.with-docs
-	$(BIN)/python -m mkdocs build --strict
+	$(BIN)/python -m manual.site
 
 # A notebook runs again only if it or the package has changed.
-build/outputs/%/outputs.json: examples/notebooks/%.ipynb $(shell find pymc_msp manual -name '*.py')
+build/outputs/%/outputs.json: examples/notebooks/%.ipynb $(shell find pymc_msp -name '*.py') manual/notebooks.py
 	PYMC_MSP_DATA=$(DATA) PYMC_MSP_GMST=$(GMST) $(BIN)/python -m manual.notebooks $*
 
 notebooks: $(VENV)/.with-notebooks
@@ -77,12 +77,14 @@ bench: $(VENV)/.base $(PEERS)/extremes/bin/Rscript $(PEERS)/spatialextremes/bin/
 	$(BIN)/python -m benchmarks.fading
 	$(BIN)/python -m benchmarks.sampling
 	$(BIN)/python -m benchmarks.questions
+	$(BIN)/python -m benchmarks.later
 	$(BIN)/python -m benchmarks.grids --xclim $(word 4,$^)
 
 study: $(VENV)/.base
 	$(BIN)/python -m examples.simulation_study
 
 coverage: $(VENV)/.base
+	$(BIN)/python -m validation.later
 	$(BIN)/python -m validation.runs
 	$(BIN)/python -m validation.coverage
 	$(BIN)/python -m validation.regions

@@ -53,6 +53,16 @@ def demo_blocks(random_seed: Any = 0) -> xr.Dataset:
     The truth has μ linear in `soi`, ξ near 0.1, and geometric Gaussian dependence with an
     exponential correlation, range 400 km and variance 9. The sites have `x`, `y` and `elevation_m`.
 
+    Parameters
+    ----------
+    random_seed : int or numpy.random.Generator
+        Another seed gives other weather.
+
+    Returns
+    -------
+    Dataset
+        As from `make_blocks`.
+
     Examples
     --------
     >>> demo_blocks()["maxima"].shape

@@ -63,5 +63,8 @@ def test_the_readme_example_runs():
 
 
 def test_the_manual_lists_every_public_name():
-    listed = set(re.findall(r"::: pymc_msp\.(\w+)", (ROOT / "docs/api.md").read_text()))
-    assert listed == set(msp.__all__)
+    listed = re.findall(r"^   (\w[\w.]*)$", (ROOT / "docs/api.md").read_text(), re.M)
+    inner = [
+        f"{part}.{name}" for part in ("checks", "plots") for name in getattr(msp, part).__all__
+    ]
+    assert sorted([*listed, "checks", "plots"]) == sorted([*msp.__all__, *inner])

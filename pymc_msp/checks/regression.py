@@ -99,6 +99,7 @@ def regression_threshold(
     q : float
         The quantile, of all observed days. For minima, 0.98 leaves 2% of days below it.
     progressbar : bool
+        Whether to show progress.
 
     Returns
     -------

@@ -161,6 +161,7 @@ def stability(
     mu, sigma, xi, sigma_link, scaling
         As for `fit_margins`.
     progressbar : bool
+        Whether to show progress.
 
     Returns
     -------

@@ -69,7 +69,18 @@ class Level:
         return f"Level(<{self.meaning}>)" if self.meaning else f"Level(values={self.values!r})"
 
     def by_cell(self, maxima: xr.DataArray) -> np.ndarray:
-        """The levels as an array (block, site), or (block, site, day) if they change by day."""
+        """The levels for each block and site.
+
+        Parameters
+        ----------
+        maxima : DataArray
+            The blocks' `maxima`, whose labels the levels are matched to.
+
+        Returns
+        -------
+        array
+            Over (block, site), or (block, site, day) if the levels change by day.
+        """
         values = self.values
         if isinstance(values, dict | pd.Series):
             series = pd.Series(values)

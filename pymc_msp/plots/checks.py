@@ -33,6 +33,12 @@ def ks_test(result: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     result : DataFrame
         From `checks.ks_test`.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -65,6 +71,12 @@ def exceedance_counts(result: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     result : DataFrame
         From `checks.exceedance_counts`.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -94,6 +106,12 @@ def extremal_coefficients(result: xr.Dataset, *, ax: Axes | None = None) -> Axes
     result : Dataset
         From `checks.extremal_coefficients`.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -135,6 +153,12 @@ def group_maxima(result: xr.Dataset, group: str | None = None, *, ax: Axes | Non
     group : str, optional
         The default is the group that fits worst.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------

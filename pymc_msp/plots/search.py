@@ -18,6 +18,12 @@ def search_ranking(search: Search, *, ax: Axes | None = None) -> Axes:
     search : Search
         From `search_dependence`.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------

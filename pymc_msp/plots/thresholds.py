@@ -57,9 +57,16 @@ def stability(
     parameter : str, optional
         The default is the shape, "xi_Intercept".
     site : str, optional
+        One site, in place of the whole network.
     suggestion : optional
         From `checks.suggest_threshold`, to be marked.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -96,7 +103,14 @@ def mean_excess(result: xr.Dataset, *, site: str | None = None, ax: Axes | None 
     result : Dataset
         From `checks.mean_excess`.
     site : str, optional
+        One site, in place of the whole network.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -125,6 +139,12 @@ def extremal_index(result: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     result : DataFrame
         From `checks.extremal_index`.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -158,12 +178,20 @@ def exceedances(
     Parameters
     ----------
     blocks : Dataset
+        From `make_blocks`.
     threshold : float, Quantile, Level or Largest
         Any rule, such as the result of `checks.regression_threshold`.
     site : str
+        The site to draw.
     against : str
         "block", or the name of a covariate that changes between blocks.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -200,6 +228,12 @@ def threshold_choice(fit: Fit, *, ax: Axes | None = None) -> Axes:
     fit : Fit
         Fitted with `threshold="auto"`.
     ax : Axes, optional
+        The axes to draw on.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------

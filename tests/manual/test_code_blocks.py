@@ -34,7 +34,7 @@ def blocks_of(text):
 
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text("utf-8")
-    for path in [*sorted(ROOT.glob("docs/*.md")), ROOT / "README.md", ROOT / "CONTRIBUTING.md"]
+    for path in [*sorted(ROOT.glob("docs/**/*.md")), ROOT / "README.md", ROOT / "CONTRIBUTING.md"]
 } | {
     f"{notebook.name}.ipynb": "\n".join(cell.source for cell in notebook.cells if not cell.is_code)
     for notebook in every_notebook()

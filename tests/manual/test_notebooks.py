@@ -1,5 +1,6 @@
 """The notebooks as pages. `make notebooks` runs the notebooks themselves, with their claims."""
 
+import base64
 import json
 import re
 
@@ -20,10 +21,10 @@ def test_a_notebook_has_claims_and_no_outputs(notebook):
 @pytest.mark.parametrize("name", [each.name for each in every_notebook() if each.needs])
 def test_without_its_data_a_page_shows_small_stored_figures(name, tmp_path):
     notebook = Notebook.read(SOURCES / f"{name}.ipynb")
-    text = pages.page(notebook, pages.outputs_folder(notebook, fresh=tmp_path))
-    pictures = {STORED / path for path in re.findall(r"\]\(([\w/-]+\.png)\)", text)}
-    assert pictures and pictures == set((STORED / name).glob("*.png"))
-    assert max(picture.stat().st_size for picture in pictures) < 100_000
+    text = json.dumps(pages.page(notebook, pages.outputs_folder(notebook, fresh=tmp_path)))
+    pictures = {base64.b64decode(found) for found in re.findall(r'"image/png": "(.*?)"', text)}
+    assert pictures and pictures == {path.read_bytes() for path in (STORED / name).glob("*.png")}
+    assert max(map(len, pictures)) < 100_000
     assert "these outputs are stored" in text and "assert " not in text
 
 
@@ -46,8 +47,8 @@ def test_a_run_keeps_what_is_shown_and_fails_on_a_false_claim(tmp_path):
     cells = [Cell(False, "# Title\n[next](start.ipynb)", False), Cell(True, code, False)]
     notebook = Notebook("trial", cells, [])
     notebooks.run(notebook, tmp_path)
-    text = pages.page(notebook, tmp_path)
-    assert all(part in text for part in ("(start.md)", "\na < b\n", "<td>7</td>", "![Figure"))
+    text = json.dumps(pages.page(notebook, tmp_path))
+    assert all(part in text for part in ("(start.ipynb)", '"a < b"', "<td>7</td>", "image/png"))
     with pytest.raises(Exception, match="AssertionError"):
         notebooks.run(Notebook("trial", [Cell(True, "assert 1 > 2", True)], []), tmp_path)
     assert notebook.outputs_in(tmp_path) is None
