@@ -52,7 +52,8 @@ def merge(
 
     def cells(k: int, rows: slice) -> np.ndarray:
         site = parts[k].site if parts[k].values.ndim == 2 else parts[k].site[rows]
-        return (parts[k].day[rows].astype(np.int64) - first) // step * len(sites) + columns[k][site]
+        row = parts[k].day[rows].astype(np.int64) - first
+        return (row if step == 1 else row // step) * len(sites) + columns[k][site]
 
     def conflict(cell: int) -> InputError:
         seen: dict[float, str] = {}

@@ -19,7 +19,7 @@ _LEAST_READING = 0.1
 # Without its dry days a record is in pieces, and almost no value is zero.
 _PIECES, _FEW_ZEROS, _ENOUGH_VALUES = 0.05, 0.05, 30
 # Running totals show at once, so the start of a few sites' records is enough.
-_SAMPLE_STEPS, _SAMPLE_SITES = 20_000, 50
+_SAMPLE_DAYS, _SAMPLE_SITES = 1000, 50
 
 
 def _resets(series: Floats, per_day: int) -> tuple[Flags, Flags]:
@@ -34,8 +34,9 @@ def _resets(series: Floats, per_day: int) -> tuple[Flags, Flags]:
 
 def _runs_on(series: Floats, per_day: int) -> bool:
     start = int(np.argmax(series > 0))
-    series = series[start : start + _SAMPLE_STEPS]
-    change, (resets, _) = np.diff(series), _resets(series, per_day)
+    series = series[start : start + _SAMPLE_DAYS * per_day]
+    change = np.diff(series)
+    resets = _resets(series, per_day)[0] if per_day > 1 else np.zeros(len(change), bool)
     rises, falls = (np.sum(sign * change[~resets] > ROUNDING) for sign in (1, -1))
     # A ramp made up for a test neither rests nor starts again.
     rests = np.any((change == 0) & (series[1:] > 0)) or resets.any()
@@ -45,7 +46,7 @@ def _runs_on(series: Floats, per_day: int) -> bool:
 def running_sites(values: Floats, per_day: int) -> list[int]:
     """The columns of (time, site), among some, whose values never fall but to start again."""
     sample = range(0, values.shape[1], -(-values.shape[1] // _SAMPLE_SITES))
-    return [s for s in sample if _runs_on(np.ascontiguousarray(values[:, s]), per_day)]
+    return [s for s in sample if _runs_on(values[:, s], per_day)]
 
 
 def to_amounts(values: Floats, per_day: int) -> None:

@@ -119,7 +119,10 @@ def read_times(dataset: xr.Dataset, time: str, what: str) -> Times:
     ends = xr.Dataset({"ends": ("end", raw.ravel(), attrs if counted else {})})
     times = decoded(ends, what, decode_times=True)["ends"]
     line = timeline(times.values, what)
-    clock = (60 * times.dt.hour + times.dt.minute + times.dt.second / 60).values.round()
+    if times.dtype.kind == "M":
+        clock = ((times.values - times.values.astype("M8[D]")) / np.timedelta64(1, "m")).round()
+    else:
+        clock = np.round([60 * t.hour + t.minute + t.second / 60 for t in times.values])
     minutes = (1440 * line.days + clock.astype(np.int64) - offset * counted).reshape(raw.shape)
     modern = line.calendar == "proleptic_gregorian" and line.months.min() >= 12 * 1583
     return Times(minutes.min(1), minutes.max(1), offset, "standard" if modern else line.calendar)

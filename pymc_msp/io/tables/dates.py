@@ -148,15 +148,17 @@ def _fixed_width(texts: np.ndarray) -> np.ndarray | None:
     width = len(texts[0])
     if width not in (8, 10) or set(map(len, texts)) != {width}:
         return None
-    characters = texts.astype(f"U{width}").view(np.int32).reshape(-1, width)
+    joined = "".join(texts.tolist()).encode("ascii", "replace")
+    characters = np.frombuffer(joined, np.uint8).reshape(-1, width).T
     if width == 10:
-        if not np.all(characters[:, [4, 7]] == ord("-")):
+        if not np.all(characters[[4, 7]] == ord("-")):
             return None
-        characters = np.delete(characters, [4, 7], axis=1)
-    digits = characters - ord("0")
-    if digits.min() < 0 or digits.max() > 9:
+        characters = characters[[0, 1, 2, 3, 5, 6, 8, 9]]
+    digits = characters - ord("0")  # what lies below "0" wraps round, to above 9
+    if digits.max() > 9:
         return None
-    return compact_parts(digits @ 10 ** np.arange(7, -1, -1))
+    century, year, month, day = 10 * digits[::2].astype(np.int64) + digits[1::2]
+    return np.array([100 * century + year, month, day])
 
 
 def _day_is_first(
