@@ -156,11 +156,12 @@ def _verdict(result: xr.Dataset, worst: int) -> str:
     p_value, one = float(result["p_value"]), result.isel(statistic=worst)
     if not result["rejected"]:
         return f"The record's events agree with those of the model (p = {p_value:.2g})."
+    label = one["label"].item()
     what = {
-        PAIRS: f"Pairs of sites ({{}} apart) passed their {_PAIR_PERIOD}-year levels together",
-        SITES: f"Events with {{}} sites past their {_SITE_PERIOD}-year levels came",
-        CATCHMENTS: "Means over neighbours passed their {} level",
-    }[one["kind"].item()].format(one["label"].item().replace("to ", "up to ", one["kind"] == PAIRS))
+        PAIRS: f"Pairs of sites ({label}) passed their {_PAIR_PERIOD}-year levels together",
+        SITES: f"Events with {label} sites past their {_SITE_PERIOD}-year levels came",
+        CATCHMENTS: f"Means over neighbours passed their {label} level",
+    }[one["kind"].item()]
     return (
         f"The record's events differ from the model's (p = {p_value:.2g}). {what} "
         f"{float(one['observed']):,.0f} times, where {float(one['expected']):,.1f} are expected."

@@ -59,7 +59,7 @@ class _Events:
 
     block: Integers
     spell: Integers
-    x: Floats  # (site, event), on the log Fréchet scale
+    x: np.ndarray  # (site, event), on the log Fréchet scale
 
     @classmethod
     def drawn(cls, generator: Generator, blocks: int, rng: np.random.Generator) -> "_Events":
@@ -68,12 +68,16 @@ class _Events:
         block = dealt(sample, spells.frequency, pool, rng)
         kept = rng.permutation(np.flatnonzero(block < blocks))
         kept = kept[np.argsort(block[kept], kind="stable")]
-        block, severity, source = block[kept], sample.severity[kept], sample.source[kept]
+        block, severity, source = block[kept], sample.severity.T[:, kept].T, sample.source[kept]
         top = _highest(severity, spells.profiles, source)
         spell, event = np.nonzero(_listed(top, block, spells.frequency.extreme))
-        course = severity[spell] * spells.profiles[source[spell], event]
+        x = np.empty((spells.sites, len(spell)), np.float32)
+        for site, own in enumerate(np.ascontiguousarray(spells.profiles.T)):
+            x[site] = spells.frequency.log_frechet(
+                severity[spell, site] * own[event, source[spell]]
+            )
         number = np.unique(spell, return_inverse=True)[1]
-        return cls(block[spell], number, spells.frequency.log_frechet(course.T))
+        return cls(block[spell], number, x)
 
 
 def _some_draws(draws: Draws | None, blocks: int, rng: np.random.Generator) -> xr.Dataset | None:
@@ -158,8 +162,10 @@ def simulate_events(
     draw = (events.block + events.block // block_total * (block_total > 1)) % draw_total
     cell = (draw, events.block % block_total) if draw_total * block_total > 1 else ([0], [0])
     values = np.full((*scenarios.values(), len(events.block), len(asked.names)), np.nan)
+    signs = places.signed(xr.DataArray(np.ones(len(used)), {"site": places.names})).values
     for k, site in enumerate(used):
-        values[..., site] = law[..., k][..., *cell].from_log_frechet(events.x[k])
+        # Adding zero turns a negated one back into 0.0.
+        values[..., site] = signs[k] * law[..., k][..., *cell].from_log_frechet(events.x[k]) + 0.0
 
     coords = {
         name: coord.variable[events.block % block_total].values
@@ -172,9 +178,7 @@ def simulate_events(
     result = xr.DataArray(values, kept, (*scenarios, "event", "site")).assign_coords(
         {"event": np.arange(len(events.block)), **{n: ("event", v) for n, v in coords.items()}}
     )
-    found = (
-        (asked.signed(result) + 0.0).assign_coords(_site_coords(asked)).to_dataset(name="events")
-    )
+    found = result.assign_coords(_site_coords(asked)).to_dataset(name="events")
     result = (found if points is None else on_grid(found, points))["events"]
     result.attrs = _attrs(asked, len(blocks))
     return result

@@ -127,6 +127,7 @@ class EventFit:
         n : int
             A question refits the dependence for each draw, so a few hundred are enough.
         random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
 
         Returns
         -------
@@ -150,6 +151,11 @@ class EventFit:
         ----------
         n, random_seed, n_jobs, progressbar
             As for `Fit.bootstrap`.
+
+        Returns
+        -------
+        InferenceData (PyMC 5) or DataTree (PyMC 6)
+            As from `normal_draws`.
         """
 
         def draw(name: str, seed: int) -> Draws:
@@ -169,8 +175,14 @@ class EventFit:
         priors : dict, optional
             As for `Fit.sample`. With several variables, a dict of such by the variable's name.
         random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
         **kwargs
             For `Fit.sample`, such as `method="laplace"` and `draws`.
+
+        Returns
+        -------
+        InferenceData (PyMC 5) or DataTree (PyMC 6)
+            As from `normal_draws`.
         """
         network, given = self._state.network, priors or {}
         if network.named and (unknown := set(given) - set(network.fits)):
@@ -187,7 +199,13 @@ class EventFit:
         return self._drawn(draw, random_seed)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one NetCDF file, margins and data included, that `load` opens. It is atomic."""
+        """Write one NetCDF file, margins and data included, that `load` opens. It is atomic.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write, such as "storms.nc".
+        """
         storage.save(self._state, path)
 
     def __repr__(self) -> str:
@@ -251,10 +269,12 @@ def load(path: str | PathLike[str]) -> Any:
     Parameters
     ----------
     path : str or Path
+        The file that was saved.
 
     Returns
     -------
     Fit or EventFit
+        Whichever was saved.
 
     Examples
     --------

@@ -46,6 +46,7 @@ def events(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     Examples
     --------
@@ -108,6 +109,7 @@ def areal_reduction(
     Returns
     -------
     Axes
+        Those that were drawn on.
 
     Examples
     --------
@@ -182,6 +184,7 @@ def largest_events(
     sites : list of str, optional
         All by default; of several variables, the first one's.
     random_seed : int or numpy.random.Generator, optional
+        For the simulated record.
     ax : Axes, optional
         The maps are drawn inside it; a new figure by default.
 
