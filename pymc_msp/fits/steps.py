@@ -182,6 +182,7 @@ def fit_margins(
         events, as in the paper. The default is 0.98; but "auto" for totals over several days,
         and all that they hold for blocks from `blocks_from_maxima`.
     sigma_link : {"log", "identity"}
+        The scale on which the formula for σ is linear.
     mu_link : {"identity", "log"}
         "log" keeps μ positive, and makes its terms factors, named like `log_mu_Intercept`. Use it
         to pool rivers of very different sizes.
@@ -197,6 +198,11 @@ def fit_margins(
     bad_sites : {"raise", "drop"}
         What to do with a site that is constant, has too few exceedances, or has no maximum of
         its likelihood. Dropped sites are named in a warning and in `fit.blocks.attrs`.
+
+    Returns
+    -------
+    Fit
+        The margins, with sandwich errors over blocks. `fit_dependence` takes it on to step 2.
 
     Examples
     --------
@@ -263,6 +269,11 @@ def fit_dependence(
     weights : callable or (site, site) matrix, optional
         A weight for each pair; a function is given the pairs' distances.
 
+    Returns
+    -------
+    Fit
+        Both steps, for questions about several sites at once.
+
     Examples
     --------
     >>> import pymc_msp as msp
@@ -298,8 +309,21 @@ def fit_pairwise(
 ) -> Fit:
     """The paper's M1: margins and dependence at once, by the pairwise likelihood of the maxima.
 
-    It needs no daily records, and pays for that with wider intervals. The arguments are those of
-    `fit_margins` and `fit_dependence`.
+    It needs no daily records, and pays for that with wider intervals.
+
+    Parameters
+    ----------
+    blocks : Dataset
+        From `make_blocks` or `blocks_from_maxima`, without a history.
+    family, distance, max_distance, neighbours, weights
+        As for `fit_dependence`.
+    mu, sigma, xi, mu_link, sigma_link, scaling, bad_sites
+        As for `fit_margins`.
+
+    Returns
+    -------
+    Fit
+        Margins and dependence, as from `fit_dependence`.
 
     Examples
     --------

@@ -59,7 +59,8 @@ def point_process_loglik(
 
     Returns
     -------
-    A scalar tensor; −inf outside the support.
+    TensorVariable
+        A scalar; −inf outside the support.
 
     Examples
     --------
@@ -104,6 +105,11 @@ def pairwise_loglik(
         GEV margins that broadcast to (block, site). The result then includes the Jacobian.
     distance, max_distance, neighbours, weights
         As for `fit_dependence`.
+
+    Returns
+    -------
+    TensorVariable
+        A scalar; −inf outside the support.
 
     Examples
     --------
