@@ -78,6 +78,7 @@ bench: $(VENV)/.base $(PEERS)/extremes/bin/Rscript $(PEERS)/spatialextremes/bin/
 	$(BIN)/python -m benchmarks.sampling
 	$(BIN)/python -m benchmarks.questions
 	$(BIN)/python -m benchmarks.later
+	$(BIN)/python -m benchmarks.events
 	$(BIN)/python -m benchmarks.grids --xclim $(word 4,$^)
 
 study: $(VENV)/.base
@@ -85,6 +86,7 @@ study: $(VENV)/.base
 
 coverage: $(VENV)/.base
 	$(BIN)/python -m validation.later
+	$(BIN)/python -m validation.events
 	$(BIN)/python -m validation.runs
 	$(BIN)/python -m validation.coverage
 	$(BIN)/python -m validation.regions

@@ -1,5 +1,7 @@
 """Sphinx's settings. The site needs no network, and works when it is opened as files."""
 
+from pathlib import Path
+
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx.application import Sphinx
@@ -16,7 +18,7 @@ extensions = [
     "sphinx_design",
 ]
 exclude_patterns = [".doctrees"]
-templates_path = ["templates"]
+templates_path = [str(Path(__file__).parent / "templates")]
 
 myst_enable_extensions = ["colon_fence", "dollarmath"]
 myst_heading_anchors = 3

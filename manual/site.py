@@ -5,6 +5,7 @@ beside the notebooks with their outputs.
 """
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -15,6 +16,13 @@ from .pages import outputs_folder, page
 HERE, SOURCE, SITE = Path(__file__).parent, ROOT / "build" / "manual", ROOT / "build" / "site"
 
 
+def _summary(names: re.Match[str]) -> str:
+    """A list of names as a table of their first lines, which leads to a page for each."""
+    rows = "".join(f"   {name}\n" for name in re.findall("`(.*)`", names[0]))
+    head = ".. currentmodule:: pymc_msp\n.. autosummary::\n   :toctree: api\n   :nosignatures:"
+    return f"```{{eval-rst}}\n{head}\n\n{rows}```\n"
+
+
 def gather(into: Path) -> None:
     shutil.rmtree(into, ignore_errors=True)
     shutil.copytree(ROOT / "docs", into)
@@ -22,6 +30,8 @@ def gather(into: Path) -> None:
     (into / "contributing.md").write_text(contributing.replace("](docs/", "]("), "utf-8")
     for path in into.rglob("*.md"):
         text = path.read_text("utf-8").replace("../examples/notebooks/", "examples/")
+        if path == into / "api.md":
+            text = re.sub(r"(?m)(^- `.*`\n)+", _summary, text)
         menu = (HERE / "menu.md").read_text("utf-8") if path == into / "index.md" else ""
         path.write_text(f"{text}\n{menu}", "utf-8")
     notebooks, examples = every_notebook(), into / "examples"

@@ -63,7 +63,7 @@ def test_the_readme_example_runs():
 
 
 def test_the_manual_lists_every_public_name():
-    listed = re.findall(r"^   (\w[\w.]*)$", (ROOT / "docs/api.md").read_text(), re.M)
+    listed = re.findall(r"^- `(.*)`$", (ROOT / "docs/api.md").read_text(), re.M)
     inner = [
         f"{part}.{name}" for part in ("checks", "plots") for name in getattr(msp, part).__all__
     ]

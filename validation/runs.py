@@ -2,7 +2,7 @@
 
     python -m validation.runs [accuracy] [coverage] [rounding] [bias] [records]
 
-The figures are in docs/thresholds.md. `records` needs the real networks in ../shared/data.
+The figures are in docs/methods/thresholds.md. `records` needs the real networks in ../shared/data.
 """
 
 import argparse
