@@ -70,17 +70,20 @@ def time_step(seconds: Integers) -> int:
     # Daily readings at a wandering hour are still daily.
     if not len(gaps) or (step := int(gaps[counts.argmax()])) > DAY // 2:
         return DAY
-    if (longest := int(stretches(seconds)[1].max(initial=0))) > step:
-        warn(changing_step("the records", longest, step))
+    steps = stretches(seconds)[1]
+    if (longer := steps[(step < steps) & (steps <= DAY)]).size:
+        warn(changing_step("the records", longer, step))
     return step
 
 
-def changing_step(what: str, longest: int, step: int) -> str:
-    """The warning that some values cover `longest` seconds, among steps that are shorter."""
+def changing_step(what: str, longer: Integers, step: int) -> str:
+    """The warning that some values are `longer` apart than `step`, all in seconds."""
+    spans = np.unique(longer).tolist()
+    longest, common = spans[-1], math.lcm(step, *spans)
     return (
         f"The step changes in {what}: in part it is {in_words(longest)}, not {in_words(step)}. "
         "That part counts as mostly missing, so its years are lost. To combine the values into "
-        f"one step, read them with step='{longest // 60}min'."
+        f"one step, read them with step='{common // 60}min'."
     )
 
 

@@ -171,12 +171,11 @@ def _joined(
     options = replace(options, subdaily=options.subdaily or any(p.ticks > 1 for p in parts))
     fine, ids = finest_step(parts, options), sites.to_numpy()
     step = options.minutes if options.step is not None else fine
-    measure, amounts = standardise(parts, DAY * step // options.ticks, options)
+    measure, amounts = standardise(parts, DAY * fine // options.ticks, options)
     values, stamps = merge(parts, sites.tolist(), fine, options, counts)
     if not counts["values read"]:
         raise InputError(f"Every value in {listing(part.what for part in parts)} is missing.")
-    # Values that nothing names may be a river's, which rise and rest as they please.
-    known = measure.rain and (measure.variable == "precipitation" or measure.units == "mm")
+    known = measure.named or (measure.rain and options.subdaily)
     running, per_day = options.running_totals, max(options.ticks // fine, 1)
     if running is None and known and amounts and (found := running_sites(values, per_day)):
         if not all(part.label.accumulated for part in parts):
@@ -187,13 +186,13 @@ def _joined(
         counts["running totals turned into amounts"] = counts["values read"]
     if options.step is not None:
         values, stamps = combined(values, stamps, fine, step, amounts)
-    elif options.subdaily:
-        warn_of_changing_steps(values, ids, step)
-    if known:
+    # A longer step leaves gaps too, which must not be taken for dry ones.
+    uneven = options.subdaily and warn_of_changing_steps(values, ids, step)
+    if measure.rain and not uneven:
         traces = np.zeros(len(ids))
         for part in (part for part in parts if TRACES in part.counts):
             traces[sites.get_indexer(part.ids)] += part.counts[TRACES]
-        warn_of_impossible_rain(values, ids, max(options.ticks // step, 1), measure.units, traces)
+        warn_of_impossible_rain(values, ids, max(options.ticks // step, 1), measure, traces)
     calendar = parts[0].calendar
     return values, (times_of if options.subdaily else dates_of)(stamps, calendar), measure
 

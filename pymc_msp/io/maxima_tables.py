@@ -203,7 +203,9 @@ def _as_array(
     if labels is None and not largest:
         roles = {role: i for role, i in zip(("block", "date"), when, strict=False) if i is not None}
         ids, columns, units = wide_sites(table, roles)
-        if len(ids) == 1 and (own := split_units(table.names[columns[0]]))[1]:
+        # Lake_M is a site, but flow_m3s and rain_mm are one site's values.
+        own = split_units(table.names[columns[0]])
+        if len(ids) == 1 and own[1] and (quantity(own[0]) or len(own[1]) > 1):
             name, units = own
         site = np.arange(len(ids))[None, :]
     else:

@@ -30,12 +30,18 @@ class Measure:
     units: str
     rain: bool
 
+    @property
+    def named(self) -> bool:
+        """Whether the name or the units, and not only the default, say that this is rain."""
+        return self.rain and (self.variable == "precipitation" or self.units == "mm")
+
 
 def standardise(parts: list[Records], seconds: int, options: Options) -> tuple[Measure, bool]:
     """Clear missing codes, convert units and refuse impossible values, in place.
 
-    Rates of rain become the amounts of steps of so many `seconds`. The flag returned says whether
-    the values are amounts of their own steps, which add up; all others are averaged.
+    The values are `seconds` apart. Rates of rain become the amounts of such a step, or of the one
+    that the options ask for. The flag returned says whether the values are amounts of their own
+    steps, which add up; all others are averaged.
     """
     silent = any(part.label.units is None for part in parts)
     found: dict[Measure, Records] = {}
@@ -95,7 +101,8 @@ def _interpret(
     if rain and change.units == "mm" and not given:
         change = by_method(change, label, seconds, part.what, part.values)
     if change.period:
-        change = replace(change, factor=change.factor * Fraction(seconds, DAY))
+        step = seconds if options.step is None else 60 * options.minutes
+        change = replace(change, factor=change.factor * Fraction(step, DAY))
     return Measure(variable, change.units, rain), change
 
 
@@ -127,6 +134,12 @@ def by_method(
         warn(
             f"{start} that each value is one moment's rate. It was taken to last for {step}, which "
             "overstates the extremes. Get the means or totals instead."
+        )
+    elif change.period not in (0, 1, 60, HOUR, DAY, seconds) and max(change.period, seconds) < DAY:
+        warn(
+            f"{what} gives rain in {label.units!r}, but its values are {step} apart. They were "
+            f"read as rates, which units={label.units!r} confirms. If each is its own step's "
+            "total, give units='mm'; totals over windows that overlap cannot be read."
         )
     return change
 

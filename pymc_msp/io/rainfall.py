@@ -4,10 +4,12 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..errors import InputError, listing, warn
-from .measures import ROUNDING
+from .measures import ROUNDING, Measure
 
 # Amounts fall about as often as they rise. Ten rises with at most one fall in ten are no chance.
 _RISES, _STRAY_FALLS = 10, 0.1
+# Nor, in a long record, are three in ten, as of a total that starts again each month.
+_MANY_RISES, _MORE_FALLS = 30, 0.3
 # A total that starts again each day, or twice a day, does so at the steps with this share of falls.
 _RESETS = 0.2
 # The wettest places, in Meghalaya and Colombia, average about 12,000 mm a year.
@@ -40,7 +42,8 @@ def _runs_on(series: Floats, per_day: int) -> bool:
     rises, falls = (np.sum(sign * change[~resets] > ROUNDING) for sign in (1, -1))
     # A ramp made up for a test neither rests nor starts again.
     rests = np.any((change == 0) & (series[1:] > 0)) or resets.any()
-    return bool(rises >= _RISES and falls <= _STRAY_FALLS * rises and rests)
+    few = falls <= max(_STRAY_FALLS * rises, _MORE_FALLS * (rises - _MANY_RISES))
+    return bool(rises >= _RISES and few and rests)
 
 
 def running_sites(values: Floats, per_day: int) -> list[int]:
@@ -70,7 +73,7 @@ def refuse_running_totals(sites: np.ndarray) -> None:
 
 
 def warn_of_impossible_rain(
-    values: Floats, sites: np.ndarray, per_day: int, units: str, traces: np.ndarray
+    values: Floats, sites: np.ndarray, per_day: int, measure: Measure, traces: np.ndarray
 ) -> None:
     """Tell of records (time, site) that no rain gauge could give. Traces are not dry steps."""
     gap = np.isnan(values)
@@ -79,6 +82,10 @@ def warn_of_impossible_rain(
     pieces = np.count_nonzero(gap[1:] > gap[:-1], axis=0)
     enough = count >= _ENOUGH_VALUES
     wet_only = enough & (pieces > _PIECES * count) & (zeros - traces <= _FEW_ZEROS * count)
+    if not measure.named and wet_only.any():
+        # These may be a river's flows, which are never dry, and whose gaps are fewer.
+        span = len(values) - gap.argmin(0) - gap[::-1].argmin(0)
+        wet_only &= count < span / 2
     if wet_only.any():
         step = "day" if per_day == 1 else "step"
         warn(
@@ -87,7 +94,7 @@ def warn_of_impossible_rain(
             f"high. Give absent='dry' to read the {step}s without an entry as zero."
         )
     long = (count >= 365 * per_day) & ~wet_only
-    if units != "mm" or not long.any():
+    if measure.units != "mm" or not long.any():
         return
     yearly = 365.25 * per_day * np.sum(values, axis=0, where=~gap) / np.maximum(count, 1)
     least, most = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
@@ -102,12 +109,15 @@ def warn_of_impossible_rain(
             f"The records of {listing(sites[never_dry])} have no dry day. If they are not rain, "
             "say what they are with variable=; if dry days were left out, put them back."
         )
-    elif per_day == 1 and long.any() and np.nanmax(most) < _HEAVY_DAY:
-        _warn_of_drizzle(sites[long], 1 - zeros[long] / count[long], yearly[long])
+    elif long.any() and np.nanmax(most) < _HEAVY_DAY:
+        whole = values[: len(values) // per_day * per_day]
+        days = whole.reshape(-1, per_day, len(sites)).sum(1)
+        _warn_of_drizzle(days[:, long], sites[long], yearly[long])
 
 
-def _warn_of_drizzle(sites: np.ndarray, wet: Floats, yearly: Floats) -> None:
-    if np.median(wet) > _WET_SHARE:
+def _warn_of_drizzle(days: Floats, sites: np.ndarray, yearly: Floats) -> None:
+    wet = (days > 0).sum(0) / np.maximum(np.isfinite(days).sum(0), 1)
+    if np.median(wet) > _WET_SHARE and np.nanmax(days) < _HEAVY_DAY:
         warn(
             f"It rains often at {listing(sites)}, yet no day brings {_HEAVY_DAY:g} mm, and a year "
             f"only {np.median(yearly):.3g} mm. Check the units: they may be inches or metres, and "

@@ -35,7 +35,8 @@ def finest_step(parts: list[Records], options: Options) -> int:
     if (step := max(usual, default=1440)) >= 1440:
         raise InputError(
             f"{usual.get(step, parts[0]).what} is not sub-daily. Leave "
-            f"{'step' if options.step else 'subdaily'}= out, and read it apart from finer records."
+            f"{'step' if options.step else 'subdaily'}= out, and read it apart from finer records. "
+            "If a column holds its times of day, name that 'time' with columns=."
         )
     stamps = np.unique(np.concatenate(own))
     if options.step is not None:
@@ -57,18 +58,17 @@ def finest_step(parts: list[Records], options: Options) -> int:
     return step
 
 
-def warn_of_changing_steps(values: Floats, sites: np.ndarray, step: int) -> None:
+def warn_of_changing_steps(values: Floats, sites: np.ndarray, step: int) -> bool:
     """Tell of sites (time, site) at which some stretch has a value only every few steps."""
-    longest = {}
+    longer = {}
     for s in np.flatnonzero(np.isnan(values).any(axis=0)):
-        if (found := stretches(np.flatnonzero(~np.isnan(values[:, s])))[1]).max(initial=1) > 1:
-            longest[sites[s]] = step * int(found[step * found <= 1440].max(initial=1))
-    if longest := {site: minutes for site, minutes in longest.items() if minutes > step}:
-        warn(
-            changing_step(
-                f"the records of {listing(longest)}", 60 * math.lcm(*longest.values()), 60 * step
-            )
-        )
+        found = step * stretches(np.flatnonzero(~np.isnan(values[:, s])))[1]
+        if (found := found[(step < found) & (found <= 1440)]).size:
+            longer[sites[s]] = found
+    if longer:
+        seconds = 60 * np.concatenate(list(longer.values()))
+        warn(changing_step(f"the records of {listing(longer)}", seconds, 60 * step))
+    return bool(longer)
 
 
 def combined(

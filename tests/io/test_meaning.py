@@ -96,6 +96,10 @@ def test_one_record_in_any_spelling(hours, depth, rate, form):
             method = "time: mean" if rate else "time: sum"
             source = as_netcdf(values, truth.index, hours, depth + rate, *form, method)
         options = {"subdaily": hours < 24}
+        if RATES[rate] in {0.5, 3, 6} - {hours} and hours < 24:
+            with pytest.warns(msp.MspWarning, match="its values are .* apart") as said:
+                msp.read_daily(source, **options)
+            options["units"] = advice(said[0].message, "units")
         if running:
             with pytest.raises(msp.InputError, match="running total") as refusal:
                 msp.read_daily(source, **options)
@@ -224,10 +228,27 @@ def test_other_running_totals_are_refused_and_the_advice_works(every, offset):
 DAILY = showers(pd.date_range("2000", "2002-12-31"), mean=7)
 
 
-def test_a_counter_that_is_emptied_now_and_then_loses_only_that_day():
-    read = msp.read_daily(DAILY.groupby(DAILY.index.year).cumsum(), running_totals=True)
-    expected = DAILY.mask(DAILY.index.day_of_year == 1)
-    np.testing.assert_allclose(read[1:, 0], expected[1:], atol=1e-9)
+@pytest.mark.parametrize("period", ["Y", "M"])
+def test_a_counter_that_is_emptied_now_and_then_loses_only_that_day(period):
+    totals = DAILY.groupby(DAILY.index.to_period(period)).cumsum()
+    with pytest.raises(msp.InputError, match="running_totals=True"):
+        msp.read_daily(totals)
+    read = msp.read_daily(totals, running_totals=True)
+    np.testing.assert_allclose(read[1:, 0], DAILY.mask(totals.diff() < -1e-9)[1:], atol=1e-9)
+
+
+def test_values_that_nothing_names_are_checked_as_rain_but_a_rivers_gaps_pass():
+    with pytest.raises(msp.InputError, match="running total"):
+        msp.read_daily(running().rename("A"), subdaily=True)
+    with pytest.warns(msp.MspWarning, match="only wet days"):
+        msp.read_daily(DAILY[DAILY > 0].rename("A"))
+    msp.read_daily((DAILY + 1).sample(frac=0.8, random_state=0).rename("A"))
+
+
+def test_hourly_rain_in_the_wrong_units_is_told():
+    hours = showers(pd.date_range("2000", periods=9000, freq="h"), wet=0.1)
+    with pytest.warns(msp.MspWarning, match="no day brings 10 mm"):
+        msp.read_daily(hours / 1000, subdaily=True)
 
 
 @pytest.mark.parametrize("layout", ["rows", "blanks", "traces", "hours"])
@@ -323,6 +344,29 @@ def test_a_step_that_changes_is_told_and_the_advice_works(days, name, how):
     read = msp.read_daily(mixed, step=advice(said[0].message, "step"))
     assert list(read.indexes["time"]) == list(hourly.index)
     np.testing.assert_allclose(read[:, 0], hourly)
+
+
+def test_steps_that_do_not_divide_each_other():
+    times = pd.date_range("2000", periods=144, freq="10min")
+    times = times.append(pd.date_range("2000-01-02", periods=96, freq="15min"))
+    rain = pd.Series(1.0, times, name="rain_mm")
+    with pytest.warns(msp.MspWarning, match="step='30min'"):
+        msp.read_daily(rain, subdaily=True)
+    assert msp.read_daily(rain, step="30min").values.ravel().tolist() == [3] * 48 + [2] * 48
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("Heure", "0{}00"), ("Stunde", "{}"), ("at,zone", "0{}:00,UTC"), ("when", "{}")],
+)
+def test_a_column_of_times_under_another_name(save, header, row):
+    rows = "".join(f"2000-01-01,{row.format(k)},{k % 2}\n" for k in range(4))
+    path, options = save(f"date,{header},flow\n{rows}"), {"subdaily": True}
+    if header == "when":
+        with pytest.raises(msp.InputError, match="name that 'time' with columns="):
+            msp.read_daily(path, variable="flow", **options)
+        options["columns"] = ["date", "time", "flow"]
+    assert msp.read_daily(path, **options).indexes["time"].hour.tolist() == [0, 1, 2, 3]
 
 
 def test_make_blocks_tells_of_a_step_that_changes():

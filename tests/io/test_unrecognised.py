@@ -127,7 +127,16 @@ def test_states_are_no_units(save):
     assert read["site"].values.tolist() == ["Jackson (MS)", "Laurel_MD"]
 
 
-@pytest.mark.parametrize("names", ["mean,max,min", "Mittelwert,Maximum,Minimum", "q_m3s,h_cm,t_c"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "mean,max,min",
+        "Mittelwert,Maximum,Minimum",
+        "q_m3s,h_cm,t_c",
+        "q_mean,q_max,q_min",
+        "height,residual,qc_flag",
+    ],
+)
 def test_the_columns_of_one_gauge_are_no_gauges(save, names):
     path = save(f"date,{names}\n" + rows("%Y-%m-%d,{},9,0"))
     with pytest.raises(msp.InputError, match="choose one with variable="):
@@ -156,3 +165,25 @@ def test_ids_that_differ_by_leading_zeros_are_told(save, other):
         msp.read_daily(files)
     with pytest.warns(msp.MspWarning, match="leading zeros"):
         msp.blocks_from_maxima(save(f"station,year,rain\n009225,2000,1\n{other},2001,1\n"))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "values"),
+    [
+        ("date,rain\n2000-02-30,1\n", {"calendar": "360_day"}, [1]),
+        (
+            "gauge name,date,rain\na,2000-01-01,1\nb,2000-01-01,2\n",
+            {"site_column": "gauge name"},
+            [1, 2],
+        ),
+        ("year,noted,rain\n2000,20000101,1\n", {"date_column": "noted"}, [1]),
+        ("date,tmax,tmin\n2000-01-01,2,1\n", {"variable": "tmin"}, [1]),
+        ("date,Rain,Oak,Elm\n2000-01-01,1,2,3\n", {"wide": True}, [1, 2, 3]),
+        ("site,date,rain\nОмск,2000-01-01,1\n".encode("cp1251"), {"encoding": "cp1251"}, [1]),
+        ("date,rain (pts)\n2000-01-01,100\n", {"units": "0.01 in"}, [25.4]),
+    ],
+)
+def test_an_option_that_is_named_without_a_value_works(save, content, options, values):
+    with pytest.raises((msp.InputError, msp.MspWarning), match=f"{next(iter(options))}="):
+        msp.read_daily(save(content))
+    assert msp.read_daily(save(content), **options).values.ravel().tolist() == values

@@ -20,7 +20,7 @@ from ..tables.columns import (
 )
 from ..tables.files import Source
 from ..tables.headers import SEPARATORS, Header, find_header, split
-from ..tables.names import STATISTICS, choose_variable, find_roles, key, quantity, role
+from ..tables.names import STATISTICS, choose_variable, find_roles, key, quantity, role, words
 from ..tables.options import Options, as_list
 from ..tables.table import Table, clean, parse, read_table
 from ..tables.units import conversion, split_units
@@ -210,12 +210,15 @@ def _one_site(table: Table, names: list[str], options: Options) -> bool:
     keys = {key(text) for name in names for text in (name, split_units(name)[0])}
     if options.wide is False or (options.variable and key(options.variable) in keys):
         return True
-    # Columns like q_m3s and h_cm are one gauge's, as are a mean and a maximum.
+    # Columns like q_m3s and h_cm are one gauge's, as are a mean and a maximum, or a flag.
     suffixes = {split_units(name)[1] if name[-1] not in ")]" else None for name in names}
     units = {change and change.units for change in (conversion(s or "", False) for s in suffixes)}
     if None not in units and len(units) == len(names) and any(" " in str(u) for u in units):
         return True
-    if len(keys & STATISTICS) > 1 or keys & STATISTICS - {"max", "min"}:
+    stems = {tuple(w for w in words(split_units(n)[0]) if w not in STATISTICS) for n in names}
+    summaries = len(stems) == 1 < len(set(map(key, names)))
+    flagged = {"flag", "qcflag", "qualityflag", "qflag"} & set(map(key, table.names))
+    if summaries or (flagged and len(names) <= 3) or keys & STATISTICS - {"max", "min"}:
         return True
     known = [name for name in names if quantity(name)]
     unknown = [n for n in names if known and n not in known and not describes_values(n, names)]

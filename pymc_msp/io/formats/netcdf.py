@@ -117,7 +117,8 @@ def read_dataset(dataset: xr.Dataset, what: str, stem: str, options: Options) ->
 def label_of(array: xr.DataArray, time: str = "time") -> Label:
     """What the attributes of a variable say that its values are."""
     attrs, method = array.attrs, time_method(array, time)
-    if not method.kind and re.search(r"\bmax(imum)?\b", str(attrs.get("long_name")).lower()):
+    names = f"{attrs.get('long_name')} {array.name}".lower()
+    if not method.kind and re.search(r"\bmax(imum)?\b|max$", names):
         method = replace(method, kind="maximum")
     return Label(
         "precipitation" if _is_precipitation(array) else str(array.name or ""),

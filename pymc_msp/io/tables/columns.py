@@ -20,6 +20,8 @@ _NOT_SITES = (
     "date", "time", "year", "month", "day", "doy", "dayofyear", "weekday", "index", "units",
     "hour", "minute", "note", "notes", "comment", "comments", "remarks",
 )  # fmt: skip
+# Times written as 13 or 1330 show only by their name that they are times.
+_CLOCK_NAMES = ("hhmm", "heure", "hora", "ora", "stunde", "uhrzeit", "zeit")
 
 
 def daily_header(options: Options) -> Wanted:
@@ -48,6 +50,16 @@ def column_roles(table: Table, options: Options) -> dict[str, int]:
     if clocks := [i for i, cell in enumerate(first) if CLOCK.fullmatch(cell) and table.names[i]]:
         clock = next((i for i in clocks if i in roles.values()), clocks[0])
         roles = {r: i for r, i in roles.items() if i != clock} | {"clock": clock}
+    for i, cell in enumerate(first if options.subdaily else ()):
+        if re.fullmatch("[A-Z]{3,4}", cell) and minutes_ahead(cell) is not None:
+            roles |= {} if i in roles.values() else {"zone": i}
+    named = (i for i, name in enumerate(table.names) if key(name) in _CLOCK_NAMES)
+    if (
+        options.subdaily
+        and (i := next(named, -1)) >= 0
+        and not looks_like_date(str(table.frame.iat[0, i]))
+    ):
+        roles.setdefault("clock", i)
     if options.date_column:
         roles["date"] = table.column(options.date_column, "date_column")
     elif {"year", "month", "day"} <= roles.keys() and "date" in roles:
@@ -71,7 +83,7 @@ def row_days(
 ) -> np.ndarray:
     """The time stamp of each row: its day number, or its minute in sub-daily records."""
     stamps = _dates(table, roles, options, site)
-    named = (i for i, n in enumerate(table.names) if key(n) in ("time", "hhmm"))
+    named = (i for i, n in enumerate(table.names) if key(n) == "time")
     clock = roles.get("clock", next((i for i in named if i != roles.get("date")), None))
     if not options.subdaily:
         if clock is not None and "element" not in roles:

@@ -69,14 +69,15 @@ class VariableAbsentError(InputError):
     """A file lacks the chosen variable, which other files of a folder may have."""
 
 
-def _words(name: str) -> list[str]:
+def words(name: str) -> list[str]:
+    """The words of a name, without case and accents."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", plain.lower())
 
 
 def key(name: str) -> str:
     """A name without case, accents, spaces and punctuation."""
-    return "".join(_words(name))
+    return "".join(words(name))
 
 
 def bare_id(site: str) -> str:
@@ -99,8 +100,8 @@ def find_roles(names: Sequence[str]) -> dict[str, int]:
 
 def quantity(name: str) -> str | None:
     """The quantity that a name stands for: "Daily rainfall (mm)" is "precipitation"."""
-    words = [word for word in _words(split_units(name)[0]) if word not in _FILLERS]
-    return _QUANTITY_OF.get("".join(words))
+    kept = [word for word in words(split_units(name)[0]) if word not in _FILLERS]
+    return _QUANTITY_OF.get("".join(kept))
 
 
 def is_amount(names: Sequence[str], variable: str | None) -> bool | None:
