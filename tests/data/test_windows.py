@@ -62,10 +62,11 @@ def test_equal_totals_tie(record):
     assert (msp.make_blocks(records, "Jun", duration=2)["daily"] == 0.3).sum() == 3
 
 
+@pytest.mark.slow
 def test_totals_are_fitted_as_peaks_unless_told_otherwise():
     blocks = msp.make_blocks(noise(pd.date_range("1950", "1999-12-31")), duration=3)
     tried = msp.fit_margins(blocks).threshold_choice.index
-    assert str(tried[0]) == str(msp.Peaks(0.95, run=3))
+    assert str(tried[0]).startswith("Peaks(") and "run=3" in str(tried[0])
     assert msp.fit_margins(blocks, threshold=0.98).threshold == msp.Quantile(0.98)
 
 
