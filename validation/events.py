@@ -49,6 +49,7 @@ FOOTPRINTS = (
     "Trentino heat, summer",
     "Dutch rain",
     "Dutch gusts, winter",
+    "Trentino rain, summer",
 )
 GROUP, LEAST_PRESENT, PERIODS = 10, 7, np.array([2, 10])
 
@@ -252,6 +253,10 @@ def footprints() -> None:
             for part in (*(p for _, p in table.groupby("per_block")), table[table["points"]])
         ]
         print(
+            f"{int(np.sum([*table.query('per_block == 0.1')['seen']]))} seen at 10 years in",
+            end=" ",
+        )
+        print(
             f"{name}: 10-year {found[0]}, 2-year {found[1]}, both left out {found[2]}", flush=True
         )
 
@@ -340,7 +345,7 @@ def size() -> None:
     """How often the check rejects."""
 
     def work(kind: str, seed: int) -> Rows:
-        check = msp.checks.events(network(kind, seed)[1], n=39, random_seed=seed, progressbar=False)
+        check = msp.checks.events(network(kind, seed)[1], n=19, random_seed=seed, progressbar=False)
         return [{"rejected": bool(check["rejected"])}]
 
     print(each_network("size", work).groupby("kind", sort=False)["rejected"].mean())

@@ -27,7 +27,9 @@ _GROUP, _GROUPS, _MOST_SITES, _MOST_RECORDS = 10, 5, 100, 10_000
 # The share of pairs in each class of distance grows, as the near ones tell most.
 _PAIR_SHARES = (0.05, 0.2, 0.5)
 # A refit's expected counts are means over so many records.
-_FOR_A_REFIT, _RECORDS_PER_TASK = 4, 33
+_FOR_A_REFIT = 4
+# Records that are drawn together share their luck, which matters if they are few.
+_RECORDS_PER_TASK, _LEAST_TOGETHER = 33, 19
 
 
 class _Record(NamedTuple):
@@ -101,7 +103,7 @@ class _Tally:
 
     def replicates(self, spells: Spells, count: int, seed: int) -> list[list[tuple[Floats, ...]]]:
         rng = np.random.default_rng(seed)
-        records = self.records(spells, _RECORDS_PER_TASK, rng)[:count]
+        records = self.records(spells, max(count, _LEAST_TOGETHER), rng)[:count]
         return [self.against_its_fit(record, rng) for record in records]
 
 
