@@ -9,10 +9,8 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from ..errors import InputError, MspWarning, warn
+from ..report.wording import needs_action
 from .spelling import in_flags
-
-# What a flag asked for needs no action. The report lists these sites with its data.
-_ASKED_FOR = re.compile(r"Dropped \d+ of \d+ sites with fewer than min_blocks=(?!1 )")
 
 
 @contextmanager
@@ -70,7 +68,7 @@ class Console:
         if not issubclass(category, MspWarning):
             if self.debug:
                 self._show_other(message, category, filename, lineno, file, line)
-        elif _ASKED_FOR.match(str(message)):
+        elif not needs_action(str(message)):
             self.done(in_flags(str(message)))
         elif (text := in_flags(str(message))) not in self.warnings:
             self.warnings.append(text)

@@ -29,6 +29,7 @@ from .model_sections import data_section, estimates_section
 from .pooling_section import pooling_section
 from .stations import stations_section
 from .study import Climates, Study
+from .wording import needs_action
 from .writing import write_page, write_tables
 
 PERIODS = (10, 50, 100)
@@ -44,7 +45,7 @@ _VARIABLES = {
 
 def _headings(study: Study) -> tuple[str, str]:
     blocks, attrs = study.record, study.record.attrs
-    years, variable = blocks["block"].values, attrs.get("variable") or "the data"
+    years, variable = blocks["block"].values, attrs.get("variable") or ""
     variable = _VARIABLES.get(variable.lower(), variable)
     what = "day" if "daily" in blocks else "value"
     if attrs.get("duration", "1 day") != "1 day":
@@ -57,7 +58,9 @@ def _headings(study: Study) -> tuple[str, str]:
         counted(blocks.sizes["site"], "site"),
         study.units and f"values in {study.units}",
     ]
-    return f"Extremes of {variable}", " · ".join(filter(None, parts))
+    return f"Extremes of {variable}" if variable else "Return levels", " · ".join(
+        filter(None, parts)
+    )
 
 
 def _sections(study: Study, checks: bool, truth: xr.Dataset | None, workers: int) -> list[Section]:
@@ -97,7 +100,14 @@ def assemble(
     for w in {str(w.message): w for w in caught}.values():
         warnings.warn_explicit(w.message, w.category, w.filename, w.lineno)
     own = [str(w.message) for w in caught if issubclass(w.category, MspWarning)]
-    notes = list(dict.fromkeys(map(reword, [*study.fit.notes, *earlier_warnings, *own])))
+    notes = list(
+        dict.fromkeys(
+            map(reword, filter(needs_action, [*study.fit.notes, *earlier_warnings, *own]))
+        )
+    )
+    if checks:
+        # That warning is about the fit's own estimates. The page checks the levels that it shows.
+        notes = [note for note in notes if not note.startswith("Some sites disagree with the fit")]
     default, subtitle = _headings(study)
     simulated = "simulated" in study.fit.blocks.attrs.get("variable", "")
     ending = *methods_of(study), record_of(origin)

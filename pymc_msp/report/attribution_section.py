@@ -12,6 +12,7 @@ from ..climate.summary import in_a_sentence, regional
 from ..errors import InputError, listing, quietly
 from ..risk.intervals import interval
 from .content import Finding, Item, Picture, Section, Table, counted, number, with_interval
+from .scenarios import beyond_the_record
 from .study import Climates, Study
 
 _MOST_PLOTTED = 20
@@ -93,6 +94,8 @@ def _results(study: Study, found: xr.Dataset, ratio: pd.DataFrame, opened: bool)
         )
     if opened:
         detail += " These figures use the open tail."
+    if climates := study.climates:
+        detail += beyond_the_record(study.record, climates.factual, climates.counterfactual)
     lead = f"At {now} rather than {then}, {event} {verb} {words}."
     return [Finding("result", lead), Finding("result", detail)]
 

@@ -45,7 +45,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Finding:
-    """A sentence that stands out. Its kind is result, passed, caution or note."""
+    """A sentence that stands out. Its kind is result, passed, unclear, caution or note."""
 
     kind: str
     text: str
@@ -72,11 +72,15 @@ class Verdict:
         kinds = {finding.kind for _, finding in self.findings}
         if "caution" in kinds:
             return "Not fully" if "passed" in kinds else "No"
+        if "unclear" in kinds:
+            return "Cannot tell"
         return "Yes" if "passed" in kinds else "Not checked"
 
     @property
     def kind(self) -> str:
-        return {"Yes": "passed", "Not checked": "note"}.get(self.answer, "caution")
+        return {"Yes": "passed", "Not checked": "note", "Cannot tell": "unclear"}.get(
+            self.answer, "caution"
+        )
 
     @property
     def grounds(self) -> list[tuple["Section", Finding]]:

@@ -120,6 +120,7 @@ def groups_section(study: Study) -> Section:
     table["sites"] = [", ".join(members) for members in groups.values()]
     failing = table.index[table["rejected"]]
     text = "The largest values over groups of sites stay within the model's bands."
+    finding = Finding("passed", text)
     if len(failing):
         observed, ranks = result["observed"], result["observed"].count("rank")
         out = (observed < result["simultaneous_lower"]) | (observed > result["simultaneous_upper"])
@@ -130,6 +131,7 @@ def groups_section(study: Study) -> Section:
             f"{counted(int(out.sum()), 'point')}, with {high or 'none'} in the most extreme "
             "quarter of years, which matters most for joint risk."
         )
+        finding = Finding("caution", text, _remedy(study)) if high else Finding("note", text)
     how = "each refitted" if refit else "with the parameters as known, which makes them too wide"
     shown = headed(table, group="Group", p_value="p", rejected="Leaves the band")
     items: list[Item] = [
@@ -143,4 +145,4 @@ def groups_section(study: Study) -> Section:
         ],
     ]
     title = "Does the model hold beyond pairs?"
-    return Section(title, items, [Finding.of_check(len(failing), text, _remedy(study))])
+    return Section(title, items, [finding])

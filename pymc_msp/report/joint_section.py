@@ -23,6 +23,7 @@ from .content import (
     with_interval,
 )
 from .study import Study
+from .wording import families_in_words
 
 _SIMULATED_DRAWS, _MOST_COUNTED_SITES = 400, 200
 # Enough for the two digits that are shown.
@@ -64,8 +65,14 @@ def _widespread(study: Study) -> tuple[Picture, Table, Finding]:
     """How often several sites pass their own levels in one year, with and without dependence."""
     sites, period = study.spread_sites(_MOST_COUNTED_SITES), study.period
     chance = exceedance_count(
-        study.fit, period, sites=sites, simulations=_SIMULATIONS, random_seed=study.rng
-    )
+        study.fit,
+        period,
+        None,
+        study.middle,
+        sites=sites,
+        simulations=_SIMULATIONS,
+        random_seed=study.rng,
+    ).squeeze([] if study.middle is None else ["chain", "draw"], drop=True)
     least = np.unique(np.ceil(len(sites) * np.array([1e-9, 0.1, 0.25, 0.5, 0.75])).astype(int))
     table = pd.DataFrame(
         {
@@ -76,12 +83,13 @@ def _widespread(study: Study) -> tuple[Picture, Table, Finding]:
     )
     shown = table.map(lambda percent: number(percent, 2) if percent >= 0.01 else "below 0.01")
     text = (
-        f"In any year there is about a {shown.iloc[0, 0]}% chance that at least one of "
+        f"In any year the chance is about {shown.iloc[0, 0]}% that at least one of "
         f"{len(sites)} sites passes its own {period:g}-year level"
     )
     if len(least) > 2 and table.iloc[2, 0] >= 0.01:
         text += f", and {shown.iloc[2, 0]}% that {least[2]} or more do"
     caption = f"How many of {len(sites)} sites pass their own {period:g}-year level in one year"
+    shown = shown.rename(columns=str.capitalize).rename_axis("At least so many")
     words = f"{caption}. This is at the estimate, without its uncertainty."
     picture = Picture(partial(plots.sites_exceeding, chance), words)
     return picture, Table("widespread_events", caption, table, shown), Finding("result", text + ".")
@@ -92,7 +100,8 @@ def _ranking(search: Search) -> Section:
     shown = headed(table, model="Model", delta="Score above the best", parameters="Parameters")
     if table["note"].any():
         shown["Note"] = table["note"]
-    text = f"{table.index[0]} fitted best, of {len(table)} models."
+    shown = shown.rename(families_in_words)
+    text = f"The best of {len(table)} models is {shown.index[0]}."
     items: list[Item] = [
         "The score is the composite likelihood information criterion (CLIC), given the margins. "
         "Lower is better.",

@@ -1,5 +1,6 @@
 """The section on how levels that were fitted to earlier years did in later ones."""
 
+import re
 from functools import partial
 
 import pandas as pd
@@ -14,6 +15,7 @@ from .level_section import YEARS
 from .study import Study
 
 _TITLE, LATER_HOLD = "Later years", "Did such levels hold in later years?"
+_QUOTED = [10, 100]
 _MOST_DRAWS, _FEWEST_YEARS = 1000, 20
 
 
@@ -27,14 +29,30 @@ def _predictive_levels(study: Study) -> Table:
     shown = table["level"].unstack("period").loc[study.names.index].rename(columns=YEARS)
     caption = study.heading("Predictive levels") + study.central_words
     data = study.named(table).assign(units=study.units)
-    return Table("predictive_levels", caption, data, shown, folded=True)
+    return Table("predictive_levels", caption, data, shown)
 
 
 def _remedy(study: Study, found: xr.Dataset) -> str:
     if found.attrs["impossible"]:
         return 'Open the tail, with fit.with_tail("open").'
+    if found["observed"].sum() < found["expected"].sum():
+        return "They erred on the safe side. Look for a change that the model leaves out."
     trend = "" if study.at else "Look for a trend that the model leaves out. "
     return f"{trend}For design, take the predictive levels, with a margin."
+
+
+def _finding(study: Study, found: xr.Dataset, table: pd.DataFrame) -> Finding:
+    rows = table.loc[_QUOTED]
+    plain = counted(table.loc[_QUOTED[-1], "observed_by_estimate"], "time")
+    text = re.sub(r" \d+ of \d+ were not predicted[^.]*\.", "", found.attrs["verdict"])
+    text += f" These are predictive levels; the plain {_QUOTED[-1]}-year ones were passed {plain}."
+    if found.attrs["p_value"] < ALPHA or found.attrs["impossible"]:
+        return Finding("caution", text, _remedy(study, found))
+    # Where sites share their storms the band is wide, and passing it shows little.
+    if (rows["observed_by_estimate"] > 2 * rows["expected"] + 1).any():
+        head = "The levels were passed over twice as often as expected, which may be chance"
+        return Finding("unclear", re.sub(r"^[^(]*", f"{head} ", text))
+    return Finding("passed", text)
 
 
 def later_section(study: Study) -> Section:
@@ -65,11 +83,6 @@ def later_section(study: Study) -> Section:
         observed_by_estimate="Plain estimate passed",
     )
     span = found["block"].values[found["probability"].notnull().any("site").values]
-    plain = counted(table["observed_by_estimate"].iloc[-1], "time")
-    text = (
-        f"{found.attrs['verdict']} These are predictive levels; the plain {table.index[-1]}-year "
-        f"estimates were passed {plain}."
-    )
     items: list[Item] = [
         f"The analysis was repeated on earlier years alone, and then predicted {span[0]} to "
         f"{span[-1]}, a few years at a time: {found.attrs['predicted']:,} yearly extremes that it "
@@ -79,5 +92,4 @@ def later_section(study: Study) -> Section:
         Table("later_years", "Exceedances in later years", table, shown),
         _predictive_levels(study),
     ]
-    failed = found.attrs["p_value"] < ALPHA or found.attrs["impossible"]
-    return Section(_TITLE, items, [Finding.of_check(failed, text, _remedy(study, found))])
+    return Section(_TITLE, items, [_finding(study, found, table)])

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..plots.canvas import plain
 from .content import Figure, Finding, Item, Section, Table, across, with_interval
-from .scenarios import scenario_words
+from .scenarios import beyond_the_record, scenario_words
 from .stations import curves_of
 from .study import Study
 
@@ -41,10 +41,11 @@ def _headline(study: Study, levels: pd.DataFrame) -> Finding:
     low, high = levels["estimate"].idxmin(), levels["estimate"].idxmax()
     words = with_interval(levels).map(study.with_units)
     text = f"The {study.period:g}-year level{study.central_words}"
+    beyond = "" if study.climates else beyond_the_record(study.record, study.central)
     if low == high:
-        return Finding("result", f"{text} is {words[low]}.")
+        return Finding("result", f"{text} is {words[low]}.{beyond}")
     ends = (f"{words[site]} at {study.names[site]}" for site in (low, high))
-    return Finding("result", f"{text} runs from {' to '.join(ends)}.")
+    return Finding("result", f"{text} runs from {' to '.join(ends)}.{beyond}")
 
 
 def levels_section(study: Study, checks: list[Section]) -> Section:

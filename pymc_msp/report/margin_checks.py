@@ -1,5 +1,6 @@
 """The sections that ask whether each site's fitted extremes agree with its record."""
 
+import re
 from functools import partial
 
 from .. import checks, plots
@@ -13,12 +14,12 @@ from .content import Finding, Item, Picture, Section, Table, counted, headed, nu
 from .study import Study
 
 # Past these sizes a check would hold up the page for many minutes. The page says what was left.
-_MOST_TESTED, _MOST_SCANNED = 60, 200
+_MOST_TESTED, _MOST_REFITTED, _MOST_SCANNED = 70, 150, 200
 _CLUSTERED_BELOW = 0.9
 _AUTO = 'Refit with threshold="auto".'
 _AT_SITES = (
-    "Check those stations' records for faulty values and changes of site. If they are sound, give "
-    "each site its own terms, and do not build to these levels there."
+    "Look for faulty values at those stations. If there are none, take the upper end of the "
+    "interval there, or give each site its own terms."
 )
 
 
@@ -41,8 +42,8 @@ def choice_section(study: Study) -> Section:
         table.set_index("words"),
         words="Rule",
         per_block="Values fitted a year",
-        gap="Mean probability, less ½",
-        **{f"passed_{t}": f"{t}-year level passed, over expected" for t in (2, 10, 50)},
+        gap="Gap",
+        **{f"passed_{t}": f"{t}-year ratio" for t in (2, 10, 50)},
         xi="Shape ξ",
         agrees="Agrees",
         chosen="Chosen",
@@ -50,7 +51,9 @@ def choice_section(study: Study) -> Section:
     items: list[Item] = [
         "Extreme days can come in runs, and a fit that counts each as an event gives levels that "
         "are too severe. Rules that keep fewer days of each run are tried in turn. Under a good "
-        "one, the fitted probabilities of the yearly extremes average one half.",
+        "one, the fitted probabilities of the yearly extremes average one half, and the gap is "
+        "what they miss that by. A ratio is how often a level was passed, over how often it "
+        "should be.",
         Table("thresholds", "The rules that were tried", table, shown, folded=True),
     ]
     return Section("Which days were fitted?", items, [Finding("note", text)])
@@ -71,11 +74,12 @@ def counts_section(study: Study) -> Section:
         first = table.loc[off[0]]
         counts = f"{counted(int(first['observed']), 'time')}, against {first['expected']:,.0f}"
         if study.period in off:
-            text += "That is more than two standard errors off."
+            side = "mild" if row["observed"] > row["expected"] else "severe"
+            text += f"That is too far off for chance: the levels are too {side}."
         else:
             text += f"But the {off[0]:g}-year levels were passed {counts}: too far off for chance."
     else:
-        text += "The counts agree for every period tried."
+        text += "That is within chance, as for every period tried."
     shown = headed(
         table,
         period="Period (years)",
@@ -129,10 +133,11 @@ def sites_section(study: Study) -> Section:
 
 def ks_section(study: Study) -> Section:
     title = "Does each site follow its fitted distribution?"
-    if not (Replicator.of(study.estimate).sitewise or study.quick_to_refit):
+    quick = not study.estimate.simultaneous and len(study.names) <= _MOST_REFITTED
+    if not (Replicator.of(study.estimate).sitewise or quick):
         text = (
-            "The sites' Kolmogorov–Smirnov tests were not run, because each of thousands of "
-            "replicates would refit this whole network. pymc_msp.checks.ks_test runs them."
+            "The sites' Kolmogorov–Smirnov tests were not run, because each of their replicates "
+            "would refit this whole network. The check above covers every site."
         )
         return Section(title, [text], [Finding("note", text)])
     sites = study.spread_sites(_MOST_TESTED)
@@ -182,11 +187,13 @@ def homogeneity_section(study: Study) -> Section:
         discordancy="Discordancy",
         discordant="Discordant",
     )
-    design, finding = study.estimate.margin_model.design, Finding("note", found.attrs["verdict"])
+    design, text = study.estimate.margin_model.design, found.attrs["verdict"]
+    text = re.sub(r" Split the region[^.]*\.", "", text)
+    finding = Finding("note", f"{text} This fit does not need the sites to be alike.")
     # Only one growth curve for all sites needs them to be alike.
     if design.formulas.index_flood and design.per_site == 1:
         advice = "Give each site its own scale, with sigma='(1 | site)', or split the region."
-        finding = Finding.of_check(found["rejected"], finding.text, advice)
+        finding = Finding.of_check(found["rejected"], text, advice)
     items: list[Item] = [
         "Sites can share one growth curve if their L-moment ratios differ by no more than chance "
         "(Hosking and Wallis 1997).",

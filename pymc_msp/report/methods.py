@@ -13,6 +13,7 @@ from ..prediction.margins import open_from
 from .content import all_of, counted
 from .level_section import source_of
 from .study import Study
+from .wording import families_in_words
 
 _SOURCES = {
     "Coles 2001": "Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. "
@@ -84,12 +85,12 @@ def _margins(study: Study) -> list[str]:
 def _dependence(study: Study) -> str:
     model, estimate = study.estimate.dependence_model, study.estimate
     when = "together with the margins" if estimate.simultaneous else "given the margins"
-    chosen = f", the best of {len(study.search.table)} by CLIC," if study.search else ""
+    chosen = ", chosen by CLIC and" if study.search or "family" in study.choices else ","
     return (
-        f"Dependence between the sites' yearly extremes is {model.family!r}{chosen} fitted {when} "
-        f"by a likelihood over {counted(len(model.pairs), 'pair')} of sites (Padoan, Ribatet and "
-        "Sisson 2010)."
-    ).replace(") fitted", "), fitted")
+        f"The model of dependence between the sites' yearly extremes is "
+        f"{families_in_words(repr(model.family))}{chosen} fitted {when} by a likelihood over "
+        f"{counted(len(model.pairs), 'pair')} of sites (Padoan, Ribatet and Sisson 2010)."
+    )
 
 
 def methods_of(study: Study) -> tuple[list[str], list[str]]:

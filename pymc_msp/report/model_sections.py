@@ -10,10 +10,13 @@ import xarray as xr
 from .. import plots
 from ..data.summary import describe_data
 from ..data.tails import sign_of
+from ..data.thresholds import in_words
+from ..data.zeros import ZERO_CHANCE
 from ..fits import display
 from ..plots.canvas import coefficient_label
 from .content import Figure, Finding, Item, Section, Table, counted, headed, number, with_interval
 from .study import Study
+from .wording import families_in_words, needs_action
 
 _NEGATED = (
     " Minima are modelled as maxima of the negated values, which these coefficients describe."
@@ -28,6 +31,7 @@ _CHOSEN = {
     "family": "Dependence",
     "correction": "Errors",
 }
+_SHOWN_ELSEWHERE = "Data", "Choice", "Chosen"
 _MOST_MAPS = 2
 _SITE_HEADINGS = {"lon": "Longitude", "lat": "Latitude", "elevation_m": "Elevation (m)"}
 
@@ -121,8 +125,21 @@ def _choices(study: Study) -> list[Table]:
     if set(made := study.choices) <= {"threshold"}:
         return []
     table = pd.Series(made).rename_axis("argument").to_frame("choice")
-    shown = headed(table.rename(_CHOSEN), argument="Part", choice="Choice, and why")
+    shown = headed(
+        table.rename(_CHOSEN).map(families_in_words), argument="Part", choice="Choice, and why"
+    )
     return [Table("choices", "What the recommended analysis chose", table, shown)]
+
+
+def _model(study: Study) -> Table:
+    facts, rule = display.facts(study.estimate), study.estimate.threshold
+    shown = {n: families_in_words(text) for n, text in facts.items() if n not in _SHOWN_ELSEWHERE}
+    if rule is not None and "Threshold" in shown:
+        shown["Threshold"] = shown["Threshold"].replace(repr(rule), in_words(rule))
+    data = pd.Series(facts).rename_axis("part").to_frame("description")
+    return Table(
+        "model", "The model", data, pd.Series(shown).rename_axis("Part").to_frame("Description")
+    )
 
 
 def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
@@ -133,18 +150,19 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
     effects = [name for name in margins if not name.endswith("_Intercept")]
     rows = {}
     for name, values in fit.params.items():
-        if name in by_site:
+        if values.ndim:
             spread = f"{number(float(values.min()))} to {number(float(values.max()))}"
             text = f"median {number(float(values.median()))}; sites from {spread}"
         else:
             text = with_interval(summary.loc[[name]]).iloc[0]
         meaning = coefficient_label(str(name), study.units) if name in margins else "Dependence"
-        if name == "range":
+        if str(name).endswith("range"):
             meaning = f"Range of dependence ({_units_of(study, 'range')})"
+        elif name == ZERO_CHANCE:
+            meaning = "Chance of a zero year"
         rows[name] = meaning, text, float(fit.se[name].median())
     columns = ["meaning", "estimate (95% interval)", "typical standard error"]
     digest = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
-    model = pd.Series(display.facts(estimate)).rename_axis("part").to_frame("description")
     terms = summary.index.str.replace(r"\[.*", "", regex=True)
     units = [_units_of(study, name) for name in terms]
     items: list[Item] = [
@@ -152,7 +170,7 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
         + (_NEGATED if study.minima else "")
         + ("" if study.judged is None else " The tables here are of the fit without priors."),
         *_choices(study),
-        Table("model", "The model", model, headed(model, part="Part", description="Description")),
+        _model(study),
         Table(
             "estimates_in_brief",
             "The estimates in brief",
@@ -167,6 +185,7 @@ def estimates_section(study: Study, truth: xr.Dataset | None) -> Section:
             caption = f"{coefficient_label(name, study.units)}."
             maps.append(study.map(partial(plots.coefficient_map, fit, name), caption))
     findings = [_effect(study, name) for name in effects[:4]]
+    findings += [Finding("note", note) for note in fit.notes if not needs_action(note)]
     if truth is not None:
         findings.append(Finding("result", coverage_words(summary)))
     return Section("Model and estimates", [*items, maps[:_MOST_MAPS]], findings)

@@ -37,6 +37,20 @@ def _usual(values: xr.DataArray) -> tuple[list[float], int]:
     return (np.round(picks, digits) + 0.0).tolist(), 2 if trend else 1
 
 
+def beyond_the_record(blocks: xr.Dataset, *scenarios: Mapping[str, Any]) -> str:
+    """A sentence for each covariate that is set well outside its range, with a space in front."""
+    found = {}
+    for name, value in (pair for scenario in scenarios for pair in scenario.items()):
+        if name in blocks.variables and blocks[name].dtype.kind in "iuf" and not np.ndim(value):
+            low, high = float(blocks[name].min()), float(blocks[name].max())
+            if abs(value - (low + high) / 2) > 0.6 * (high - low):
+                span = (
+                    f"{low:.4g} to {high:.4g}" if abs(high) >= 100 else f"{low:.2g} to {high:.2g}"
+                )
+                found[name] = f" In the record {name} ran from {span}, so this extrapolates."
+    return "".join(found.values()).replace(" -", " −")
+
+
 @dataclass(frozen=True)
 class Scenarios:
     """`every` has a list for each covariate, or a value for each site; `leading` has one of them.

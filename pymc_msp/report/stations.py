@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.tails import sign_of
+from ..errors import quietly
 from ..likelihoods.marginal import Marginal
 from ..plots.history import place_history
 from ..prediction.margins import marginal_law
@@ -31,12 +32,10 @@ def _yearly_levels(study: Study) -> np.ndarray:
 
 def _moved(study: Study, sites: Sequence[str]) -> tuple[np.ndarray, Marginal | None]:
     """The maxima (block, site), moved from their years' conditions to the leading ones' law."""
-    record, draws = study.record.sel(site=list(sites)), study.judged
+    record, draws = study.record.sel(site=list(sites)), study.middle
     moved = record["maxima"].values.copy()
     if not changing(study.estimate):
         return moved, None
-    if draws is not None:
-        draws = draws.median(["chain", "draw"], keep_attrs=True).expand_dims(["chain", "draw"])
     now = marginal_law(study.fit, study.central, draws, sites)[0].reshape(len(sites))
     for rows, then in laws_of_record(study.fit, record, draws):
         with np.errstate(all="ignore"):
@@ -51,7 +50,11 @@ def curves_of(study: Study, sites: Sequence[str], named: bool = False) -> dict[s
     """Each site's return levels against the period, with the years that were observed."""
     longest, sign = 2 * max(*study.periods, study.fit.blocks.sizes["block"]), sign_of(study.record)
     periods = 1 + np.geomspace(0.02, longest - 1, _CURVE_POINTS)
-    table = study.site_levels(periods.tolist(), study.central, sites, study.thinned(_CURVE_DRAWS))
+    # The table of levels gives any warning that concerns the periods asked for.
+    with quietly():
+        table = study.site_levels(
+            periods.tolist(), study.central, sites, study.thinned(_CURVE_DRAWS)
+        )
     levels = {site: rows.to_numpy() for site, rows in table.groupby("site")}
     (moved, law), charts, label = _moved(study, sites), {}, study.heading("Return level")
     dots = "the years observed" + ("" if law is None else ", moved to those conditions")
@@ -85,7 +88,7 @@ def _about(study: Study, site: pd.Series, record: pd.DataFrame) -> str:
     text = (
         f"{counted(len(seen), 'year')}, {seen.index[0]} to {seen.index[-1]}. The record is "
         f"{study.with_units(number(seen['value'][worst]))}, in {worst}. The {study.period:g}-year "
-        f"level was {outcome}; {number(len(seen) / study.period, 2)} times would be usual."
+        f"level was {outcome}, against {number(len(seen) / study.period, 2)} times expected."
     )
     return f"{', '.join(place)}. {text}" if (place := _place(site)) else text
 

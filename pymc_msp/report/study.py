@@ -195,6 +195,13 @@ class Study:
         """The draws, if their median is the estimate. Priors move them from the fit's own."""
         return None if self.draws.attrs.get("method") in ("normal", "bootstrap") else self.draws
 
+    @cached_property
+    def middle(self) -> xr.Dataset | None:
+        """The medians of the `judged` draws, as one draw."""
+        if self.judged is None:
+            return None
+        return self.draws.median(["chain", "draw"], keep_attrs=True).expand_dims(["chain", "draw"])
+
     def estimated(
         self, measure: Callable[..., xr.DataArray], draws: xr.Dataset | None = None
     ) -> pd.DataFrame:

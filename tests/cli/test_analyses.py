@@ -1,16 +1,21 @@
 """The recommended analysis, storms and rivers, from the command."""
 
 import hashlib
+import os
 import re
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import pymc_msp as msp
+from pymc_msp.errors import warn
+from pymc_msp.report.sharing import shared_out
 from tests.report.reading import Page
 
 BASE = "fit daily.csv --stations places.csv --season Dec-Mar --quiet"
+FORKS = sys.platform == "linux"
 # What only Python spells so: a keyword argument, a call, or a name with a dot or in backticks.
 PYTHON = re.compile(r"\b[a-z_]+=[^ ]|\b[a-z]+_[a-z_]+\(|\b(fit|msp|checks|draws)\.[a-z]|`")
 
@@ -76,3 +81,30 @@ def test_minima_can_have_an_open_tail(run, tmp_path):
     assert run(f"fit {tmp_path / 'cold.csv'} {flags}", tmp_path / "f.nc")[0] == 0
     fit = msp.load(tmp_path / "f.nc")
     assert (fit.tail, fit.blocks.attrs["tail"]) == ("open", "lower")
+
+
+@pytest.mark.slow
+def test_the_results_do_not_depend_on_the_workers(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("pymc_msp.cli.analysis.spare_cores", lambda: 2 if FORKS else 1)
+    flags = f"{BASE} --method margins --largest 1 --xi 1 --draws 100"
+    outcomes = [
+        run(f"{flags} {jobs} --tables", tmp_path / n) for n, jobs in (("a", ""), ("b", "--jobs 1"))
+    ]
+    assert outcomes[0] == outcomes[1] and "later years" in outcomes[0][1]
+    for file in (tmp_path / "a").iterdir():
+        assert file.read_bytes() == (tmp_path / "b" / file.name).read_bytes()
+
+
+@pytest.mark.skipif(not FORKS, reason="workers are forked on Linux only")
+def test_a_workers_warnings_and_errors_reach_the_command():
+    with pytest.warns(msp.MspWarning, match="from a worker"):
+        assert shared_out([os.getpid, lambda: warn("from a worker")], 2, "")[0] != os.getpid()
+    with pytest.raises(ZeroDivisionError):
+        shared_out([os.getpid, lambda: 1 / 0], 2, "")
+
+
+def test_sites_that_were_dropped_as_asked_get_no_warning(run, folder, tmp_path):
+    table = pd.read_csv(folder / "maxima.csv")
+    table.assign(SIM02=table["SIM02"][:10]).to_csv(tmp_path / "short.csv", index=False)
+    status, _, err = run("fit --maxima --method margins --min-blocks 20", tmp_path / "short.csv")
+    assert status == 0 and "SIM02 (10)" in err and "warning" not in err

@@ -108,6 +108,7 @@ def test_minima_without_coordinates(demo_blocks, text_of):
     assert "falls below" in text and "Joint risk" not in text
 
 
+@pytest.mark.slow
 def test_known_margins_and_pairwise_fits_say_what_is_missing(demo_fit, text_of):
     family, four = msp.BrownResnick(smoothness=1), {"site": slice(4)}
     text = text_of(msp.fit_dependence(demo_fit.frechet[four], family))
@@ -121,13 +122,15 @@ def test_a_wrong_model_and_a_short_record_are_flagged(demo_blocks, text_of):
     blocks = demo_blocks.isel(site=[0, 1], block=slice(4))
     with pytest.warns(msp.MspWarning, match="fewer than 15"):
         short = msp.fit_margins(blocks, xi="0", threshold=0.95)
-    text = text_of(short)
+    text = text_of(short, later=False)
     assert "fewer than 15 blocks" in text and "threshold could not be made" in text
     two = demo_blocks.isel(site=[0, 1])
     two = two.assign(
         {name: two[name] * xr.DataArray([1, 2], dims="site") for name in ("daily", "maxima")}
     )
-    text = text_of(msp.fit_margins(two, mu="1", sigma="1", xi="0", threshold=msp.Largest(1)))
+    text = text_of(
+        msp.fit_margins(two, mu="1", sigma="1", xi="0", threshold=msp.Largest(1)), later=False
+    )
     assert "do not follow the fitted distribution: SIM0" in text
 
 
@@ -151,6 +154,7 @@ def test_bad_input_writes_nothing(demo_fit, tmp_path, options, words):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_page_opens_with_levels_verdicts_and_remedies(text_of):
     blocks = weather("flow", 0, sites=6).blocks
     with pytest.warns(msp.MspWarning):
