@@ -78,6 +78,7 @@ bench: $(VENV)/.base $(PEERS)/extremes/bin/Rscript $(PEERS)/spatialextremes/bin/
 	$(BIN)/python -m benchmarks.sampling
 	$(BIN)/python -m benchmarks.questions
 	$(BIN)/python -m benchmarks.later
+	$(BIN)/python -m benchmarks.reporting
 	$(BIN)/python -m benchmarks.events
 	$(BIN)/python -m benchmarks.grids --xclim $(word 4,$^)
 
