@@ -73,7 +73,7 @@ def verdict(table: xr.Dataset, p_value: float, impossible: int, where: str, mini
         row = table.sel(period=period)
         return (
             f"The {period}-year level was passed {int(row['observed'])} times, against "
-            f"{float(row['expected']):.3g} expected; chance allows {int(row['lower'])} to "
+            f"{round(float(row['expected']), 1):,g} expected; chance allows {int(row['lower'])} to "
             f"{int(row['upper'])}."
         )
 

@@ -16,6 +16,7 @@ from ..fits.fit import Fit
 from ..fits.lookup import estimate_of, site_indices
 from ..guards import fraction, whole
 from ..parallel import run_tasks
+from .later_counts import storm_sharing
 from .replicates import Replicator, account_for_failures
 from .residuals import log_frechet, passing
 
@@ -212,7 +213,8 @@ def exceedance_counts(
     DataFrame
         For each period: `observed`, `expected`, their `ratio`, and `se`, the standard error of
         the count. Sites exceed together, so `se` comes from the spread between blocks, and is at
-        least the binomial one. It takes the levels as known, which makes it err on the wide side.
+        least the binomial one, or for a short count that of sites which share storms as in usual
+        years. It takes the levels as known, which makes it err on the wide side.
 
     Examples
     --------
@@ -229,6 +231,9 @@ def exceedance_counts(
     over, cells = (passed == 1).sum(1), (~np.isnan(passed)).sum(1)
     due, observed, expected = cells / period, over.sum(0), cells.sum(0) / period
     between = ((over - due * observed / expected) ** 2).sum(0)
-    se = np.sqrt(np.maximum(between, expected * (1 - 1 / period)))
+    # Few exceedances cannot show how they cluster, so a short count takes that from all the years.
+    quiet, extremal = 1 - 1 / period, 2 ** storm_sharing(log_frechet(fit)[:, chosen])
+    shared = (cells * (cells - 1)).sum(0) * (quiet**extremal - quiet**2) * (observed < expected)
+    se = np.sqrt(np.maximum(between, expected * quiet + shared))
     columns = {"observed": observed, "expected": expected, "ratio": observed / expected, "se": se}
     return pd.DataFrame(columns, pd.Index(period, name="period"))

@@ -94,3 +94,13 @@ def test_pooled_replicates_give_the_sites_own_p_values(demo_blocks):
     gaps = np.log(pooled / own).abs()
     # A site's own p-value is known to a fifth of itself.
     assert gaps.median() < 0.2 and gaps.max() < 1
+
+
+def test_sites_that_share_every_storm_may_all_miss_a_long_period():
+    """Twelve copies of one record of 30 years pass the 50-year level together or not at all."""
+    one = np.random.default_rng(0).permutation(-np.log(-np.log(np.arange(1, 31) / 31)))
+    table = pd.DataFrame({"year": range(1990, 2020)} | {f"s{k}": one + k + 9 for k in range(12)})
+    fit = msp.fit_margins(msp.blocks_from_maxima(table), xi="0")
+    row = msp.checks.exceedance_counts(fit, [50]).iloc[0]
+    assert row["observed"] == 0
+    assert row["se"] == pytest.approx(12 * np.sqrt(30 * 0.02 * 0.98), rel=0.05)
