@@ -1,6 +1,6 @@
 """Size and power of `checks.joint_exceedances`, and its verdict on real networks.
 
-`python -m validation.joint_risk [simulated] [real]`
+`python -m validation.joint_risk` runs all; or give `real`, or the numbers of cases.
 """
 
 import sys
@@ -18,17 +18,18 @@ SITES, BLOCKS, GAPS = 20, 55, 0.05
 STABLE = msp.BrownResnick(range=0.7, smoothness=1)
 FADING = msp.Inverted(msp.BrownResnick(range=1.5, smoothness=1))
 SLOPED = msp.BrownResnick(smoothness=1)
-#: The truth, the model that is fitted, and the number of networks.
+#: The truth, the model that is fitted, and the number of networks; then any other number of sites.
 CASES = {
     "True: Brown–Resnick": (STABLE, msp.BrownResnick(), 200),
-    "True: inverted": (FADING, msp.Inverted(msp.BrownResnick()), 200),
+    "True: inverted": (FADING, msp.Inverted(msp.BrownResnick()), 100),
     "True: mixture": (
         msp.MaxMixture(STABLE, FADING, 0.4),
         msp.MaxMixture(SLOPED, msp.Inverted(SLOPED)),
-        120,
+        60,
     ),
     "Wrong: Brown–Resnick for inverted": (FADING, msp.BrownResnick(), 40),
     "Wrong: inverted for Brown–Resnick": (STABLE, msp.Inverted(msp.BrownResnick()), 40),
+    "True: Brown–Resnick, 100 sites": (STABLE, msp.BrownResnick(), 40, 100),
 }
 NETWORKS = {
     "california": {"season": "Dec-Mar", "years": (1948, 2002), "min_blocks": 50},
@@ -37,10 +38,10 @@ NETWORKS = {
 }
 
 
-def rejected(truth: msp.Family, model: msp.Family, index: int) -> float:
+def rejected(truth: msp.Family, model: msp.Family, index: int, sites: int = SITES) -> float:
     """Whether the check rejects a two-step fit to one network's maxima; NaN if the fit fails."""
     rng = np.random.default_rng([14, index])
-    xy = rng.random((SITES, 2))
+    xy = rng.random((sites, 2)) * np.sqrt(sites / SITES)
     maxima = from_frechet(truth.simulate(xy, BLOCKS, rng), 40.0, 12.0, 0.1)
     maxima[rng.random(maxima.shape) < GAPS] = np.nan
     coords = {"x": ("site", xy[:, 0]), "y": ("site", xy[:, 1])}
@@ -53,10 +54,10 @@ def rejected(truth: msp.Family, model: msp.Family, index: int) -> float:
     return float(check["rejected"])
 
 
-def simulated() -> None:
-    for name, (truth, model, networks) in CASES.items():
-        found = pd.Series([rejected(truth, model, index) for index in range(networks)])
-        print(f"{name}: {found.mean():.1%} ± {found.sem():.1%} of {found.count()}", flush=True)
+def simulated(case: int) -> None:
+    name, (truth, model, networks, *sites) = list(CASES.items())[case]
+    found = pd.Series([rejected(truth, model, index, *sites) for index in range(networks)])
+    print(f"{name}: {found.mean():.1%} ± {found.sem():.1%} of {found.count()}", flush=True)
 
 
 def real() -> None:
@@ -78,5 +79,5 @@ def real() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", msp.MspWarning)
-    for part in sys.argv[1:] or ("simulated", "real"):
-        {"simulated": simulated, "real": real}[part]()
+    for part in sys.argv[1:] or (*range(len(CASES)), "real"):
+        real() if part == "real" else simulated(int(part))

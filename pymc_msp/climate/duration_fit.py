@@ -147,6 +147,7 @@ class DurationFit:
         Returns
         -------
         DurationFit
+            The same curves, with every fit's errors corrected.
         """
         return DurationFit({d: fit.with_correction(correction) for d, fit in self.fits.items()})
 

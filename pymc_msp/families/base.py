@@ -1,19 +1,16 @@
 """What all families share, and the names under which saved fits find them."""
 
-from collections.abc import Mapping
 from dataclasses import Field as DataclassField
-from dataclasses import dataclass, fields, replace
-from numbers import Real as Number
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from pytensor.graph.basic import Variable
 
 from ..arrays import Backend, Floats, Seed, Value
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..fields.laws import Field
 from ..fields.simulation import check_site_count
 from ..guards import check_size, whole
@@ -24,23 +21,28 @@ from ..spatial.matrix import RIVER_GEOMETRIES, Entries, Matrix
 from ..spatial.metrics import Metric, Positions, lags_between
 from . import geometry
 from .parameters import RANGE, Bounded, Positive, Power, Real, Values, parameter
+from .settings import GEOMETRY_FIELDS, Settings
 from .summaries import madogram_coefficient
 
 #: Every subclass of `Family`, by the name under which it is saved.
 REGISTERED: dict[str, type["Family"]] = {}
-_GEOMETRY_FIELDS = "elevation_weight", "angle", "ratio", "river_weight"
 # These are called on `Family` itself, so a parameter may take their names.
 _DECLARERS = "length", "positive", "bounded", "real"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Family:
+class Family(Settings):
     """A spatial process with unit Fréchet margins (3.2), and the base of your own.
 
     A subclass is a frozen dataclass. It declares parameters with `length`, `positive`, `bounded`
     and `real`, and gives the bivariate `law` at each distance. It then fits, simulates, samples
     and saves like the others, in every geometry. `load` finds it by its class name, or by
     `class Mine(Family, name="lab.mine")`, once its module has been imported.
+
+    Parameters
+    ----------
+    geometry, angle, ratio, elevation_weight, river_weight
+        As for `Schlather`. Every family takes these.
 
     Examples
     --------
@@ -57,16 +59,10 @@ class Family:
 
     saved_as: ClassVar[str]
 
-    geometry: str = "isotropic"
-    elevation_weight: Value = None
-    angle: Value = None
-    ratio: Value = None
-    river_weight: Value = None
-
     def __init_subclass__(cls, name: str | None = None) -> None:
         for label, value in vars(cls).items():
             declared = isinstance(value, DataclassField) and "kind" in value.metadata
-            if declared and hasattr(Family, label) and label not in _GEOMETRY_FIELDS + _DECLARERS:
+            if declared and hasattr(Family, label) and label not in GEOMETRY_FIELDS + _DECLARERS:
                 raise InputError(
                     f"{cls.__name__} cannot have a parameter named {label!r}, which every family "
                     "uses for something else. Rename it."
@@ -101,6 +97,11 @@ class Family:
             The search begins near this.
         or_zero : bool
             Whether 0 is a valid model too, as for a nugget. An estimate may then rest there.
+
+        Returns
+        -------
+        dataclasses.Field
+            The default of the parameter's attribute.
         """
         if not 0 < start < np.inf:
             raise InputError(f"start must be positive; got {start!r}. Family.real() takes any.")
@@ -115,6 +116,11 @@ class Family:
         ----------
         upper, lower : float
             The bounds, which may be negative.
+
+        Returns
+        -------
+        dataclasses.Field
+            The default of the parameter's attribute.
         """
         if not -np.inf < lower < upper < np.inf:
             raise InputError(f"Give finite bounds, with lower below upper; got {lower}, {upper}.")
@@ -129,28 +135,83 @@ class Family:
         ----------
         start : float
             The search begins near this.
+
+        Returns
+        -------
+        dataclasses.Field
+            The default of the parameter's attribute.
         """
         return parameter(Real((start, start - 1, start + 1)))
 
     @staticmethod
     def husler_reiss(a: Value) -> MaxStable:
-        """The law of a log-Gaussian process whose difference between the sites has variance a²."""
+        """The law of two sites of a log-Gaussian process.
+
+        Parameters
+        ----------
+        a : array or tensor
+            For each pair, the standard deviation of the process's difference between its sites.
+
+        Returns
+        -------
+        MaxStable
+            What `law` returns.
+        """
         return HuslerReissLaw(a)
 
     @staticmethod
     def extremal_t(correlation: Value, df: Value) -> MaxStable:
-        """The extremal-t law. `df` is the same for all pairs, and below 200."""
+        """The extremal-t law.
+
+        Parameters
+        ----------
+        correlation : array or tensor
+            For each pair, that of the underlying Gaussian process.
+        df : float or tensor
+            Degrees of freedom, the same for all pairs, and below 200.
+
+        Returns
+        -------
+        MaxStable
+            What `law` returns.
+        """
         return ExtremalTLaw(1 - correlation, df)
 
     def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
-        """The law of two sites at each `distance`, from `husler_reiss` or `extremal_t`.
+        """The law of two sites at each distance. This is the one method that a family must have.
 
-        `values` has the parameters by name. `xp` is `numpy` or `pytensor.tensor`: use its
-        functions, so that one formula serves the optimiser and the PyMC model.
+        Parameters
+        ----------
+        xp : module
+            `numpy` or `pytensor.tensor`. Use its functions, so that one formula serves the
+            optimiser and the PyMC model.
+        distance : array or tensor
+            Of each pair, after the geometry has stretched it.
+        values : dict
+            Every parameter's value, by name.
+
+        Returns
+        -------
+        MaxStable
+            From `husler_reiss` or `extremal_t`.
         """
         raise InputError(f"{type(self).__name__} needs a method law(self, xp, distance, values).")
 
     def law_of_lags(self, xp: Backend, lags: Value, values: Values) -> Law:
+        """`law`, after the geometry has turned lags into distances.
+
+        Parameters
+        ----------
+        xp, values
+            As for `law`.
+        lags : array or tensor
+            Over (pair, dimension). None is zero.
+
+        Returns
+        -------
+        Law
+            The law of each pair.
+        """
         # At a bound, a plain float would raise on a division that NumPy marks as impossible.
         values = {n: np.float64(v) if type(v) is float else v for n, v in values.items()}
         law = self.law(xp, geometry.distance(xp, self.geometry, lags, values), values)
@@ -160,34 +221,6 @@ class Family:
                 f"self.extremal_t(...); got a {type(law).__name__}."
             )
         return law
-
-    def kinds(self) -> dict[str, Real]:
-        """Every parameter of this family in this geometry."""
-        own = {f.name: f.metadata["kind"] for f in fields(self) if "kind" in f.metadata}
-        return own | geometry.GEOMETRIES[self.geometry]
-
-    def settings(self) -> dict[str, Value]:
-        """Each parameter as it was given: None, a number or a tensor."""
-        return {name: getattr(self, name) for name in self.kinds()}
-
-    def given(self) -> dict[str, Value]:
-        return {name: value for name, value in self.settings().items() if value is not None}
-
-    def free(self) -> dict[str, Real]:
-        settings = self.settings()
-        return {name: kind for name, kind in self.kinds().items() if settings[name] is None}
-
-    def with_settings(self, settings: Mapping[str, Value]) -> Self:
-        """A copy with other parameters, correlation or geometry."""
-        return replace(self, **settings)
-
-    def canonical(self, values: dict[str, float], free: set[str]) -> dict[str, float]:
-        """The usual one among the values that give the same process."""
-        return geometry.canonical(values, free, self.kinds())
-
-    def idle(self, held: Mapping[str, float]) -> list[str]:
-        """The parameters that have no effect once others are `held` at these bounds."""
-        return []
 
     @property
     def parts(self) -> tuple["Family", ...]:
@@ -205,7 +238,20 @@ class Family:
         return max(geometry.DIMENSIONS[part.geometry] for part in self.parts)
 
     def located(self, sites: Sites, metric: Metric) -> Positions:
-        """The sites' positions for this family, unless the metric gives it no valid process."""
+        """Place sites, unless the metric gives this family no valid process.
+
+        Parameters
+        ----------
+        sites : Dataset
+            With the sites' ids and coordinates.
+        metric : Metric
+            Where distances come from.
+
+        Returns
+        -------
+        Positions
+            What `simulate` and `field` take.
+        """
         positions = metric.located(sites, {part.geometry for part in self.parts})
         for part in self.parts:
             if part.geometry not in RIVER_GEOMETRIES:
@@ -219,7 +265,18 @@ class Family:
         return max((power for power in powers if isinstance(power, float)), default=0.0)
 
     def kinds_under(self, metric: Metric) -> dict[str, Real]:
-        """`kinds`, with each power of distance held to what the metric allows."""
+        """Hold each power of distance to what a metric allows.
+
+        Parameters
+        ----------
+        metric : Metric
+            Where distances come from.
+
+        Returns
+        -------
+        dict
+            `kinds`, with those bounds.
+        """
         if all(part.geometry in RIVER_GEOMETRIES for part in self.parts):
             return self.kinds()
         return {
@@ -227,67 +284,21 @@ class Family:
             for name, kind in self.kinds().items()
         }
 
-    def __post_init__(self) -> None:
-        if any(isinstance(value, DataclassField) for value in vars(type(self)).values()):
-            raise InputError(
-                f"Put @dataclass(frozen=True, kw_only=True) above class {type(self).__name__}."
-            )
-        if not isinstance(self.geometry, str) or self.geometry not in geometry.GEOMETRIES:
-            raise InputError(
-                f"Unknown geometry {self.geometry!r}; choose from {listing(geometry.GEOMETRIES)}."
-            )
-        kinds = self.kinds()
-        for field in fields(self):
-            name, value = field.name, getattr(self, field.name)
-            if "kind" in field.metadata and name in geometry.GEOMETRIES[self.geometry]:
-                raise InputError(
-                    f"The {self.geometry} geometry has a parameter named {name!r}, and so has "
-                    f"{type(self).__name__}. Rename that of the family."
-                )
-            if value is None or not ("kind" in field.metadata or name in _GEOMETRY_FIELDS):
-                continue
-            if name not in kinds:
-                raise InputError(
-                    f"{name} is not a parameter of the {self.geometry} geometry, which has "
-                    f"{listing(kinds)}. Leave it out, or change geometry=."
-                )
-            if isinstance(value, Variable):
-                continue
-            kind = kinds[name]
-            number = np.asarray(value if isinstance(value, Number | np.ndarray) else None)
-            if number.ndim or number.dtype.kind not in "iuf" or not kind.allows(float(number)):
-                raise InputError(
-                    f"{name} must be None (estimated), a tensor, or a number between "
-                    f"{kind.lower:g} and {kind.upper:g}; got {value!r}."
-                )
-            object.__setattr__(self, name, float(number))
-
-    def __repr__(self) -> str:
-        defaults = {field.name: field.default for field in fields(self)}
-        correlation = getattr(self, "correlation", None)
-        parts = [repr(correlation)] if isinstance(correlation, str) else []
-        for name, value in self.settings().items():
-            if isinstance(value, Variable) or value != defaults[name]:
-                parts.append(
-                    f"{name}={value:g}" if isinstance(value, Number) else f"{name}={value}"
-                )
-        if self.geometry != "isotropic":
-            parts.append(f"geometry={self.geometry!r}")
-        return f"{type(self).__name__}({', '.join(parts)})"
-
-    def numbers(self) -> dict[str, float]:
-        """Every parameter's value."""
-        settings = self.settings()
-        unknown = [name for name, value in settings.items() if not isinstance(value, float)]
-        if unknown:
-            raise InputError(
-                f"{self!r} needs a number for {listing(unknown)}. Give one, or use the `family` "
-                "of a fit, which holds the estimates."
-            )
-        return settings
-
     def pair_law(self, lags: Floats, values: Values) -> Law:
-        """The law at lags (pair, dimension), some of which may be zero."""
+        """`law_of_lags` for arrays, in which a lag of zero means complete dependence.
+
+        Parameters
+        ----------
+        lags : array
+            Over (pair, dimension).
+        values : dict
+            Every parameter's value, by name.
+
+        Returns
+        -------
+        Law
+            The law of each pair.
+        """
         with np.errstate(all="ignore"):
             law = self.law_of_lags(np, lags, values)
         return for_pairs(law, lambda argument: np.where(lags.any(-1), argument, 0.0))
@@ -363,6 +374,7 @@ class Family:
         Returns
         -------
         array (n, site)
+            A field in each row.
 
         Examples
         --------
@@ -375,7 +387,20 @@ class Family:
         return self.field(positions).simulate(n, np.random.default_rng(random_seed))
 
     def field(self, coords: ArrayLike | Positions, values: Values | None = None) -> Field:
-        """The process at some positions, with these `values` or else its own numbers."""
+        """The process at some places, to simulate from many times.
+
+        Parameters
+        ----------
+        coords
+            As for `simulate`.
+        values : dict, optional
+            Every parameter's value; by default the family's own.
+
+        Returns
+        -------
+        Field
+            It simulates with and without given values.
+        """
         values = self.numbers() if values is None else values
         positions = self._positions(coords)
         sites = len(positions)

@@ -42,6 +42,13 @@ class Inverted(Family):
     Two sites both pass their T-year levels with probability T^(−θ), where θ is `family`'s extremal
     coefficient. The parameters keep that family's names.
 
+    Parameters
+    ----------
+    family : Family
+        A max-stable one.
+    geometry, angle, ratio, elevation_weight, river_weight
+        Not taken here: give them to the family inside.
+
     Examples
     --------
     >>> from pymc_msp import BrownResnick
@@ -100,6 +107,8 @@ class MaxMixture(Family):
         Max-stable or `Inverted`.
     weight : optional
         a's share, from 0 to 1. None is estimated; one that runs to 0 or 1 is held there.
+    geometry, angle, ratio, elevation_weight, river_weight
+        Not taken here: give them to the families inside.
 
     Examples
     --------

@@ -19,6 +19,7 @@ class Schlather(CorrelationFamily):
     Parameters
     ----------
     correlation : {"exponential", "gaussian", "cauchy", "matern"}
+        How the Gaussian process's correlation falls with distance.
     range : optional
         The distance that scales the correlation.
     nugget : optional

@@ -23,6 +23,9 @@ class Smith(Family):
     cov11, cov12, cov22 : optional
         In the others, the entries of Σ. Giving one implies "anisotropic".
     geometry : {"isotropic", "anisotropic", "climate", "river", "catchment"}
+        As for `Schlather`.
+    angle, ratio
+        Not taken here: Σ holds the ellipse.
     elevation_weight : optional
         In the climate geometry, a² gains (elevation_weight · Δelevation)² / √det Σ.
     river_weight : optional

@@ -35,6 +35,7 @@ def simulate_t_process(
     n, days : int
         The number of blocks, and of days in each.
     random_seed : int or numpy.random.Generator, optional
+        The same seed gives the same days.
 
     Returns
     -------

@@ -30,6 +30,12 @@ def joint_exceedances(
     period : float, optional
         All of them by default.
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -56,7 +62,8 @@ def joint_exceedances(
     ax.set_xticks(place, [f"to {far:,g}\n{pairs:,} pairs" for far, pairs in classes])
     ax.set_xlabel(with_units("Distance", result.attrs["distance_units"]))
     ax.set(ylabel="Joint exceedances: seen / expected", ylim=(0, 1.25 * ax.get_ylim()[1]))
-    ax.set_title(f"p = {float(result['p_value']):.2g}", loc="left", fontsize="medium")
+    title = f"p = {float(result['p_value']):.2g}, with the extremal coefficients"
+    ax.set_title(title, loc="left", fontsize="medium")
     ax.legend(loc="upper left", ncols=2, **LEGEND)
     return ax
 
@@ -73,6 +80,12 @@ def sites_per_season(
     period : float, optional
         By default the one nearest to 10.
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -108,6 +121,12 @@ def maxima_timing(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     result : Dataset
         From `checks.maxima_timing`.
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -139,6 +158,12 @@ def concurrence_map(
     fit, site, points
         As for `concurrence_probability`.
     ax : Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
 
     Examples
     --------

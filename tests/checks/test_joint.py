@@ -7,6 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import pymc_msp as msp
+from pymc_msp.checks.joint import _given_the_fit
 
 XY = np.random.default_rng(0).random((16, 2))
 BROWN = msp.BrownResnick(range=1, smoothness=1)
@@ -138,6 +139,7 @@ def test_coefficients_are_the_rank_madogram_and_the_models():
     np.testing.assert_allclose(found["coefficient_expected"], true, atol=0.02)
 
 
+@pytest.mark.slow
 def test_records_that_share_their_blocks_scatter_as_new_ones_do(monkeypatch):
     fit = msp.fit_dependence(frechet(BROWN, 30), BROWN)
 
@@ -175,3 +177,12 @@ def test_a_large_network_is_judged_by_clusters_from_all_over_it(monkeypatch):
     found = msp.checks.joint_exceedances(msp.fit_dependence(z, BROWN), 5, closest=10, n=39)
     assert found["bin_pairs"].sum() == 190 and "20 of the 100 sites" in found.attrs["verdict"]
     assert found["bin_farthest"][[0, -1]].values == pytest.approx([1, 9 * np.sqrt(2)])
+
+
+def test_the_fit_is_allowed_for_as_a_refit_would_and_not_by_regression():
+    # A value that moves twice as fast as the score with the parameter, but three times by chance.
+    rng = np.random.default_rng(0)
+    scores = rng.standard_normal((2000, 1))
+    left = _given_the_fit(3 * scores, scores, np.array([[4.0]]), np.array([[2.0]]))
+    assert left.std() == pytest.approx(1, abs=0.1)
+    assert _given_the_fit(3 * scores, scores, np.zeros((1, 1)), np.zeros((1, 1))).std() < 1e-9

@@ -36,6 +36,7 @@ def test_cfg_is_the_published_formula():
 
 
 @pytest.mark.parametrize("ranks", [False, True])
+@pytest.mark.slow
 def test_errors_are_close_to_a_jackknife_that_refits(network, ranks):
     blocks = network(0, sites=4, years=80)
 

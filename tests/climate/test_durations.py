@@ -44,6 +44,7 @@ def test_no_draw_crosses_though_the_separate_fits_do(fit):
     assert curves["depth"].diff("period").min() > 0
 
 
+@pytest.mark.slow
 def test_normal_draws_tie_durations_as_resampled_blocks_do(rain):
     # The second duration lacks a block, so rows must be matched by label.
     gappy = rain.where((rain["time"].dt.year != 1950) | (rain["time"].dt.day % 14 != 0))
@@ -101,6 +102,7 @@ def test_refusals(rain, fit):
         fit.return_level(10, draws=fit.fits[1].normal_draws(10))
 
 
+@pytest.mark.slow
 def test_trentino_maxima_pass_the_two_year_level_as_often_as_they_should(shared):
     folder = shared / "data" / "trentino_rain"
     daily = msp.read_daily(folder / "daily.csv.gz", stations=folder / "stations.csv")

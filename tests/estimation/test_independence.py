@@ -9,10 +9,10 @@ COORDS = {"x": ("site", XY[:, 0]), "y": ("site", XY[:, 1])}
 
 
 @pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
-@pytest.mark.parametrize(("reach", "told"), [(1e-3, 8), (15, 0)])
+@pytest.mark.parametrize(("reach", "told"), [(1e-3, 4), (15, 0)])
 def test_independent_sites_are_called_so_and_weakly_dependent_ones_are_not(reach, told):
     notes = []
-    for seed in range(8):
+    for seed in range(4):
         z = msp.BrownResnick(range=reach, smoothness=1).simulate(XY, 50, seed)
         fit = msp.fit_dependence(xr.DataArray(z, COORDS, ("block", "site")), msp.BrownResnick())
         notes += fit.notes

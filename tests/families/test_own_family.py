@@ -22,6 +22,7 @@ class Student(msp.Family, name="tests.student"):
         return self.extremal_t(correlation=xp.exp(-distance / values["reach"]), df=values["nu"])
 
 
+@pytest.mark.slow
 def test_the_manuals_example_runs_from_outside_the_package(tmp_path):
     example = re.search(r"```python\n(.*?)```", MANUAL.read_text(), re.S)[1]
     assert len(example.splitlines()) < 25
@@ -46,6 +47,7 @@ def test_parameters_may_have_any_name(demo_blocks, geometry):
 
 
 @pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
+@pytest.mark.slow
 def test_it_nests_saves_simulates_and_samples(demo_blocks, tmp_path):
     z = msp.fit_margins(demo_blocks.isel(site=slice(0, 6))).frechet
     fit = msp.fit_dependence(

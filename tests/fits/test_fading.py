@@ -92,6 +92,7 @@ def test_each_family_inverts_and_mixes(base):
     assert abs(fit.params["weight"] - 0.6) < 3.5 * fit.se["weight"]
 
 
+@pytest.mark.slow
 def test_a_mixture_has_stacked_errors_a_bootstrap_and_m1(demo_blocks, tmp_path):
     family = msp.MaxMixture(
         msp.BrownResnick(smoothness=1), msp.Inverted(msp.BrownResnick(smoothness=1)), 0.6
@@ -107,6 +108,7 @@ def test_a_mixture_has_stacked_errors_a_bootstrap_and_m1(demo_blocks, tmp_path):
     assert joint.converged
 
 
+@pytest.mark.slow
 def test_the_wide_search_prefers_fading_dependence_where_it_is_true():
     z = simulated(msp.Inverted(msp.BrownResnick(range=40, smoothness=1)), 4, blocks=150)
     search = msp.search_dependence(z, "all", ["exponential"], ["isotropic"])

@@ -7,6 +7,7 @@ import pymc_msp as msp
 from pymc_msp.estimation import step_two
 
 
+@pytest.mark.slow
 def test_the_papers_24_models_choose_the_papers_model(california_fit):
     search = msp.search_dependence(california_fit.margins, distance="degrees")
     assert search.table.groupby(["family", "correlation", "geometry"]).ngroups == 24

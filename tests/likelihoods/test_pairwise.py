@@ -95,7 +95,15 @@ def network(law, sites=6, blocks=11):
     return Pairwise(pairs, presence), rng.gumbel(size=(blocks, sites)), law
 
 
-@pytest.mark.parametrize("law", [*BASES, FADING[0], FADING[4]], ids=repr)
+@pytest.mark.parametrize(
+    "law",
+    [
+        *BASES[:2],
+        FADING[0],
+        *(pytest.param(w, marks=pytest.mark.slow) for w in (BASES[2], FADING[4])),
+    ],
+    ids=repr,
+)
 def test_op_matches_the_plain_graph_and_has_second_derivatives(law):
     terms, x0, law = network(law, sites=4, blocks=5)
     rng, p0 = np.random.default_rng(0), law.arguments[0]

@@ -59,7 +59,9 @@ def test_a_pair_at_one_place_is_left_out_by_name():
     assert list(zip(pairs.first, pairs.second, strict=True)) == [(0, 1), (1, 2)]
 
 
-@pytest.mark.parametrize("options", [{}, {"max_distance": 1e6}])
+@pytest.mark.parametrize(
+    "options", [{}, pytest.param({"max_distance": 1e6}, marks=pytest.mark.slow)]
+)
 def test_billions_of_pairs_are_refused_before_allocating(options):
     grid = sites(np.indices((250, 250)).reshape(2, -1).T)
     with pytest.raises(msp.InputError, match=r"1,953,093,750 pairs.*neighbours="):

@@ -245,6 +245,7 @@ def test_the_search_tries_what_is_valid_and_finds_the_truth(river):
     assert search.best.family.geometry == "catchment"
 
 
+@pytest.mark.slow
 def test_on_the_danube_the_river_beats_straight_lines_and_fits_both_kinds_of_pair(shared):
     folder = shared / "data" / "danube"
     daily = msp.read_daily(folder / "daily.csv.gz", stations=folder / "stations.csv")
