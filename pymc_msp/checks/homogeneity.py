@@ -127,7 +127,7 @@ def _unit_scores(values: Floats) -> Floats:
     ranks = stats.rankdata(values, axis=1, nan_policy="omit")
     scores = np.nan_to_num(special.ndtri(ranks / (np.isfinite(values).sum(1, keepdims=True) + 1)))
     scores /= np.linalg.norm(scores, axis=1, keepdims=True)
-    return np.linalg.qr(scores.T, mode="r").T
+    return np.linalg.qr(scores.T).R.T
 
 
 def _verdict(result: xr.Dataset) -> str:

@@ -39,7 +39,7 @@ def _sample(places: Positions) -> Integers:
         return np.arange(len(places))
     taken, nearest = np.zeros(len(places), bool), np.full(len(places), np.inf)
     for _ in range(_CLUSTERS):
-        centre = np.where(taken, -1, nearest).argmax(keepdims=True)
+        centre = [np.where(taken, -1, nearest).argmax()]
         distance = distances_between(places[centre], places)
         taken[np.argsort(np.where(taken, np.inf, distance), kind="stable")[:_IN_A_CLUSTER]] = True
         nearest = np.minimum(nearest, distance)

@@ -48,9 +48,9 @@ def _coefficients(result: xr.Dataset, size: Floats) -> tuple[str, bool]:
 def verdict(result: xr.Dataset, steps: Steps, max_stable: bool, drawn: bool) -> str:
     p = f"(p = {float(result['p_value']):.2g})"
     joint, madogram, score = (np.abs(part).max(initial=0) for part in steps)
-    gaps = np.abs(result["coefficient_observed"] - result["coefficient_expected"]).values
+    gaps = abs(result["coefficient_observed"] - result["coefficient_expected"]).values
     if not result["rejected"]:
-        misses = np.abs(result["observed"] - result["expected"]) / (result["expected"] + 1)
+        misses = abs(result["observed"] - result["expected"]) / (result["expected"] + 1)
         return (
             f"Joint exceedances and extremal coefficients agree with the model {p}. The largest "
             f"miss is within chance: {_counts(result, misses.values)[0]}."

@@ -46,10 +46,9 @@ def l_moments(result: xr.Dataset, y: str = "l_kurtosis", *, ax: Axes | None = No
     odd = result.isel(site=result["discordant"].values).sortby("discordancy", ascending=False)
     if odd.sizes["site"]:
         ax.plot(odd["l_skewness"], odd[y], "o", mfc="none", mec=RED, ms=11, label="Discordant")
-    for name, *point in list(zip(*(odd[v].values for v in ("site", "l_skewness", y)), strict=True))[
-        :_MOST_NAMED
-    ]:
-        ax.annotate(plain(str(name)), point, (7, 5), textcoords="offset points", fontsize="small")
+    for site in odd["site"].values[:_MOST_NAMED]:
+        point = float(odd["l_skewness"].loc[site]), float(odd[y].loc[site])
+        ax.annotate(plain(str(site)), point, (7, 5), textcoords="offset points", fontsize="small")
     ax.margins(0.12)
     if y == "l_kurtosis":
         grid = np.linspace(*ax.set_xlim(ax.get_xlim()), 100)

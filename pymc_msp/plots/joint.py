@@ -68,6 +68,20 @@ def joint_exceedances(
     return ax
 
 
+def draw_river_pairs(result: xr.Dataset, ax: Axes) -> None:
+    """The classes of `checks.extremal_coefficients`, connected by the flow and not."""
+    kinds = (True, "o", INK, "-", "Connected"), (False, "^", BLUE, "--", "Not connected")
+    for connected, marker, colour, dashes, label in kinds:
+        own = result.isel(bin=(result["bin_connected"] == connected).values)
+        if own.sizes["bin"]:
+            x, y, bars = own["bin_distance"], own["bin_estimate"], 1.96 * own["bin_se"]
+            ax.errorbar(
+                x, y, bars, fmt=marker, c=colour, ms=4, lw=1, label=f"{label}, 95% interval"
+            )
+            if "bin_fitted" in own:
+                ax.plot(x, own["bin_fitted"], dashes, color=RED, lw=2, label=f"{label}, fitted")
+
+
 def sites_per_season(
     result: xr.Dataset, period: float | None = None, *, ax: Axes | None = None
 ) -> Axes:
