@@ -117,7 +117,7 @@ def _families(geometries: tuple[str, ...]) -> list[Family]:
     return [
         *lasting,
         *map(Inverted, lasting),
-        MaxMixture(BrownResnick(), Inverted(BrownResnick())),
+        MaxMixture(lasting[-1], Inverted(lasting[-1])),
     ]
 
 

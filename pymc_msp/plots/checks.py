@@ -21,6 +21,7 @@ from .canvas import (
     require,
     with_units,
 )
+from .joint import draw_river_pairs
 
 _MOST_DOTS = 20_000
 
@@ -126,20 +127,28 @@ def extremal_coefficients(result: xr.Dataset, *, ax: Axes | None = None) -> Axes
     label = "Pairs of sites" if step == 1 else f"One pair in {step}"
     ax.plot(pairs["distance"], pairs["estimate"], ".", color=GREY, ms=3, label=label, zorder=1)
     ax.axhline(2, color=INK, ls=":", lw=1, label="Independence")
-    if "fitted" in result:
+    river = "bin_connected" in result
+    if river:
+        draw_river_pairs(result, ax)
+    elif "fitted" in result:
         if (np.diff(pairs["fitted"]) > -1e-9).all():
             ax.plot(pairs["distance"], pairs["fitted"], color=RED, lw=2, label="Fitted")
         else:
             curve = result["bin_distance"], result["bin_fitted"]
             ax.plot(*curve, "s-", color=RED, ms=3, label="Fitted, mean of each class")
     classes = result["bin_distance"], result["bin_estimate"], 1.96 * result["bin_se"]
-    ax.errorbar(*classes, fmt="o", color=INK, ms=4, lw=1, label="Distance classes, 95% interval")
+    if not river:
+        ax.errorbar(
+            *classes, fmt="o", color=INK, ms=4, lw=1, label="Distance classes, 95% interval"
+        )
     method = {"cfg": "CFG", "madogram": "F-madogram"}[result.attrs["method"]]
     ax.set_xlabel(with_units("Distance", result.attrs["distance_units"]))
     ax.set_ylabel(f"Extremal coefficient, by {method}")
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=min(1, float(pairs["estimate"].min())))
-    ax.legend(loc="lower right", **LEGEND)
+    ax.legend(loc="upper center" if river else "lower right", ncols=2 if river else 1, **LEGEND)
+    if river:
+        ax.set_ylim(top=ax.get_ylim()[1] + 0.25)
     return ax
 
 
