@@ -1,13 +1,15 @@
 """Attribution studies with known truth: python -m validation.attribution STUDY [REPEATS]
 
 trigger    a record sets off the study: the return period with its year in, out, or allowed for
-bounds     how often the ratio's lower bound is above the truth, by the jackknife and the bootstrap
+series     how often the ratio's lower bound is above the truth, by the jackknife and the bootstrap
+network    the same for ten stations
 synthesis  the posterior's coverage and width, with models that are biased and disagree
 """
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -81,15 +83,15 @@ def trigger(seed: int) -> Iterator[Row]:
             }
 
 
-def bounds(seed: int) -> Iterator[Row]:
-    """Ten stations that share their summers, with ξ = −0.2 and 1.5 σ of warming."""
+def bounds(sites: int, seed: int) -> Iterator[Row]:
+    """Stations that share their summers, with ξ = −0.2 and 1.5 σ of warming."""
     rng, gmst = np.random.default_rng(seed), np.linspace(0, 1, 50)
     law = Marginal(30 + 1.5 * gmst[:, None], np.array(1.0), np.array(-0.2))
-    z = FAMILY.simulate(rng.uniform(0, 100, (10, 2)), len(gmst), rng)
+    z = FAMILY.simulate(rng.uniform(0, 100, (sites, 2)), len(gmst), rng)
     maxima, hottest = law.from_frechet(z), 25 + np.argmax(np.log(z[25:]).mean(1))
     others = np.arange(len(gmst)) != hottest
     cases = {
-        "the 20-year level": (as_fit(maxima, gmst), -1, np.full(10, law[-1].level(0.05))),
+        "the 20-year level": (as_fit(maxima, gmst), -1, np.full(sites, law[-1].level(0.05))),
         "the hottest summer, left out": (
             as_fit(maxima[others], gmst[others]),
             hottest,
@@ -124,10 +126,10 @@ def table(estimates: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
 
 
 def synthesis(seed: int) -> Iterator[Row]:
-    """The true change is 2 ± 0.6 as observed, and the models share a bias of fixed size."""
-    for k, (bias, spread, count) in enumerate(product([0, 0.5, 1, 2], [0.25, 0.6], [8])):
+    """The true change is 2 ± 0.6 as observed, and eight models share a bias of fixed size."""
+    for k, (bias, spread) in enumerate(product([0, 0.5, 1, 2], [0.25, 0.6])):
         rng = np.random.default_rng([seed, k])
-        errors = rng.uniform(0.15, 0.45, count)
+        errors = rng.uniform(0.15, 0.45, 8)
         models = table(rng.normal(2 + bias, np.hypot(spread, errors)), errors)
         seen = table(rng.normal(2, 0.6, 1), np.array([0.6]))
         draws = msp.synthesis(seen, models, "linear", "posterior", random_seed=rng).posterior
@@ -146,8 +148,13 @@ def synthesis(seed: int) -> Iterator[Row]:
 
 def main(study: str, repeats: int = 200) -> None:
     warnings.simplefilter("ignore", msp.MspWarning)
-    run = {"trigger": trigger, "bounds": bounds, "synthesis": synthesis}[study]
-    found = pd.DataFrame(row for seed in range(repeats) for row in run(seed))
+    studies: dict[str, Callable[[int], Iterator[Row]]] = {
+        "trigger": trigger,
+        "series": partial(bounds, 1),
+        "network": partial(bounds, 10),
+        "synthesis": synthesis,
+    }
+    found = pd.DataFrame(row for seed in range(repeats) for row in studies[study](seed))
     found = found.set_index(["rule", "way"]).astype(float)
     how = {name: "median" if name.startswith("median") else "mean" for name in found}
     print(found.groupby(["rule", "way"], sort=False).agg(how).round(3).to_string())

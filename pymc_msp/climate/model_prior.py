@@ -21,7 +21,7 @@ from ..arrays import Floats, Integers
 from .evidence import REACH
 
 _FREEDOM = 4
-_CANDIDATES = 200_000
+_CANDIDATES = 50_000
 _POWERS = np.arange(-50, 51) / 100
 # Nearer to zero than this, a power would put an infinite ratio absurdly far out.
 _LEAST_POWER = 0.1

@@ -114,7 +114,7 @@ def regional_mean(
     weights: Literal["area"] | str | Mapping[str, float] | pd.Series | xr.DataArray | None = None,
     *,
     mask: Sequence[str] | xr.DataArray | None = None,
-    min_coverage: float = 0.5,
+    min_coverage: float = 0.25,
     name: str = "region",
 ) -> xr.DataArray:
     """A region's mean on each day, which a gap at one station does not move.

@@ -23,9 +23,10 @@ def regional(found: xr.Dataset) -> xr.Dataset:
     return interval(found.drop_vars(["share_infinite", "ratio_mc_error"], errors="ignore"))
 
 
-def _round(value: float) -> str:
-    """One figure from 5 up, as an attribution is seldom surer, and two below."""
-    return f"{float(f'{value:.{1 if value >= 5 else 2}g}'):,g}"
+def _round(value: float, rough: bool = False) -> str:
+    """Two figures, or whole numbers from 5. A `rough` large value has one, as it is no surer."""
+    figures = 1 if 5 <= value < 10 or (rough and value >= 30) else 2
+    return f"{float(f'{value:.{figures}g}'):,g}"
 
 
 def _likelihood(median: float, lower: float, upper: float) -> str:
@@ -38,7 +39,7 @@ def _likelihood(median: float, lower: float, upper: float) -> str:
             (median, lower), word = 1 / np.array([median, upper]), "rarer"
     if lower > _MOST_RATIO:
         return f"over {_MOST_RATIO:,} times {word}"
-    size = f"over {_MOST_RATIO:,}" if median > _MOST_RATIO else f"about {_round(median)}"
+    size = f"over {_MOST_RATIO:,}" if median > _MOST_RATIO else f"about {_round(median, True)}"
     return f"{size} times {word} (at least {_round(lower)})"
 
 

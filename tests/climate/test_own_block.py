@@ -93,7 +93,7 @@ def test_a_model_takes_the_observed_return_period(maxima, heat_fit):
     ("ratios", "units", "words"),
     [
         ([6.6, 63, np.inf], "degC", "about 60 times as likely (at least 7), and 4.1 °C hotter"),
-        ([12, np.inf, np.inf], "K", "over 1,000 times as likely (at least 10), and 4.1 °C hotter"),
+        ([12, np.inf, np.inf], "K", "over 1,000 times as likely (at least 12), and 4.1 °C hotter"),
         ([0.01, 0.1, 0.4], "mm", "about 10 times rarer (at least 2.5), and 4% higher"),
         (
             [0.3, 1, 4.8],

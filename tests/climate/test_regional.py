@@ -31,7 +31,7 @@ def test_days_with_few_stations_are_missing():
     records = stations(np.ones((len(TIME), 3)), "mm")
     records[:5, :2] = np.nan
     with pytest.warns(msp.MspWarning, match="On 5 of 1,461 days under 50%"):
-        assert msp.regional_mean(records).isnull().sum() == 5
+        assert msp.regional_mean(records, min_coverage=0.5).isnull().sum() == 5
     assert (msp.regional_mean(records, mask=["c"]) == 1).all()
 
 
