@@ -60,7 +60,7 @@ class Places:
             table, names = None, fit.blocks.get_index("site")[site_indices(fit, sites)]
         else:
             table = as_sites(points)
-            table = table.assign_coords(site=[str(label) for label in table["site"].values])
+            table = table.assign_coords(site=table["site"].values.astype(str))
             known = table.get_index("site")
             if known.has_duplicates:
                 twice = listing(known[known.duplicated()].unique())
@@ -69,7 +69,7 @@ class Places:
         if names.has_duplicates:
             twice = listing(names[names.duplicated()])
             raise InputError(f"Name each site once; got {twice} twice.")
-        return cls(fit, [str(name) for name in names], table)
+        return cls(fit, names.astype(str).tolist(), table)
 
     def jointly(self) -> Self:
         """These places, if they are few enough for a joint measure."""

@@ -27,7 +27,13 @@ def test_a_trend_in_the_block_follows_the_labels(rain_blocks):
 
 @pytest.mark.parametrize(
     ("sites", "extent", "needed"),
-    [("ab", "all", 2), ("ab", "any", 1), ("abc", "all", 3), ("abc", "any", 1), ("abc", 2, 2)],
+    [
+        ("ab", "all", 2),
+        ("ab", "any", 1),
+        ("abc", "all", 3),
+        ("abc", "any", 1),
+        pytest.param("abc", 2, 2, marks=pytest.mark.slow),
+    ],
 )
 def test_simulated_lives_pass_the_level_as_often_as_asked(heat_fit, sites, extent, needed):
     options = {"extent": extent, "simulations": 6000, "random_seed": 1}

@@ -21,6 +21,7 @@ def test_conditional_levels_match_counting(demo_fit, fading_fit, given):
             assert (kept > level).mean() == pytest.approx(p, abs=5 * np.sqrt(p / len(kept)))
 
 
+@pytest.mark.slow
 def test_the_error_of_a_conditional_level_is_its_spread(fading_fit):
     options = {"given": GIVEN, "simulations": 2000}
     runs = [

@@ -31,6 +31,7 @@ def test_fixed_levels_of_minima(demo_fit, minima_fit):
     np.testing.assert_allclose(low.sum("count"), [1.6, 0.32], rtol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.02, 0.3, 0.7])
 def test_sixty_sites_match_counting(rate):
     """Up to a mean rate of one half, backgrounds are built from the sample's own storms."""

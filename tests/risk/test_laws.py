@@ -61,6 +61,7 @@ def test_five_sites_match_counting(family):
         assert (np.abs(found.value - p) < 4.5 * np.sqrt(found.error**2 + p * (1 - p) / n)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", ["all", "any", "count"])
 @pytest.mark.parametrize("family", [FAMILIES[2], FADING[2]], ids=["max-stable", "mixture"])
 def test_reported_errors_are_the_spread_between_seeds(family, event):

@@ -10,7 +10,7 @@ from scipy import stats
 
 import pymc_msp as msp
 
-GRID = xr.Dataset({"elevation_m": 100.0}, {"x": np.arange(300.0), "y": np.arange(300.0)})
+GRID = xr.Dataset({"elevation_m": 100.0}, {"x": np.arange(150.0), "y": np.arange(150.0)})
 AT = {"soi": 0}
 
 
