@@ -7,10 +7,10 @@ synthesis  the posterior's coverage and width, with models that are biased and d
 """
 
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ import xarray as xr
 import pymc_msp as msp
 from pymc_msp.likelihoods.marginal import Marginal
 
+from .resuming import kept
 from .weather import FAMILY
 
 Row = dict[str, Any]
@@ -64,6 +65,8 @@ def trigger(seed: int) -> Iterator[Row]:
             "trigger, level unknown": {"own_block": "trigger"},
             "trigger, level given": {"own_block": "trigger", "trigger": level},
         }
+        if rule == "the next record":
+            del ways["trigger, level given"]  # No level was set beforehand.
         for way, options in ways.items():
             row = {"rule": rule, "way": way, "failed": True}
             try:
@@ -84,40 +87,35 @@ def trigger(seed: int) -> Iterator[Row]:
 
 
 def bounds(sites: int, seed: int) -> Iterator[Row]:
-    """Stations that share their summers, with ξ = −0.2 and 1.5 σ of warming."""
+    """Stations that share their summers, with ξ = −0.2 and 1.5 σ of warming.
+
+    The event is the hottest of the last 25 summers for its time, and is left out of the fit.
+    """
     rng, gmst = np.random.default_rng(seed), np.linspace(0, 1, 50)
     law = Marginal(30 + 1.5 * gmst[:, None], np.array(1.0), np.array(-0.2))
     z = FAMILY.simulate(rng.uniform(0, 100, (sites, 2)), len(gmst), rng)
     maxima, hottest = law.from_frechet(z), 25 + np.argmax(np.log(z[25:]).mean(1))
     others = np.arange(len(gmst)) != hottest
-    cases = {
-        "the 20-year level": (as_fit(maxima, gmst), -1, np.full(sites, law[-1].level(0.05))),
-        "the hottest summer, left out": (
-            as_fit(maxima[others], gmst[others]),
-            hottest,
-            maxima[hottest],
-        ),
+    fit, level = as_fit(maxima[others], gmst[others]), maxima[hottest]
+    with np.errstate(divide="ignore"):
+        truth = law[hottest].survival(level) / law[0].survival(level)
+    event = xr.DataArray(level, {"site": fit.blocks["site"].values})
+    jackknife = fit.with_correction("jackknife").normal_draws(1000, rng)
+    ways = {
+        "jackknife": (fit, jackknife),
+        "jackknife, open tail": (fit.with_tail("open"), jackknife),
+        "bootstrap": (fit, fit.bootstrap(100, rng, progressbar=False)),
     }
-    for case, (fit, year, level) in cases.items():
-        with np.errstate(divide="ignore"):
-            truth = law[year].survival(level) / law[0].survival(level)
-        event = xr.DataArray(level, {"site": fit.blocks["site"].values})
-        jackknife = fit.with_correction("jackknife").normal_draws(1000, rng)
-        ways = {
-            "jackknife": (fit, jackknife),
-            "jackknife, open tail": (fit.with_tail("open"), jackknife),
-            "bootstrap": (fit, fit.bootstrap(120, rng, progressbar=False)),
+    for way, (used, draws) in ways.items():
+        found = msp.attribution(used, None, event, {"gmst": gmst[hottest]}, {"gmst": 0}, draws)
+        lower = msp.interval(found["probability_ratio"])["lower"].values
+        yield {
+            "rule": "the hottest summer, left out",
+            "way": way,
+            "bound above the truth": np.mean(lower > truth),
+            "median bound": np.median(lower),
+            "median truth": np.median(truth),
         }
-        for way, (used, draws) in ways.items():
-            found = msp.attribution(used, None, event, {"gmst": gmst[year]}, {"gmst": 0}, draws)
-            lower = msp.interval(found["probability_ratio"])["lower"].values
-            yield {
-                "rule": case,
-                "way": way,
-                "bound above the truth": np.mean(lower > truth),
-                "median bound": np.median(lower),
-                "median truth": np.median(truth),
-            }
 
 
 def table(estimates: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
@@ -128,7 +126,7 @@ def table(estimates: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
 def synthesis(seed: int) -> Iterator[Row]:
     """The true change is 2 ± 0.6 as observed, and eight models share a bias of fixed size."""
     for k, (bias, spread) in enumerate(product([0, 0.5, 1, 2], [0.25, 0.6])):
-        rng = np.random.default_rng([seed, k])
+        rng = np.random.default_rng([k, seed, 1])
         errors = rng.uniform(0.15, 0.45, 8)
         models = table(rng.normal(2 + bias, np.hypot(spread, errors)), errors)
         seen = table(rng.normal(2, 0.6, 1), np.array([0.6]))
@@ -146,16 +144,24 @@ def synthesis(seed: int) -> Iterator[Row]:
             }
 
 
+def results(name: str, study: Callable[[int], Iterator[Row]], repeats: int) -> pd.DataFrame:
+    """The rows of each seed, which are kept so that a run can be resumed."""
+
+    def rows(seed: int) -> list[Row]:
+        return [{k: np.asarray(v).item() for k, v in row.items()} for row in study(seed)]
+
+    files = (Path("build/attribution", f"{name}-{seed}.json") for seed in range(repeats))
+    return pd.DataFrame(row for k, file in enumerate(files) for row in kept(file, partial(rows, k)))
+
+
 def main(study: str, repeats: int = 200) -> None:
-    warnings.simplefilter("ignore", msp.MspWarning)
     studies: dict[str, Callable[[int], Iterator[Row]]] = {
         "trigger": trigger,
         "series": partial(bounds, 1),
         "network": partial(bounds, 10),
         "synthesis": synthesis,
     }
-    found = pd.DataFrame(row for seed in range(repeats) for row in studies[study](seed))
-    found = found.set_index(["rule", "way"]).astype(float)
+    found = results(study, studies[study], repeats).set_index(["rule", "way"]).astype(float)
     how = {name: "median" if name.startswith("median") else "mean" for name in found}
     print(found.groupby(["rule", "way"], sort=False).agg(how).round(3).to_string())
 

@@ -5,8 +5,8 @@ their summers. Each level is judged by its true chance in the record's last year
 """
 
 import sys
-import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,13 @@ import pandas as pd
 import pymc_msp as msp
 from pymc_msp.likelihoods.marginal import Marginal
 
-from .attribution import Row, as_fit
+from .attribution import Row, as_fit, results
 from .weather import FAMILY
 
 SIGMA, NOW, THEN = 1.5, {"gmst": 1.0}, {"gmst": 0.0}
 
 
-def network(seed: int, xi: float, years: int) -> Iterator[Row]:
+def network(xi: float, years: int, seed: int) -> Iterator[Row]:
     rng, gmst = np.random.default_rng([seed, years]), np.linspace(0, 1, years)
     law = Marginal(30 + 1.5 * SIGMA * gmst[:, None], np.array(SIGMA), np.array(xi))
     maxima = law.from_frechet(FAMILY.simulate(rng.uniform(0, 100, (10, 2)), years, rng))
@@ -46,11 +46,8 @@ def network(seed: int, xi: float, years: int) -> Iterator[Row]:
 
 
 def main(networks: int = 100) -> None:
-    warnings.simplefilter("ignore", msp.MspWarning)
     cases = [(-0.2, 25), (-0.2, 60), (-0.05, 60)]
-    found = pd.DataFrame(
-        row for case in cases for k in range(networks) for row in network(k, *case)
-    )
+    found = pd.concat(results(f"tail{case}", partial(network, *case), networks) for case in cases)
     how = dict.fromkeys(found.columns[3:], "mean") | dict.fromkeys(
         ["ratio", "true ratio"], "median"
     )

@@ -3,11 +3,11 @@
     spread   ~ HalfCauchy(s)                        how far models differ; s is the observed error
     mean     ~ flat                                 what they agree on
     model j  ~ Normal(mean, spread² + its error²)
-    trend    ~ Student(4, mean, 2 spread² + shared²)
+    trend    ~ Cauchy(mean, √(2 spread² + shared²))
     observed ~ Normal(trend, its error²)            for one of the data sets, which share a weather
 
 The real world is one more model, and all the models may be off together: by as much as they
-differ, and by `shared` more. Student's tails let the observations win where the two conflict.
+differ, and by `shared` more. Cauchy's tails let the observations win where the two conflict.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,6 @@ from scipy.special import boxcox, inv_boxcox, softmax
 from ..arrays import Floats, Integers
 from .evidence import REACH
 
-_FREEDOM = 4
 _CANDIDATES = 50_000
 _POWERS = np.arange(-50, 51) / 100
 # Nearer to zero than this, a power would put an infinite ratio absurdly far out.
@@ -51,7 +50,7 @@ class Synthesis:
             mean = pm.Flat("model_mean", initval=estimates.mean())
             pm.Normal("models", mean, (spread**2 + errors**2) ** 0.5, observed=estimates)
             scale = (2 * spread**2 + self._shared**2) ** 0.5
-            trend = pm.StudentT("trend", nu=_FREEDOM, mu=mean, sigma=scale, initval=seen.mean())
+            trend = pm.Cauchy("trend", mean, scale, initval=seen.mean())
             each = pm.logp(pm.Normal.dist(trend, noise), seen)
             pm.Potential("observations", pm.math.logsumexp(each).sum() - np.log(len(seen)))
         return model
@@ -79,7 +78,7 @@ class Synthesis:
         mean, spread = rng.normal(means[at], total[at] ** -0.5), spreads[at]
         places = rng.choice(np.flatnonzero(np.isfinite(trends)), _CANDIDATES)
         scale = np.sqrt(2 * spread**2 + self._shared**2)
-        weights = softmax(stats.t.logpdf(trends[places], _FREEDOM, mean, scale))
+        weights = softmax(stats.cauchy.logpdf(trends[places], mean, scale))
         kept = rng.choice(_CANDIDATES, n, p=weights)
         return places[kept], {"model_mean": mean[kept], "model_spread": spread[kept]}
 

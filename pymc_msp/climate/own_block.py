@@ -10,16 +10,14 @@ from numbers import Integral
 
 import numpy as np
 import xarray as xr
-from scipy import stats
 from scipy.optimize import minimize
-from scipy.special import softmax
 
 from ..arrays import Floats
 from ..compat import Draws
 from ..data.covariates import formula_variable
 from ..data.tails import sign_of
 from ..data.zeros import with_zeros
-from ..errors import ConvergenceError, InputError, warn
+from ..errors import ConvergenceError, InputError
 from ..fits.fit import Fit, state_of
 from ..fits.refitting import refit_margins
 from ..likelihoods.marginal import Marginal
@@ -28,10 +26,10 @@ from ..risk.labels import checked_count
 from ..risk.places import Places
 from .event import Event
 
-# The proposals of each round. The first rounds only find where the posterior lies.
-_ROUNDS, _FREEDOM, _FEWEST_EFFECTIVE = (1500, 1500, 1500, 8000), 4, 400
 # Below −1 a GEV's likelihood has no maximum, and above 1 its law has no mean.
 _MOST_SHAPE = 1.0
+# For the curvature, in standard errors of the fit that includes the event.
+_STEP = 1e-3
 
 
 def _without_block(places: Places, block: Hashable) -> Places:
@@ -88,31 +86,36 @@ def _conditional_loglik(
     return loglik
 
 
-def _weighted_sample(
-    loglik: Callable[[Floats], Floats], centre: Floats, cov: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats, Floats]:
-    """Rows, their log-likelihoods and importance weights, from a Student law moved to fit them."""
-    for size in _ROUNDS:
-        # On a common scale, as coefficients may differ in size by any factor.
-        root = np.linalg.cholesky(cov)
-        proposal = stats.multivariate_t(np.zeros(len(centre)), df=_FREEDOM, seed=rng)
-        noise = proposal.rvs(size)
-        rows = centre + noise @ root.T
-        values = loglik(rows)
-        weights = softmax(values - proposal.logpdf(noise))
-        if not np.isfinite(weights).all() or 1 / (weights**2).sum() < 2 * len(centre):
-            raise ConvergenceError(
-                "Given the trigger, the maxima do not determine the fit. Use simpler formulas, a "
-                "lower trigger=, or own_block='include'."
-            )
-        centre, cov = weights @ rows, np.cov(rows.T, aweights=weights)
-    return rows, values, weights
+def _peak(loglik: Callable[[Floats], Floats], start: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """The maximum, and a root of its covariance. `root` is that of the fit at `start`."""
+    unit = np.eye(len(start))
+    simplex = np.vstack([0 * start, unit / 2])
+    found = minimize(
+        lambda u: -loglik((start + root @ u)[None])[0],
+        simplex[0],
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "xatol": 3e-3, "fatol": 1e-5, "maxfev": 3000},
+    )
+    best = start + root @ found.x
+    corners = np.array([a * unit[:, None] + b * unit for a in (1, -1) for b in (1, -1)])
+    values = loglik(best + _STEP * corners.reshape(-1, len(start)) @ root.T)
+    if found.success and np.isfinite(values).all():
+        curvature = (
+            np.tensordot([-1, 1, 1, -1], values.reshape(4, *unit.shape), 1) / (2 * _STEP) ** 2
+        )
+        sizes, axes = np.linalg.eigh(curvature)
+        if sizes.min() > 0:
+            return best, root @ axes / np.sqrt(sizes)
+    raise ConvergenceError(
+        "Given the trigger, the likelihood of the maxima has no maximum. Use simpler formulas, "
+        "another trigger=, or own_block='include'."
+    )
 
 
 def _triggered_draws(
     fit: Fit, block: Hashable, trigger: float | None, n: int | None, rng: np.random.Generator
 ) -> xr.Dataset:
-    """`n` draws from the posterior under flat priors; for None, its mode as the only draw."""
+    """`n` draws from the estimator's normal limit; for None, the estimate as the only draw."""
     estimate = state_of(fit)
     asked, names = estimate.specification, estimate.margin_model.design.names
     if fit.blocks.sizes["site"] > 1:
@@ -126,28 +129,8 @@ def _triggered_draws(
     loglik, params = _conditional_loglik(fit, block, trigger), fit.params
     centre = np.array([params[name].item() for name in names])
     labels = [f"{n}[{params['site'].item()}]" if params[n].ndim else n for n in names]
-    rows, values, weights = _weighted_sample(
-        loglik, centre, fit.cov.loc[labels, labels].values, rng
-    )
-    if n is None:
-        best, root = rows[np.argmax(values)], np.linalg.cholesky(np.cov(rows.T, aweights=weights))
-        simplex = 0.3 * np.eye(len(best) + 1, len(best), -1)
-        found = minimize(
-            lambda u: -loglik((best + root @ u)[None])[0],
-            simplex[0],
-            method="Nelder-Mead",
-            options={"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-6},
-        )
-        if not found.success:
-            raise ConvergenceError("Given the trigger, no maximum was found. Pass draws=2000.")
-        chosen = (best + root @ found.x)[None]
-    else:
-        if (effective := 1 / (weights**2).sum()) < _FEWEST_EFFECTIVE:
-            warn(
-                f"The draws given the trigger are worth only {effective:.0f} independent ones, so "
-                "the ends of intervals are rough. Use simpler formulas."
-            )
-        chosen = rng.choice(rows, n, p=weights)
+    best, root = _peak(loglik, centre, np.linalg.cholesky(fit.cov.loc[labels, labels].to_numpy()))
+    chosen = best[None] if n is None else best + rng.standard_normal((n, len(best))) @ root.T
     draws = {
         name: (("chain", "draw", *params[name].dims), column.reshape(1, -1, *params[name].shape))
         for name, column in zip(names, chosen.T, strict=True)

@@ -31,8 +31,9 @@ def _round(value: float, rough: bool = False) -> str:
 
 def _likelihood(median: float, lower: float, upper: float) -> str:
     if lower <= 1 <= upper:
-        most = "any number of" if upper > _MOST_RATIO else _round(upper)
-        return f"no clear change in likelihood ({_round(lower)} to {most} times as likely)"
+        if upper > _MOST_RATIO:
+            return "no clear change in likelihood"
+        return f"no clear change in likelihood ({_round(lower)} to {_round(upper)} times as likely)"
     word = "as likely"
     if upper < 1:
         with np.errstate(divide="ignore"):

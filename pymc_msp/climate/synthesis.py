@@ -83,7 +83,7 @@ def _posterior(
     if whole:
         most = max(result.sizes["draw"] for result in observations.draws)
         alike = [r.isel(draw=np.resize(range(r.sizes["draw"]), most)) for r in observations.draws]
-        own = xr.concat(alike, "draw")
+        own = xr.concat(alike, "draw").drop_vars("event_level", errors="ignore")
         own = own.assign(change=own[about["quantity"]], trend=("draw", _trend(own, relative)))
     else:
         trend = model.candidates(rng)
@@ -155,7 +155,7 @@ def synthesis(
     DataFrame, ArviZ's container, or pymc.Model
         For "wwa", `estimate`, `lower` and `upper` in the rows `observations`, `models` and
         `synthesis`. For "posterior", `change` is the ratio or the change in intensity: pass it to
-        `interval`. From results of `attribution`, it also has all their variables.
+        `interval`. From results of `attribution`, it also has their other quantities.
         `plots.synthesis` draws either.
 
     Examples

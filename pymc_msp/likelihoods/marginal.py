@@ -14,8 +14,8 @@ from scipy.special import exprel
 
 from ..arrays import Floats
 
-#: An open tail leaves the GEV at the level of this return period, in blocks. The choice is
-#: measured on later years in docs/methods/open-tail.md.
+#: An open tail leaves the GEV at the level of this return period, in blocks. See
+#: docs/methods/open-tail.md for why, and for what it costs.
 OPEN_FROM = 3.0
 # A heavy tail ends below instead. It is opened under its 0.1% point, which moves no level of
 # interest, so that a very low maximum is not impossible either.

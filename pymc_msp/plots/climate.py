@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -59,7 +60,9 @@ def _at_site(values: xr.DataArray, site: str | None) -> tuple[xr.DataArray, str]
 
 def _round_ticks(axis: Axis, span: float) -> None:
     """Plain numbers on a log axis whose ends differ by the factor `span`."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 1000 else (1,)))
+    axis.set_major_locator(
+        LogLocator(100 if span > 1e6 else 10, (1, 2, 5) if span < 1000 else (1,))
+    )
     axis.set_major_formatter("{x:,.7g}")
     axis.set_minor_formatter("")
 
@@ -80,8 +83,8 @@ def cut_axis(ax: Axes, ends: np.ndarray, rows: np.ndarray, ratio: bool) -> np.nd
     left, right = np.exp(limits) if ratio else limits
     ax.axvline(1 if ratio else 0, color=GREY, lw=1)
     for edge, beyond, marker in (left, ends[1] < left, "<"), (right, ends[2] > right, ">"):
-        look = {"color": RED, "ms": 5, "clip_on": False, "zorder": 3}
-        ax.plot(np.full(beyond.sum(), edge), rows[beyond], marker, **look)  # type: ignore[arg-type]
+        look: dict[str, Any] = {"color": RED, "ms": 5, "clip_on": False, "in_layout": False}
+        ax.plot(np.full(beyond.sum(), edge), rows[beyond], marker, **look)
     if ratio:
         ax.set_xscale("log")
         _round_ticks(ax.xaxis, right / left)

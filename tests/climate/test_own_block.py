@@ -55,7 +55,8 @@ def test_the_trigger_maximises_the_conditional_likelihood(maxima, sign):
 def test_draws_given_the_trigger(maxima):
     fit = fitted(maxima)
     found = msp.attribution(fit, None, EVENT, NOW, THEN, 1000, own_block="trigger", random_seed=1)
-    assert np.isfinite(found["factual_period"]).all()  # what happened was possible
+    best = msp.attribution(fit, None, EVENT, NOW, THEN, own_block="trigger")["factual_period"]
+    assert found["factual_period"].median() == pytest.approx(best.item(), rel=0.3)
     assert found["intensity_change"].std() == pytest.approx(fit.se["mu_gmst"].item(), rel=0.35)
     assert found.attrs["own_block"] == "trigger"
 

@@ -41,10 +41,10 @@ def test_one_of_each_is_a_weighted_mean():
     assert found["upper"] - found["estimate"] == pytest.approx(1.96 * np.sqrt((1 + 1) / 5))
 
 
-def test_many_like_models_are_a_student_prior():
+def test_many_like_models_are_a_cauchy_prior():
     found = posterior(table(1.0, 1.0), table(np.full(400, 3.0), 0.01), "linear")["change"]
     grid = np.linspace(-6, 8, 2001)
-    density = stats.norm.pdf(grid, 1) * stats.t.pdf(grid, 4, 3)
+    density = stats.norm.pdf(grid, 1) * stats.cauchy.pdf(grid, 3)
     ends = np.interp([0.05, 0.5, 0.95], density.cumsum() / density.sum(), grid)
     np.testing.assert_allclose(np.quantile(found, [0.05, 0.5, 0.95]), ends, atol=0.1)
 
