@@ -17,7 +17,6 @@ from ..arrays import Seed
 from ..compat import Draws
 from ..errors import InputError, listing, warn
 from ..fits.fit import Fit
-from ..fits.fit import load as load_fit
 from ..prediction.margins import Scenario
 from ..prediction.points import Points
 from ..risk.labels import Sites, checked_count
@@ -261,30 +260,6 @@ def fit_events(
     for note in state.notes:
         warn(note)
     return EventFit(state)
-
-
-def load(path: str | PathLike[str]) -> Any:
-    """Open a file written by the `save` of any fit. The fit can do all that the original could.
-
-    Parameters
-    ----------
-    path : str or Path
-        The file that was saved.
-
-    Returns
-    -------
-    Fit or EventFit
-        Whichever was saved.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile, pymc_msp as msp
-    >>> path = pathlib.Path(tempfile.mkdtemp()) / "fit.nc"
-    >>> msp.fit_margins(msp.demo_blocks()).save(path)
-    >>> msp.load(path).converged
-    True
-    """
-    return EventFit(storage.load(path)) if storage.holds_events(path) else load_fit(path)
 
 
 @places_of.register(EventFit)
