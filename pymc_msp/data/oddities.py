@@ -138,7 +138,7 @@ def _runs_dry(days: Floats, block: int) -> bool:
     size = np.abs(days)
     if days.shape[1] <= _DRY_SPELL:
         return False
-    dry = sliding_window_view(size == 0, _DRY_SPELL, axis=1).all(2)
+    dry = np.asarray(sliding_window_view(size == 0, _DRY_SPELL, axis=1).all(2))
     before, after = size[:, :-_DRY_SPELL], size[:, _DRY_SPELL:]
     starts, ends = (before > 0) & dry[:, 1:], (after > 0) & dry[:, :-1]
     # A block that begins dry shows no start, and the site's other spells speak for it, if any is

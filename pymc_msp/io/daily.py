@@ -186,6 +186,11 @@ def _joined(
         counts["running totals turned into amounts"] = counts["values read"]
     if options.step is not None:
         values, stamps = combined(values, stamps, fine, step, amounts)
+        if np.isnan(values).all():
+            raise InputError(
+                f"No step={options.step!r} is without a gap. Choose a shorter one; or, if only wet "
+                "steps are listed, give absent='dry'."
+            )
     # A longer step leaves gaps too, which must not be taken for dry ones.
     uneven = options.subdaily and warn_of_changing_steps(values, ids, step)
     if measure.rain and not uneven:

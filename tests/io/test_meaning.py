@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import pymc_msp as msp
@@ -73,7 +73,8 @@ def as_table(values, starts, hours, units, style):
     return "\n".join([f"{header},rain [{units}]", *rows])
 
 
-@settings(max_examples=60)
+@settings(max_examples=100)
+@example(hours=3, depth="mm", rate="", form="other names")
 @given(
     hours=st.sampled_from([0.5, 1, 3, 24]),
     depth=st.sampled_from(list(DEPTHS)),
@@ -381,9 +382,9 @@ def test_a_longer_step_keeps_gaps_and_takes_files_with_other_steps():
     expected = HALVES.resample("D").sum()
     np.testing.assert_allclose(read.sel(site="b"), expected)
     np.testing.assert_allclose(read.sel(site="a"), expected.mask(expected.index.day == 2))
-    for step in ("7h", "10min", 1):
+    for step in ("7h", "10min", 1, "1D"):
         with pytest.raises(msp.InputError, match="step="):
-            msp.read_daily(HALVES, step=step)
+            msp.read_daily(HALVES[:40], step=step)
 
 
 @pytest.mark.parametrize("name", ["water_level_m", "Stage (ft)", "q_m3s", "zos (m)"])

@@ -124,10 +124,11 @@ def _in_utc(table: Table, column: int, stamps: np.ndarray, site: np.ndarray | No
             continue
         days, clock = np.divmod(stamps[rows], 1440)
         local = pd.DatetimeIndex(dates_of(days, "proleptic_gregorian") + clock.astype("m8[m]"))
-        # Of an hour that comes twice, the first is summer time.
-        both = pd.DataFrame({"time": local, "site": 0 if site is None else site[rows]})
         try:
-            aware = local.tz_localize(zone or "?", ambiguous=~both.duplicated().to_numpy())
+            both = [
+                local.tz_localize(zone or "?", ambiguous=np.full(len(rows), s))
+                for s in (True, False)
+            ]
         except Exception:  # zoneinfo, pytz and dateutil each have their own errors
             if len(zones) == 1 and "/" not in zone:
                 break  # one zone throughout, so the times are regular as they are written
@@ -135,7 +136,13 @@ def _in_utc(table: Table, column: int, stamps: np.ndarray, site: np.ndarray | No
                 f"{table.place(rows[0], column)}: the time zone {zone!r} is unknown, or its clocks "
                 "skip some of these times. Write each row's offset from UTC, like -05:00."
             ) from None
-        result[rows] -= ((local - aware.tz_convert(None)) // pd.Timedelta("1min")).to_numpy()
+        offsets = ((local - aware.tz_convert(None)) // pd.Timedelta("1min") for aware in both)
+        summer, winter = (stamps[rows] - offset.to_numpy() for offset in offsets)
+        # An hour that comes twice is summer time, unless it is the second or that breaks the step.
+        seen = pd.DataFrame({"time": local, "site": 0 if site is None else site[rows]}).duplicated()
+        sure = summer[summer == winter] if (summer == winter).any() else summer
+        step = max(np.gcd.reduce(sure - sure[0]), 1)
+        result[rows] = np.where(seen | ((summer - sure[0]) % step > 0), winter, summer)
     return result
 
 
