@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Flags, Floats, Integers, Seed
-from ..errors import InputError
+from ..errors import InputError, quietly
 from ..events.areal import value_table, values_at
 from ..events.fit import EventFit, state_of_events
 from ..events.generator import Generator, dealt
@@ -140,8 +140,7 @@ def _tally(state: EventState, chosen: Integers, groups: list[Integers]) -> tuple
     frequency, (classes, names) = state.spells.frequency, _pair_classes(state, chosen)
     places = EventPlaces.among(state, [state.names[site] for site in chosen])
     recorded = np.isfinite(state.spells.highest()[:, chosen])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with quietly():
         gev = places.block_margins(
             state.network.blocks.to_numpy(), {}, None, np.random.default_rng(0)
         )

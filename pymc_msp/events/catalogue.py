@@ -1,6 +1,5 @@
 """Years of simulated events, and the record's own events in the same form."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,31 +91,70 @@ def _some_draws(draws: Draws | None, blocks: int, rng: np.random.Generator) -> x
     return picked.assign_coords(draw=np.arange(len(chosen))).expand_dims(chain=[0])
 
 
+def _has_path(at: Scenario) -> bool:
+    """Whether a scenario runs over blocks."""
+    over_blocks = any("block" in getattr(value, "dims", ()) for value in at.values())
+    return over_blocks or bool(np.ndim(at.get("block", 0)))
+
+
+def _labels(places: EventPlaces, n: int | None, at: Scenario) -> np.ndarray:
+    """Those of a path; or else years from the record's first, or for an ensemble from 0."""
+    if _has_path(at):
+        return block_labels(places.fit, n, at, daily=False)
+    known = places.state.network.blocks
+    return (known[0] if known.dtype.kind in "iu" else 0) + np.arange(n or len(known))
+
+
 def _margins(
     places: EventPlaces, blocks: np.ndarray, at: Scenario, draws: Draws, rng: np.random.Generator
 ) -> xr.Dataset:
     """Over ([draw,] ..., block, site). Without a path, the record's blocks stand for all."""
     network = places.state.network
-    if not any("block" in getattr(value, "dims", ()) for value in at.values()):
+    if not _has_path(at):
         moving = any(set(network.covariates(name)) - set(at) for name in network.fits)
-        blocks = blocks if "block" in at else network.blocks.to_numpy()[: None if moving else 1]
+        blocks = network.blocks.to_numpy()[: None if moving else 1]
     gev = places.block_margins(blocks, at, draws, rng)
     return gev if draws is None else gev.squeeze("chain", drop=True)
 
 
-def _site_coords(places: EventPlaces) -> Mapping[str, tuple[str, list[str]]]:
-    """What tells several variables apart."""
-    network = places.state.network
-    if not network.named:
-        return {}
-    table = network.columns.loc[places.names]
-    units = [str(network.fits[name].blocks.attrs.get("units", "")) for name in table["variable"]]
-    found = {"quantity": list(table["variable"]), "station": list(table["station"]), "units": units}
-    return {name: ("site", values) for name, values in found.items()}
+def _labelled(
+    values: xr.DataArray, along: dict[str, np.ndarray], places: EventPlaces
+) -> xr.DataArray:
+    """With these coordinates `along` the events, and those that tell several variables apart."""
+    network, coords = places.state.network, {name: ("event", v) for name, v in along.items()}
+    if network.named:
+        table = network.columns.loc[places.names].rename(columns={"variable": "quantity"})
+        table["units"] = [network.attrs([name])["units"] for name in places.names]
+        coords |= {n: ("site", np.array(table[n], str)) for n in ("quantity", "station", "units")}
+    return values.assign_coords(coords).rename("events")
 
 
 def _attrs(places: EventPlaces, blocks: int) -> dict[str, str | int]:
     return {**places.attrs, "season": places.fit.blocks.attrs.get("season", ""), "blocks": blocks}
+
+
+def _values(
+    events: _Events, places: EventPlaces, gev: xr.Dataset, rng: np.random.Generator
+) -> xr.DataArray:
+    """Over (scenarios..., event, site) with `gev`'s coordinates, and NaN but at the `places`."""
+    like = gev["mu"] if "draw" in gev.dims else gev["mu"].expand_dims("draw")
+    like = like.transpose(..., "draw", "block", "site")
+    law = places.law(gev.broadcast_like(like).sel(site=places.names).transpose(*like.dims))
+    draws, blocks = like.shape[-3:-1]
+    block, draw = events.block % blocks, rng.permutation(events.block[-1] + 1)[events.block] % draws
+    cell = (draw, block) if draws * blocks > 1 else ([0], [0])
+    values = np.full((*like.shape[:-3], len(block), like.shape[-1]), np.nan)
+    signs = places.signed(xr.DataArray(np.ones(len(places.names)), {"site": places.names})).values
+    for k, site in enumerate(like.get_index("site").get_indexer(places.names)):
+        # Adding zero turns a negated one back into 0.0.
+        values[..., site] = signs[k] * law[..., k][..., *cell].from_log_frechet(events.x[k]) + 0.0
+    coords = {n: c.variable for n, c in gev.coords.items() if not {"draw", "block"} & set(c.dims)}
+    coords |= {
+        name: xr.Variable("event", coord.values[block])
+        for name, coord in gev.coords.items()
+        if coord.dims == ("block",)
+    }
+    return xr.DataArray(values, coords, (*like.dims[:-3], "event", "site"))
 
 
 def simulate_events(
@@ -132,56 +170,30 @@ def simulate_events(
     if sites is not None and points is not None:
         raise InputError("Give sites= for stations or points= for ungauged places, not both.")
     asked, at = EventPlaces.among(state, sites, points), at or {}
-    rng, frequency = np.random.default_rng(random_seed), state.spells.frequency
-    if n is not None:
-        check_size(labels.checked_count(n, "n"), len(asked.names), advice=_FEWER)
-    elif not any("block" in getattr(value, "dims", ()) for value in at.values()):
-        n = None if "block" in at else len(state.network.blocks)
-    blocks = block_labels(asked.fit, n, at, daily=False)
+    rng, spells = np.random.default_rng(random_seed), state.spells.frequency.per_block
     if points is not None:
         asked.require_few_points()
+    if n is not None:
+        check_size(labels.checked_count(n, "n"), np.ceil(spells), len(asked.names), advice=_FEWER)
+    blocks = _labels(asked, n, at)
     gev = _margins(asked, blocks, at, _some_draws(draws, len(blocks), rng), rng)
     # A masked cell of a grid has no margins.
-    used = np.flatnonzero(gev["mu"].notnull().any([d for d in gev["mu"].dims if d != "site"]))
-    if not len(used):
+    known = gev["mu"].notnull().any([dim for dim in gev["mu"].dims if dim != "site"])
+    if not known.any():
         raise InputError("No site has known margins. Check the draws and the points.")
-    places = asked.only([asked.names[k] for k in used])
+    places = asked.only(np.array(asked.names)[known.values].tolist())
     sampler = places.sampler(None)
-    scenarios = {
-        d: size for d, size in gev["mu"].sizes.items() if d not in ("draw", "block", "site")
-    }
-    per_block = _listed_in_record(sampler.spells).sum() / len(sampler.spells.block)
-    per_block = frequency.per_block * max(per_block * np.prod([*scenarios.values()]), 1)
-    check_size(len(blocks), np.ceil(per_block), len(asked.names), advice=_FEWER)
+    listed = spells * _listed_in_record(sampler.spells).sum() / len(sampler.spells.block)
+    sizes = (size for dim, size in gev["mu"].sizes.items() if dim not in ("draw", "block"))
+    check_size(len(blocks), np.ceil(listed), *sizes, advice=_FEWER)
 
     events = _Events.drawn(sampler.generator(), len(blocks), rng)
-    by_draw = gev if "draw" in gev.dims else gev.expand_dims("draw")
-    law = places.law(by_draw.isel(site=used).transpose(*scenarios, "draw", "block", "site"))
-    draw_total, block_total = law.shape[-3:-1]
-    # The draw moves on when the record's blocks start again, so that all their pairs come up.
-    draw = (events.block + events.block // block_total * (block_total > 1)) % draw_total
-    cell = (draw, events.block % block_total) if draw_total * block_total > 1 else ([0], [0])
-    values = np.full((*scenarios.values(), len(events.block), len(asked.names)), np.nan)
-    signs = places.signed(xr.DataArray(np.ones(len(used)), {"site": places.names})).values
-    for k, site in enumerate(used):
-        # Adding zero turns a negated one back into 0.0.
-        values[..., site] = signs[k] * law[..., k][..., *cell].from_log_frechet(events.x[k]) + 0.0
-
-    coords = {
-        name: coord.variable[events.block % block_total].values
-        for name, coord in gev.coords.items()
-        if coord.dims == ("block",) and name != "block"
-    }
-    coords = {"block": blocks[events.block], "spell": events.spell, **coords}
-    coords["frequency"] = np.full(len(events.block), 1 / len(blocks))
-    kept = {n: c.variable for n, c in gev.coords.items() if not {"draw", "block"} & set(c.dims)}
-    result = xr.DataArray(values, kept, (*scenarios, "event", "site")).assign_coords(
-        {"event": np.arange(len(events.block)), **{n: ("event", v) for n, v in coords.items()}}
-    )
-    found = result.assign_coords(_site_coords(asked)).to_dataset(name="events")
-    result = (found if points is None else on_grid(found, points))["events"]
-    result.attrs = _attrs(asked, len(blocks))
-    return result
+    count = len(events.block)
+    coords = {"event": np.arange(count), "block": blocks[events.block], "spell": events.spell}
+    coords["frequency"] = np.full(count, 1 / len(blocks))
+    result = _labelled(_values(events, places, gev, rng), coords, asked)
+    result = result if points is None else on_grid(result.to_dataset(), points)["events"]
+    return result.assign_attrs(_attrs(asked, len(blocks)))
 
 
 def observed_events(state: EventState) -> xr.DataArray:
@@ -200,7 +212,5 @@ def observed_events(state: EventState) -> xr.DataArray:
 
     sites = {n: c.variable for n, c in places.maxima().coords.items() if c.dims == ("site",)}
     values = events.maxima(network.daily())[index]
-    result = xr.DataArray(values, sites, ("event", "site"))
-    result = result.assign_coords({name: ("event", v) for name, v in coords.items()})
-    result = (places.signed(result) + 0.0).assign_coords(_site_coords(places)).rename("events")
-    return result.drop_attrs(deep=False).assign_attrs(_attrs(places, len(blocks)))
+    result = places.signed(xr.DataArray(values, sites, ("event", "site"))) + 0.0
+    return _labelled(result, coords, places).assign_attrs(_attrs(places, len(blocks)))

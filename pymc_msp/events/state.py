@@ -1,6 +1,5 @@
 """What a fit of events holds, and how it is found from the margins' record."""
 
-import warnings
 import zlib
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..data.zeros import never_negative
-from ..errors import InputError, MspWarning
+from ..errors import InputError, quietly
 from ..fits.fit import Fit, state_of
 from ..likelihoods.marginal import Marginal
 from ..prediction.margins import law_of
@@ -29,9 +28,7 @@ _LEAST_WINDOWS = 5
 
 def _own_law(fit: Fit, blocks: np.ndarray) -> Marginal:
     """Over (block, site), each block under its own covariates."""
-    with warnings.catch_warnings():
-        # A covariate can be unknown only where a block has no record.
-        warnings.simplefilter("ignore", MspWarning)
+    with quietly():  # A covariate can be unknown only where a block has no record.
         gev = block_margins(fit, blocks, {}, None, (None, None), np.random.default_rng(0))
     return law_of(fit, gev)
 
