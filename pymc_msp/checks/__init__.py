@@ -1,7 +1,6 @@
 """Does the model fit, and is the threshold high enough? `plots` draws each of these."""
 
 from .clusters import decluster, extremal_index
-from .events import events
 from .groups import group_maxima
 from .homogeneity import homogeneity
 from .joint import joint_exceedances
@@ -9,6 +8,7 @@ from .margins import exceedance_counts, ks_test
 from .pairs import extremal_coefficients
 from .regression import regression_threshold
 from .single_sites import sites
+from .storms import events
 from .suggestion import suggest_threshold
 from .thresholds import mean_excess, stability
 from .timing import maxima_timing
