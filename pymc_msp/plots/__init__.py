@@ -5,13 +5,13 @@ from .climate import attribution, design_curve, duration_curves
 from .grids import grid_map
 from .homogeneity import l_moments
 from .joint import concurrence_map, joint_exceedances, maxima_timing, sites_per_season
+from .later import validation
 from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
 from .search import search_ranking
 from .storms import areal_reduction, events, largest_events
 from .synthesis import synthesis
 from .thresholds import exceedances, extremal_index, mean_excess, stability, threshold_choice
-from .validation import validation
 
 __all__ = [
     "areal_reduction",
