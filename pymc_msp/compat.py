@@ -3,16 +3,19 @@
 import warnings
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import pytensor
 import xarray as xr
 from pytensor.graph.op import Op
 
+if TYPE_CHECKING:
+    from arviz import InferenceData
+
 PYMC6 = int(pytensor.__version__.split(".")[0]) >= 3
 
 #: An `arviz.InferenceData` under PyMC 5, an `xarray.DataTree` under PyMC 6.
-Draws = Any
+Draws: TypeAlias = Union["InferenceData", xr.DataTree]
 
 
 class DifferentiableOp(Op):

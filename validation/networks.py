@@ -1,8 +1,12 @@
 """Simulated networks with runs of days and known truth.
 
-20 sites in a strip of 1,000 by 350 km, with 50 seasons of `validation.weather`'s storms, spells or
-recessions in turn, and 4% of site-seasons missing. The sites' coefficients are drawn anew for each
-network: independently, or in a "smooth" one with an exponential correlation of range 300 km.
+20 sites with 50 seasons of `validation.weather`'s storms, spells or recessions in turn, and 4% of
+site-seasons missing. The sites' coefficients are drawn anew for each network.
+
+independent  in a strip of 1,000 by 350 km.
+smooth       the same, with coefficients whose correlation is exponential, of range 300 km.
+river        as dependent as the Danube's gauges, whose ranks have a mean correlation of 0.7. Sites
+             differ a hundredfold in size, and a third of them begin up to 25 seasons late.
 """
 
 from dataclasses import dataclass
@@ -24,6 +28,7 @@ LOCATION, RISE, LOCATION_SD = 45.0, 0.012, 9.0
 SLOPE, SLOPE_SD = -0.19, 0.07
 SHAPE, SHAPE_SD = 0.05, 0.04
 SMOOTH_RANGE = 300.0
+TRUTHS = "independent", "smooth", "river"
 
 Named = dict[str, np.ndarray]
 
@@ -48,6 +53,7 @@ def quantities(values: Named) -> Named:
         "site slope": slope,
         "site ξ": shape,
         "regional slope": slope.mean(-1),
+        "regional μ": mu.mean(-1),
         "regional ξ": shape.mean(-1),
         "range": values["range"],
     } | {
@@ -57,20 +63,30 @@ def quantities(values: Named) -> Named:
     }
 
 
-def network(index: int, smooth: bool) -> Network:
-    rng = np.random.default_rng([2015, index, smooth])
-    xy, height = rng.uniform(0, [350, 1000], (SITES, 2)), rng.uniform(0, 1500, SITES)
+def network(index: int, kind: str) -> Network:
+    rng = np.random.default_rng([2015, index, TRUTHS.index(kind)])
+    smooth, river = kind == "smooth", kind == "river"
+    xy, height = (
+        rng.uniform(0, 55 if river else [350, 1000], (SITES, 2)),
+        rng.uniform(0, 1500, SITES),
+    )
     correlation = np.exp(-cdist(xy, xy) / SMOOTH_RANGE) if smooth else np.eye(SITES)
     own = rng.standard_normal((4, SITES)) @ np.linalg.cholesky(correlation).T
     columns = np.column_stack([np.ones(SITES), height - height.mean()])
     mu = columns @ [LOCATION, RISE] + LOCATION_SD * own[0]
     sigma = 0.3 * np.maximum(mu, 10) * np.exp(0.12 * own[1])
+    if river:
+        size = rng.permutation(np.geomspace(1, 100, SITES))
+        mu, sigma = size * mu, size * sigma
     slope, shape = sigma * (SLOPE + SLOPE_SD * own[2]), SHAPE + SHAPE_SD * own[3]
     soi = rng.normal(-0.15, 1.05, BLOCKS)
 
     z = frechet_days(RUNS[index % len(RUNS)], xy, BLOCKS, rng)
     rain = from_frechet(z, mu + slope * soi[:, None, None], sigma, shape).clip(0)
     rain = np.where(rng.random((BLOCKS, 1, SITES)) < 0.04, np.nan, rain)
+    if river:
+        late = rng.integers(26, size=SITES) * (np.arange(SITES) % 3 == 0)
+        rain = np.where(np.arange(BLOCKS)[:, None, None] < late, np.nan, rain)
     blocks = as_blocks(rain, xy, "mm", soi=soi).assign_coords(elevation_m=("site", height))
     # What a regression over these sites can expect to leave of a process of unit variance.
     left = np.trace(correlation - columns @ np.linalg.pinv(columns) @ correlation) / (SITES - 2)
@@ -80,8 +96,10 @@ def network(index: int, smooth: bool) -> Network:
         "log_sigma_Intercept": np.log(sigma),
         "xi_Intercept": shape,
         "range": np.array(RANGE),
+    }
+    process = {
         "mu_Intercept_mean": np.array(LOCATION),
         "mu_Intercept_mean_elevation_m": np.array(RISE),
         "mu_Intercept_sd": LOCATION_SD * np.sqrt(left),
     }
-    return Network(blocks, quantities(truth))
+    return Network(blocks, quantities(truth if river else truth | process))

@@ -1,28 +1,24 @@
 """The paper's M1: margins and dependence together, by the pairwise likelihood of the maxima."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pytensor.tensor as pt
 import xarray as xr
 
-from ..arrays import Floats, Tensor
+from ..arrays import Floats
 from ..errors import listing
-from ..likelihoods.fused import FusedLoglik
 from ..likelihoods.gev import log_frechet
 from ..models.dependence import DependenceModel
-from ..models.joint import JointModel, maxima_expression
+from ..models.joint import JointModel
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from ..solvers import optimise
 from ..solvers.mixtures import best_dependence
-from . import calibration, sandwich
-from .adjustment import Adjustment
+from . import sandwich
 from .cautions import margin_cautions, pair_cautions, unidentified_notes
-from .estimate import PAIRWISE, Refit
+from .estimate import PAIRWISE, MarginalEstimate
 from .independence import independence_notes
-from .step_one import MarginalEstimate
+from .jackknife import Refit
 from .step_two import pairwise_notes, require_terms
 
 
@@ -32,7 +28,6 @@ class JointEstimate(MarginalEstimate):
 
     method = PAIRWISE
     title = "Max-stable fit to block maxima by the pairwise likelihood (M1)"
-    observed = "maxima"
     simultaneous = True
 
     spatial_model: DependenceModel
@@ -57,32 +52,6 @@ class JointEstimate(MarginalEstimate):
 
     def influence_under(self, power: float) -> Floats:
         return sandwich.joint_influence(self.joint_model, self.theta, power)
-
-    def loglik(self, theta: Tensor) -> Tensor:
-        return FusedLoglik(self.value_and_gradient, self._graph)(theta)[0]
-
-    def value_and_gradient(self, theta: Floats, softened: bool = False) -> tuple[float, Floats]:
-        with np.errstate(all="ignore"):
-            terms = self.joint_model.evaluate(theta, hessian=False)
-        return terms.value.sum(), terms.scores.sum(0)
-
-    def _graph(self, theta: Tensor) -> Tensor:
-        free = self.dependence.natural(theta[self.split :], pt)
-        return self._expression(theta[: self.split], free)
-
-    def natural_loglik(self, named: Mapping[str, Tensor]) -> Tensor:
-        free = {name: named[name] for name in self.dependence.kinds}
-        return self._expression(self.margins.pack(named), free)
-
-    def _expression(self, beta: Tensor, free: Mapping[str, Tensor]) -> Tensor:
-        return maxima_expression(self.dependence, self.maxima, self.margins.gev_tensors(beta), free)
-
-    def block_logliks(self, theta: Floats, softened: bool = False) -> Floats:
-        with np.errstate(all="ignore"):
-            return self.joint_model.evaluate(theta, hessian=False).value
-
-    def adjustment(self, pooled: Collection[str] = ()) -> Adjustment:
-        return calibration.joint_adjustment(self)
 
     def label(self) -> str:
         return f"{self.dependence.family!r} by M1"

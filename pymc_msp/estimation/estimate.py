@@ -1,35 +1,31 @@
 """What every estimator offers: the estimate, each block's influence on it, and a way to refit.
 
-The four estimators are in `step_one`, `step_two` and `all_at_once`.
+The four estimators are in `step_one`, `step_two` and `all_at_once`. Errors, the jackknife and the
+bootstrap need no more than this. What a sampler needs besides is in `likelihood`.
 """
 
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar, Final, Literal, NamedTuple, Self
+from typing import ClassVar, Final, Literal, Self
 
 import numpy as np
-import pytensor.tensor as pt
 import xarray as xr
 from scipy import stats
 
-from ..arrays import Flags, Floats, Tensor, Value
+from ..arrays import Floats, Integers
+from ..data.exceedances import Exceedances
+from ..data.history import bounds_of
 from ..data.thresholds import Threshold, in_words
 from ..errors import ConvergenceError, InputError, listing
 from ..families import Family
-from ..likelihoods.fused import double
-from ..models.dependence import DependenceModel, central_differences
-from ..models.design import Position
+from ..models.dependence import central_differences
 from ..models.joint import JointModel
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from . import sandwich
-from .adjustment import Adjustment
-from .jackknife import freedom_of, jackknifed
-
-if TYPE_CHECKING:
-    from .step_one import MarginalEstimate, MarginsEstimate
+from .jackknife import Refit, freedom_of, jackknife
+from .parameters import Parameters
 
 Method = Literal["margins", "two-step", "known margins", "pairwise"]
 MARGINS: Final = "margins"
@@ -39,27 +35,14 @@ PAIRWISE: Final = "pairwise"
 FEW_BLOCKS = 15
 
 
-class Refit(NamedTuple):
-    """An estimate from other data, on the natural scale."""
-
-    values: Floats
-    converged: Flags  # one for each site if the fit is `sitewise`, or else one for all
-    trimmed: bool = False  # a maximum fell outside the refitted support, and so out of step 2
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate(ABC):
-    """`theta` is the flat marginal coefficients β, then the unconstrained dependence vector η.
-
-    An estimator's *own* parameters are those that its likelihood sets: `theta[start:]`.
-    """
+class Estimate(Parameters, ABC):
+    """A subclass gives `refit` and `influence_under`, and the models that it has."""
 
     method: ClassVar[Method]
     title: ClassVar[str]
-    observed: ClassVar[str]  # what the draws' `log_likelihood` group calls its terms
     simultaneous: ClassVar[bool] = False  # one likelihood sets both margins and dependence
 
-    blocks: xr.Dataset
     theta: Floats
     influence: Floats  # (block, theta)
     peak: float  # the maximised log-likelihood
@@ -68,7 +51,7 @@ class Estimate(ABC):
     held: dict[str, float] = field(default_factory=dict)  # estimated, but at a bound
     correction: str = "none"
     # What the jackknife takes off η. `theta` stays the maximum, and `reported` is what users see.
-    bias: Value = 0.0
+    bias: Floats | float = 0.0
 
     @abstractmethod
     def refit(self, counts: Floats | None = None, exact: bool = False) -> Refit:
@@ -81,40 +64,12 @@ class Estimate(ABC):
     def influence_under(self, power: float) -> Floats:
         """The influence with each block's leverage corrected to this power; see `sandwich`."""
 
-    @abstractmethod
-    def loglik(self, theta: Tensor) -> Tensor:
-        """The log-likelihood of the own parameters, as one Op: its graph is slow to compile."""
-
-    @abstractmethod
-    def natural_loglik(self, named: Mapping[str, Tensor]) -> Tensor:
-        """The log-likelihood of the own parameters, by name and on their natural scales."""
-
-    @abstractmethod
-    def value_and_gradient(self, theta: Floats, softened: bool = False) -> tuple[float, Floats]:
-        """`loglik` for arrays. Step 1 can be `softened`, with no cliff at the support's end."""
-
-    @abstractmethod
-    def block_logliks(self, theta: Floats, softened: bool = False) -> Floats:
-        """The terms of `loglik`, block by block."""
-
-    @abstractmethod
-    def adjustment(self, pooled: Collection[str] = ()) -> Adjustment:
-        """What calibrates `loglik`, for a prior that draws the `pooled` site terms together."""
-
     @property
     def specification(self) -> MarginSpecification | None:
         return None
 
     @property
-    def margins(self) -> MarginModel | None:
-        return None
-
-    @property
-    def dependence(self) -> DependenceModel | None:
-        return None
-
-    @property
-    def first_step(self) -> "MarginsEstimate | None":
+    def first_step(self) -> "MarginalEstimate | None":
         return None
 
     @property
@@ -131,31 +86,6 @@ class Estimate(ABC):
         """Whether each site's estimate depends on that site's data alone."""
         return False
 
-    @property
-    def start(self) -> int:
-        """Where the own parameters begin in `theta`."""
-        return 0
-
-    @property
-    def own_split(self) -> int:
-        """Where η begins among the own parameters."""
-        return self.split - self.start
-
-    def own_positions(self) -> dict[str, Position]:
-        """`positions` among the own parameters."""
-        return {
-            n: at - self.start for n, at in self.positions().items() if np.min(at) >= self.start
-        }
-
-    def pack(self, named: Mapping[str, Tensor]) -> Tensor:
-        """The own parameters as `loglik` takes them, from natural-scale tensors."""
-        parts = [self.margin_model.pack(named)] if self.own_split else []
-        model = self.dependence
-        if model and model.kinds:
-            free = {name: double(named[name]) for name in model.kinds}
-            parts.append(model.unconstrained(free, pt))
-        return pt.concatenate(parts)
-
     def corrected(self, correction: str) -> Self:
         """The same estimate with its influence under a small-sample correction."""
         if correction not in sandwich.CORRECTIONS:
@@ -165,7 +95,10 @@ class Estimate(ABC):
         self.require_converged(errors=True)
         influence = self.influence_under(sandwich.CORRECTIONS[correction])
         linear = replace(self, influence=influence, correction=correction, bias=0.0)
-        return jackknifed(linear) if correction == "jackknife" else linear
+        if correction != "jackknife":
+            return linear
+        influence, bias = jackknife(linear.for_workers(), self.blocks["block"].values)
+        return replace(linear, influence=influence, bias=bias[self.split :])
 
     @property
     def power(self) -> float:
@@ -173,9 +106,13 @@ class Estimate(ABC):
         return sandwich.CORRECTIONS[self.correction]
 
     @property
+    def gauged_blocks(self) -> int:
+        return int(np.isfinite(self.maxima).any(1).sum())
+
+    @property
     def freedom(self) -> float:
         """Of the Student law that intervals follow; infinite for the normal one."""
-        return freedom_of(len(self.influence)) if self.correction == "jackknife" else np.inf
+        return freedom_of(self.gauged_blocks) if self.correction == "jackknife" else np.inf
 
     def reach(self, level: float = 0.95) -> float:
         """How many standard errors an interval of this level spans on each side."""
@@ -196,7 +133,8 @@ class Estimate(ABC):
             parts["fitted_dependence"] = (
                 f"{family!r}; {len(model.pairs)}; {model.metric.fingerprint}"
             )
-        data = zlib.crc32(np.nan_to_num(self.maxima).astype("<f4", order="C").tobytes())
+        values = np.vstack([self.maxima, *(bounds_of(self.blocks) or ())])
+        data = zlib.crc32(np.nan_to_num(values.astype("<f4")).tobytes(order="C"))
         return {name: f"{zlib.crc32(text.encode(), data):08x}" for name, text in parts.items()}
 
     def terms(self) -> list[np.ndarray]:
@@ -223,27 +161,8 @@ class Estimate(ABC):
             raise ConvergenceError(" ".join([f"This fit {lack}.", *self.notes]))
 
     @property
-    def margin_model(self) -> MarginModel:
-        assert self.margins is not None
-        return self.margins
-
-    @property
-    def dependence_model(self) -> DependenceModel:
-        assert self.dependence is not None
-        return self.dependence
-
-    @property
     def joint_model(self) -> JointModel:
         return JointModel(self.margin_model.design, self.dependence_model, self.maxima)
-
-    @property
-    def maxima(self) -> np.ndarray:
-        return self.blocks["maxima"].values
-
-    @property
-    def split(self) -> int:
-        """Where η begins."""
-        return self.margins.design.size if self.margins else 0
 
     @property
     def beta(self) -> np.ndarray:
@@ -272,55 +191,49 @@ class Estimate(ABC):
         """The dependence family with its estimates filled in."""
         return self.dependence_model.family_at(self.eta - self.bias)
 
-    def positions(self) -> dict[str, Position]:
-        """Where each parameter stands in `theta`: an index, or one for each site."""
-        positions = self.margins.design.positions() if self.margins else {}
-        names = self.dependence.kinds if self.dependence else ()
-        return positions | {name: self.split + k for k, name in enumerate(names)}
-
-    def labels(self) -> dict[str, int]:
-        """Names such as "mu_soi[Davis]", in reading order, with their places in `theta`."""
-        labels: dict[str, int] = {}
-        sites = self.blocks["site"].values
-        for name, at in self.positions().items():
-            if np.ndim(at):
-                labels |= {f"{name}[{site}]": int(i) for site, i in zip(sites, at, strict=True)}
-            else:
-                labels[name] = at
-        return labels
-
-    def natural(self, theta: np.ndarray) -> np.ndarray:
-        """Vectors like `theta`, on the last axis, with η on its natural scale."""
-        out = np.array(theta)
-        if self.dependence:
-            values = self.dependence.natural(theta[..., self.split :])
-            for k, name in enumerate(self.dependence.kinds):
-                out[..., self.split + k] = values[name]
-        return out
-
     def natural_influence(self) -> np.ndarray:
         """The influence on the natural scale, by the delta method."""
-        out = self.influence.copy()
+        out, split = self.influence.copy(), self.split
+        if self.margins:
+            out[:, :split] = self.margins.design.given_moves(self.beta, out[:, :split])
         if len(self.eta):
             slopes = central_differences(
                 lambda e: self.natural(np.append(self.beta, e)), self.eta - self.bias
             )
-            out[:, self.split :] = out[:, self.split :] @ np.array(slopes)[:, self.split :]
+            out[:, split:] = out[:, split:] @ np.array(slopes)[:, split:]
         return out
 
     def errors(self) -> np.ndarray:
         """Standard errors on the natural scale, in the order of `theta`."""
         return np.linalg.norm(self.natural_influence(), axis=0)
 
-    def site_coords(self) -> dict[Hashable, xr.Variable]:
-        """The `site` index and the station columns."""
-        return {n: c.variable for n, c in self.blocks.coords.items() if c.dims == ("site",)}
 
-    def dataset(self, values: np.ndarray, dims: tuple[str, ...] = ()) -> xr.Dataset:
-        """Vectors in the order of `theta`, under leading `dims`, as named variables."""
-        variables = {
-            name: ((*dims, "site") if np.ndim(at) else dims, values[..., at])
-            for name, at in self.positions().items()
-        }
-        counted = {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=False)}
-        return xr.Dataset(variables, coords=counted | self.site_coords())
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MarginalEstimate(Estimate):
+    """An estimator that finds the margins itself: step 1, or M1."""
+
+    asked: MarginSpecification
+    marginal_model: MarginModel
+
+    @property
+    def specification(self) -> MarginSpecification:
+        return self.asked
+
+    @property
+    def margins(self) -> MarginModel:
+        return self.marginal_model
+
+    @property
+    def marginal(self) -> Self:
+        return self
+
+    def on_records(self, data: Exceedances, maxima: Floats, sites: Integers) -> Self:
+        """This estimator, ready to `refit` other records whose column k copies `sites[k]`."""
+        design = self.margins.design
+        theta = self.beta[design.index[sites]].ravel() if self.sitewise else self.theta
+        return replace(
+            self,
+            blocks=xr.Dataset({"maxima": (("block", "site"), maxima)}),
+            marginal_model=replace(self.margins, design=design.of_sites(sites), data=data),
+            theta=theta,
+        )

@@ -4,21 +4,37 @@ The spread of the refits replaces the influence. Their mean shows the bias that 
 the number of blocks, which is removed from the dependence: see `bias` for why it matters there.
 """
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import listing, warn
 from ..parallel import run_tasks
 
-if TYPE_CHECKING:
-    from .estimate import Estimate
-
-E = TypeVar("E", bound="Estimate")
-
 _BLOCKS_PER_TASK = 10
+
+
+class Refit(NamedTuple):
+    """An estimate from other data. β is for centred covariates, and η on its natural scale."""
+
+    values: Floats
+    converged: Flags  # one for each site if the fit is `sitewise`, or else one for all
+    trimmed: bool = False  # a maximum fell outside the refitted support, and so out of step 2
+
+
+class Refittable(Protocol):
+    """All that the jackknife asks of an estimator."""
+
+    @property
+    def theta(self) -> Floats: ...
+
+    @property
+    def influence(self) -> Floats: ...
+
+    def refit(self, counts: Floats | None = None, exact: bool = False) -> Refit: ...
+
+    def freed(self, values: Floats) -> Floats: ...
 
 
 def freedom_of(blocks: int) -> float:
@@ -31,38 +47,33 @@ def freedom_of(blocks: int) -> float:
     return max(blocks / 5, 4.0)
 
 
-def _left_out(estimate: "Estimate", blocks: range) -> list[Floats]:
+def _left_out(estimate: Refittable, blocks: range) -> list[Floats]:
     """θ without each block, NaN where no maximum was found. Block −1 leaves out none."""
-    rows, model = [], estimate.dependence
+    rows = []
     for block in blocks:
         counts = np.where(np.arange(len(estimate.influence)) == block, 0.0, 1.0)
         values, converged, _ = estimate.refit(counts, exact=True)
         theta = np.where(np.repeat(converged, len(values) // len(converged)), values, np.nan)
-        if model:
-            with np.errstate(all="ignore"):
-                natural = dict(zip(model.kinds, theta[estimate.split :], strict=True))
-                theta[estimate.split :] = model.unconstrained(natural)
-        rows.append(theta)
+        rows.append(estimate.freed(theta))
     return rows
 
 
-def jackknifed(estimate: E) -> E:
-    """From an estimate with the Mancl–DeRouen influence, which stands in for refits that fail."""
-    n, light = len(estimate.influence), estimate.for_workers()
-    tasks = [(light, range(n)[b : b + _BLOCKS_PER_TASK]) for b in range(0, n, _BLOCKS_PER_TASK)]
+def jackknife(estimate: Refittable, blocks: np.ndarray) -> tuple[Floats, Floats]:
+    """The influence and the bias. The estimate's own influence stands in for refits that fail."""
+    n = len(blocks)
+    tasks = [(estimate, range(n)[b : b + _BLOCKS_PER_TASK]) for b in range(0, n, _BLOCKS_PER_TASK)]
     # The bias multiplies any slack in the optimum by n, so that is found as exactly as the rest.
-    (centre,) = _left_out(light, range(-1, 0))
+    (centre,) = _left_out(estimate, range(-1, 0))
     centre = np.where(np.isfinite(centre), centre, estimate.theta)
     moves = centre - np.concatenate(run_tasks(_left_out, tasks, "Jackknife"))
     failed = ~np.isfinite(moves)
     if failed.any():
         warn(
-            f"Without block {listing(estimate.blocks['block'].values[failed.any(1)])}, the fit "
+            f"Without block {listing(blocks[failed.any(1)])}, the fit "
             "has no maximum, or one at a bound. The jackknife uses a linear approximation there, "
             "so its errors may be too small. A simpler model may mend that."
         )
     moves = np.where(failed, estimate.influence, moves)
     mean = moves.mean(0)
     # Failed refits tend to be the far ones, and without them the mean says nothing of the bias.
-    bias = np.where(failed.any(0), 0.0, -(n - 1) * mean)[estimate.split :]
-    return replace(estimate, influence=np.sqrt((n - 1) / n) * (moves - mean), bias=bias)
+    return np.sqrt((n - 1) / n) * (moves - mean), np.where(failed.any(0), 0.0, -(n - 1) * mean)

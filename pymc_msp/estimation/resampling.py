@@ -5,30 +5,35 @@ import xarray as xr
 
 from ..arrays import Floats, Seed
 from ..compat import Draws, pack_draws
+from ..data.zeros import with_zero_chance
 from ..errors import ConvergenceError, warn
 from ..guards import check_size, whole
 from ..parallel import run_tasks
-from .estimate import Estimate, Refit
+from .estimate import Estimate
+from .jackknife import Refit
+from .quiet import guarded_influence
 from .support import warn_of_ruled_out
 
 _REPLICATES_PER_TASK = 25
 
 
 def as_posterior(estimate: Estimate, posterior: xr.Dataset) -> xr.Dataset:
-    """Add held parameters and the fit's mark; drop station columns, on which ArviZ 1 fails."""
+    """Add the other parameters and the fit's mark; drop station columns, which ArviZ 1 refuses."""
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     held = {name: (("chain", "draw"), np.full(shape, v)) for name, v in estimate.held.items()}
-    return posterior.reset_coords(drop=True).assign(held).assign_attrs(estimate.fingerprints())
+    posterior = with_zero_chance(posterior.reset_coords(drop=True).assign(held), estimate.blocks)
+    return posterior.assign_attrs(estimate.fingerprints())
 
 
 def as_draws(estimate: Estimate, natural: Floats, **attrs: str | int) -> Draws:
     posterior = as_posterior(estimate, estimate.dataset(natural[None], ("chain", "draw")))
     groups = {"posterior": posterior.assign_attrs(attrs)}
     if estimate.margins:
-        advice = "Look for a faulty value, or use profile_interval."
+        advice = "use profile_interval"
         if "site" in estimate.margins.design.formulas.xi:
-            advice = "Share the shape with xi='1', or use profile_interval."
-        outside = warn_of_ruled_out(estimate, natural[None, :, : estimate.split], advice)
+            advice = "share the shape with xi='1'"
+        beta = estimate.margins.design.inner(natural[None, :, : estimate.split])
+        outside = warn_of_ruled_out(estimate, beta, advice)
         coords = {dim: posterior[dim] for dim in ("chain", "draw")}
         groups["sample_stats"] = xr.Dataset({"outside_support": (list(coords), outside)}, coords)
     return pack_draws(groups)
@@ -43,17 +48,24 @@ def block_noise(n: int, blocks: int, freedom: float, random_seed: Seed) -> Float
     return noise / np.sqrt(rng.chisquare(freedom, (n, 1)) / freedom)
 
 
+def influence_for_draws(estimate: Estimate) -> Floats:
+    """Under the jackknife, draws and intervals are guarded against a quiet record too."""
+    return guarded_influence(estimate) if estimate.correction == "jackknife" else estimate.influence
+
+
 def normal_draws(estimate: Estimate, n: int, random_seed: Seed) -> Draws:
     estimate.require_converged(errors=True)
     shape = whole("n", n), len(estimate.influence)
     check_size(n, len(estimate.theta) + shape[1], advice="Ask for fewer draws.")
     noise = block_noise(*shape, estimate.freedom, random_seed)
-    theta = estimate.reported + noise @ estimate.influence
+    theta = estimate.reported + noise @ influence_for_draws(estimate)
     return as_draws(estimate, estimate.natural(theta), method="normal")
 
 
 def refit_all(estimate: Estimate, counts: Floats) -> list[Refit]:
-    return [estimate.refit(row) for row in counts]
+    """With β for the covariates as given."""
+    refits = map(estimate.refit, counts)
+    return [refit._replace(values=estimate.as_given(refit.values)) for refit in refits]
 
 
 def bootstrap(
@@ -86,10 +98,6 @@ def bootstrap(
     counted = {"replicates": n, "failed": failed, "with_maxima_left_out": trimmed}
     natural = np.array(kept)
     if np.any(estimate.bias):
-        model = estimate.dependence_model
-        with np.errstate(divide="ignore"):
-            eta = model.unconstrained(
-                dict(zip(model.kinds, natural.T[estimate.split :], strict=True))
-            )
-        natural = estimate.natural(np.hstack([natural[:, : estimate.split], eta - estimate.bias]))
+        theta = estimate.freed(natural) + estimate.reported - estimate.theta
+        natural[:, estimate.split :] = estimate.natural(theta)[:, estimate.split :]
     return as_draws(estimate, natural, method="bootstrap", **counted)

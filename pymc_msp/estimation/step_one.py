@@ -1,53 +1,19 @@
 """Step 1: the margins, by the point-process likelihood (4.1)."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
-from ..arrays import Floats, Integers, Tensor
-from ..data.exceedances import Exceedances
+from ..arrays import Floats
 from ..errors import listing
 from ..likelihoods.gev import VALUE
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from ..solvers import optimise
-from . import calibration, sandwich
-from .adjustment import Adjustment
-from .estimate import MARGINS, Estimate, Refit
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class MarginalEstimate(Estimate):
-    """An estimator that finds the margins itself: step 1, or M1."""
-
-    asked: MarginSpecification
-    marginal_model: MarginModel
-
-    @property
-    def specification(self) -> MarginSpecification:
-        return self.asked
-
-    @property
-    def margins(self) -> MarginModel:
-        return self.marginal_model
-
-    @property
-    def marginal(self) -> Self:
-        return self
-
-    def on_records(self, data: Exceedances, maxima: Floats, sites: Integers) -> Self:
-        """This estimator, ready to `refit` other records whose column k copies `sites[k]`."""
-        design = self.margins.design
-        theta = self.beta[design.index[sites]].ravel() if self.sitewise else self.theta
-        return replace(
-            self,
-            blocks=xr.Dataset({"maxima": (("block", "site"), maxima)}),
-            marginal_model=replace(self.margins, design=design.of_sites(sites), data=data),
-            theta=theta,
-        )
+from . import sandwich
+from .estimate import MARGINS, MarginalEstimate
+from .jackknife import Refit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +22,6 @@ class MarginsEstimate(MarginalEstimate):
 
     method = MARGINS
     title = "GEV margins by the point-process likelihood (step 1)"
-    observed = "margins"
 
     #: With threshold="auto": a row for each rule that was tried, and why this one was taken.
     candidates: tuple[dict[str, str | float], ...] = ()
@@ -74,23 +39,6 @@ class MarginsEstimate(MarginalEstimate):
         return sandwich.margin_influence(
             self.margins, self.beta, self.margins.jets(self.beta), power
         )
-
-    def loglik(self, theta: Tensor) -> Tensor:
-        return self.margins.expression(theta)
-
-    def natural_loglik(self, named: Mapping[str, Tensor]) -> Tensor:
-        return self.loglik(self.margins.pack(named))
-
-    def value_and_gradient(self, theta: Floats, softened: bool = False) -> tuple[float, Floats]:
-        return self.margins.value_and_gradient(theta, softened)
-
-    def block_logliks(self, theta: Floats, softened: bool = False) -> Floats:
-        return self.margins.design.by_block(
-            self.margins.jets(theta, softened=softened)[..., VALUE].sum(1)
-        )
-
-    def adjustment(self, pooled: Collection[str] = ()) -> Adjustment:
-        return calibration.margin_adjustment(self, pooled)
 
     def terms(self) -> list[np.ndarray]:
         return self.margins.data.signature()

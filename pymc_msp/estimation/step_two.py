@@ -1,28 +1,25 @@
 """Step 2: the dependence, by the pairwise likelihood (4.2), after step 1 or with known margins."""
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
-import pytensor.tensor as pt
 import xarray as xr
 
-from ..arrays import Floats, Tensor
+from ..arrays import Floats
 from ..errors import InputError, listing
-from ..likelihoods.fused import FusedLoglik
 from ..models.dependence import DependenceModel
 from ..models.margins import MarginModel
 from ..models.specification import MarginSpecification
 from ..solvers import optimise
 from ..solvers.mixtures import best_dependence
-from . import calibration, sandwich
-from .adjustment import Adjustment
+from . import sandwich
 from .bias import bias_notes, is_bias_note
 from .cautions import pair_cautions, unidentified_notes
-from .estimate import FEW_BLOCKS, KNOWN_MARGINS, TWO_STEP, Estimate, Method, Refit
+from .estimate import FEW_BLOCKS, KNOWN_MARGINS, TWO_STEP, Estimate, Method
 from .independence import independence_notes
+from .jackknife import Refit
 from .step_one import MarginsEstimate
 
 
@@ -32,17 +29,12 @@ class DependenceEstimate(Estimate):
 
     method: ClassVar[Method] = KNOWN_MARGINS
     title = "Max-stable dependence with known margins"
-    observed = "dependence"
 
     spatial_model: DependenceModel
 
     @property
     def dependence(self) -> DependenceModel:
         return self.spatial_model
-
-    @property
-    def start(self) -> int:
-        return self.split
 
     def refit(self, counts: Floats | None = None, exact: bool = False) -> Refit:
         return self._refit_to(np.log(self.maxima), counts, exact)
@@ -72,27 +64,6 @@ class DependenceEstimate(Estimate):
     @cached_property
     def _x(self) -> Floats:
         return self.log_frechet()
-
-    def loglik(self, theta: Tensor) -> Tensor:
-        return FusedLoglik(self.value_and_gradient, self._graph)(theta)[0]
-
-    def value_and_gradient(self, theta: Floats, softened: bool = False) -> tuple[float, Floats]:
-        with np.errstate(all="ignore"):
-            slopes = self.dependence.slopes(self._x, theta)
-        return slopes.value.sum(), slopes.scores.sum(0)
-
-    def _graph(self, eta: Tensor) -> Tensor:
-        return self.natural_loglik(self.dependence.natural(eta, pt))
-
-    def natural_loglik(self, named: Mapping[str, Tensor]) -> Tensor:
-        return self.dependence.expression(self._x, named)
-
-    def block_logliks(self, theta: Floats, softened: bool = False) -> Floats:
-        with np.errstate(all="ignore"):
-            return self.dependence.value(self._x, theta)
-
-    def adjustment(self, pooled: Collection[str] = ()) -> Adjustment:
-        return calibration.dependence_adjustment(self)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -17,6 +17,10 @@ def ruled_out(estimate: Estimate, beta: Floats) -> Flags:
     if design.days > 1:
         highest = np.full(data.shape, np.nan)
         highest[data.count > 0] = data.values
+    if data.history:
+        highest = np.fmax(
+            highest, np.where(data.history.lower > -np.inf, data.history.lower, np.nan)
+        )
     values, (mu, sigma, _) = highest - data.step / 2, design.gev(estimate.beta)
     rows = np.argsort(-np.nan_to_num((values - mu) / sigma, nan=-np.inf), axis=0)
     rows, sites = rows[: _ROWS if design.variables else 1], np.arange(design.sites)
@@ -29,20 +33,17 @@ def ruled_out(estimate: Estimate, beta: Floats) -> Flags:
     return np.concatenate(parts).reshape(*beta.shape[:-1], -1)
 
 
-def warn_of_ruled_out(estimate: Estimate, beta: Floats, advice: str = "") -> Flags:
-    """Tell the user of any such draw, and return which they are."""
+def warn_of_ruled_out(estimate: Estimate, beta: Floats, advice: str) -> Flags:
+    """Which draws do so. The user is told of sites where that reaches into a 95% interval."""
     by_site = ruled_out(estimate, beta)
-    share = by_site.reshape(-1, by_site.shape[-1]).mean(0)
-    if share.any():
-        sites, order = estimate.blocks["site"].values, np.argsort(-share)[: np.count_nonzero(share)]
-        if share.max() > 0.025:
-            named = listing((f"{sites[s]} ({100 * share[s]:.3g}% of draws)" for s in order), 4)
-            effect = f"The lower ends of 95% intervals for long periods are too low there. {advice}"
-        else:
-            named = f"{listing(sites[order], 3)} (at most {100 * share.max():.2g}% of draws)"
-            effect = "This hardly affects 95% intervals."
+    share, sites = by_site.reshape(-1, by_site.shape[-1]).mean(0), estimate.blocks["site"].values
+    worst = [s for s in np.argsort(-share) if share[s] > 0.025]
+    if worst and not (estimate.specification and estimate.specification.open_from):
+        named = listing((f"{sites[s]} ({100 * share[s]:.3g}% of draws)" for s in worst), 4)
         warn(
             f"Some draws put the GEV's upper end point below an observed maximum, at {named}; "
-            f"sample_stats.outside_support marks them. {effect}".strip()
+            "sample_stats.outside_support marks them. The lower ends of 95% intervals for long "
+            f"periods are too low there. Look for a faulty value; {advice}; or if the tail may "
+            "have no end, use fit.with_tail('open')."
         )
     return np.asarray(by_site.any(-1))

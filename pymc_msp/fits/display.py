@@ -1,14 +1,18 @@
 """A fit as a table, as text and as HTML."""
 
+from dataclasses import replace
 from html import escape
 
 import numpy as np
 import pandas as pd
 
+from ..data.history import in_history
 from ..data.tails import of_minima
 from ..data.thresholds import Level, in_words, underlying
+from ..data.zeros import zero_cells, zero_table
 from ..errors import InputError
 from ..estimation.estimate import Estimate
+from ..estimation.resampling import influence_for_draws
 from ..estimation.step_one import MarginsEstimate
 from ..families.parameters import Covariance
 from ..guards import fraction
@@ -18,19 +22,21 @@ from .choices import choices_of
 def summary_table(estimate: Estimate, level: float) -> pd.DataFrame:
     z = estimate.reach(fraction("level", float(level)))
     theta, labels = estimate.reported, estimate.labels()
-    reach = z * np.linalg.norm(estimate.influence, axis=0)
-    se = estimate.errors()
-    value, lower, upper = (estimate.natural(theta + k * reach) for k in (0, -1, 1))
-    value[np.isnan(reach)] = estimate.natural(theta)[np.isnan(reach)]
+    drawn = replace(estimate, influence=influence_for_draws(estimate))
+    reach, se = z * np.linalg.norm(drawn.influence, axis=0), estimate.errors()
+    value, lower, upper = map(estimate.natural, (theta, theta - reach, theta + reach))
     kinds = estimate.dependence.kinds if estimate.dependence else {}
-    for at in (labels[name] for name, kind in kinds.items() if isinstance(kind, Covariance)):
-        # Its unconstrained scale is a correlation, whose interval is not one for cov12.
-        lower[at], upper[at] = value[at] + z * se[at] * np.array([-1, 1])
+    # The unconstrained scale of cov12 is a correlation, whose interval is not one for cov12.
+    plain = [labels[name] for name, kind in kinds.items() if isinstance(kind, Covariance)]
+    plain += range(estimate.split)
+    lower[plain], upper[plain] = value[plain] + z * drawn.errors()[plain] * np.array([[-1], [1]])
     columns = {"estimate": value, "se": se, "lower": lower, "upper": upper}
     table = pd.DataFrame(columns).iloc[list(labels.values())]
     table.index = pd.Index(list(labels), name="parameter")
     for name, bound in estimate.held.items():
         table.loc[name] = bound, np.nan, np.nan, np.nan
+    if zero_cells(estimate.blocks).any():
+        return pd.concat([table, zero_table(estimate.blocks, level).rename_axis("parameter")])
     return table
 
 
@@ -62,12 +68,14 @@ def facts(estimate: Estimate) -> dict[str, str]:
     blocks, attrs = estimate.blocks, estimate.blocks.attrs
     years = blocks["block"].values
     about = [attrs.get("season"), attrs.get("units"), of_minima(blocks) and "negated"]
+    others = {"known from history": in_history(blocks).sum(), "zero": zero_cells(blocks).sum()}
     out = {
         "Data": ", ".join(
             [
                 f"{blocks.sizes['site']:,} sites",
                 f"{len(years)} blocks ({years[0]}–{years[-1]})",
                 f"{np.isfinite(estimate.maxima).sum():,} valid site-blocks",
+                *(f"{count:,} {what}" for what, count in others.items() if count),
                 *(str(text) for text in about if text),
             ]
         )

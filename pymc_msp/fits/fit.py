@@ -1,5 +1,7 @@
 """The object that every fitting function returns."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,18 +11,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import xarray as xr
 
 from ..arrays import Seed, Tensor
 from ..compat import Draws, cached_back_end
 from ..data.thresholds import Threshold
+from ..data.zeros import with_zero_chance
 from ..errors import InputError
 from ..estimation import resampling
 from ..estimation.estimate import Estimate, Method
 from ..families import Family
 from ..posterior import sampling
 from ..posterior.flat_model import flat_model
-from ..posterior.model import adjusted_expression
+from ..posterior.levels import LevelPriors
 from . import display, storage, tails
 from .choices import choices_of
 
@@ -104,7 +108,7 @@ class Fit:
         return flat_model(self._estimate)
 
     @cached_property
-    def margins(self) -> "Fit | None":
+    def margins(self) -> Fit | None:
         """Step 1 of a two-step fit."""
         return Fit(self._estimate.first_step) if self._estimate.first_step else None
 
@@ -120,13 +124,15 @@ class Fit:
     def params(self) -> xr.Dataset:
         """The estimates on their natural scales, those of both steps for a two-step fit."""
         estimate = self._estimate
-        return estimate.dataset(estimate.natural(estimate.reported)).assign(estimate.held)
+        values = estimate.dataset(estimate.natural(estimate.reported)).assign(estimate.held)
+        return with_zero_chance(values, self.blocks)
 
     @property
     def se(self) -> xr.Dataset:
         """Sandwich standard errors, shaped like `params`."""
         estimate = self._estimate
-        return estimate.dataset(estimate.errors()).assign(dict.fromkeys(estimate.held, np.nan))
+        errors = estimate.dataset(estimate.errors()).assign(dict.fromkeys(estimate.held, np.nan))
+        return with_zero_chance(errors, self.blocks, "se")
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -147,10 +153,24 @@ class Fit:
         return self.blocks["maxima"].copy(data=z).drop_attrs(deep=False).rename("frechet")
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Estimates, standard errors and Wald intervals; for a positive parameter, of its log."""
+        """Estimates, standard errors and Wald intervals; for a positive parameter, of its log.
+
+        The intervals are those of `normal_draws`. After the jackknife they may be wider than `se`
+        implies, in a record without a great storm.
+
+        Parameters
+        ----------
+        level : float
+            The intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `se`, `lower` and `upper`, with a row for each parameter.
+        """
         return display.summary_table(self._estimate, level)
 
-    def with_correction(self, correction: str = "mancl-derouen") -> "Fit":
+    def with_correction(self, correction: str = "mancl-derouen") -> Fit:
         """This fit with errors and normal draws widened for a short record.
 
         Parameters
@@ -160,6 +180,11 @@ class Fit:
             of the dependence parameters. Its intervals and `normal_draws` follow Student's law, as
             its errors are themselves uncertain. The second is its linear approximation, which needs
             no refits and moves no estimate; the third goes about half as far.
+
+        Returns
+        -------
+        Fit
+            With these errors in place of any earlier correction's.
         """
         return Fit(self._estimate.corrected(correction))
 
@@ -168,7 +193,7 @@ class Fit:
         """The upper tail that every question follows: "gev", or "open" after `with_tail`."""
         return tails.tail_of(self._estimate)
 
-    def with_tail(self, tail: str = "open") -> "Fit":
+    def with_tail(self, tail: str = "open") -> Fit:
         """This fit with a tail that has no end, so that no value is impossible.
 
         With ξ < 0, as for heat, a GEV ends a little above the record, and later years pass that
@@ -194,7 +219,23 @@ class Fit:
         return Fit(tails.with_tail(self._estimate, tail))
 
     def normal_draws(self, n: int = 4000, random_seed: Seed = None) -> Draws:
-        """Draws from the estimator's normal limit, with dependence on its unconstrained scale."""
+        """Draws from the estimator's normal limit, with dependence on its unconstrained scale.
+
+        After the jackknife they follow Student's law, and the regional ξ has at least the error
+        that the model expects, since a record without a great storm understates it.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        InferenceData (PyMC 5) or DataTree (PyMC 6)
+            With one chain of `posterior`. Every function with `draws=` takes it.
+        """
         return resampling.normal_draws(self._estimate, n, random_seed)
 
     def bootstrap(
@@ -217,46 +258,59 @@ class Fit:
         n_jobs : int, optional
             joblib workers. None follows an enclosing `joblib.parallel_config`.
         progressbar : bool
+            Whether to show one, on a terminal or in a notebook.
+
+        Returns
+        -------
+        InferenceData (PyMC 5) or DataTree (PyMC 6)
+            With the replicates as one chain of `posterior`.
         """
         return resampling.bootstrap(self._estimate, n, random_seed, n_jobs, progressbar)
 
     def sample(
         self,
         priors: Mapping[str, Any] | None = None,
-        adjust: str = "curvature",
+        adjust: str = "auto",
         random_seed: Seed = None,
         *,
         method: str = "nuts",
+        level_priors: LevelPriors | None = None,
         **kwargs: Any,
     ) -> Draws:
-        """Draw from the posterior of the adjusted likelihood.
+        """Draw from the posterior: priors around the estimator's normal law.
 
         A two-step fit samples the margins first. Their uncertainty reaches the dependence
-        parameters, but the pairwise terms never reach the margins. A `fit_pairwise` fit gives
-        intervals that are too narrow, with or without pooling.
+        parameters, but the pairwise terms never reach the margins. The manual's page "The
+        posterior" has the equations.
 
         Parameters
         ----------
         priors : dict, optional
             By name in `params`: `Pooled`, `Spatial`, an object with `create_variable(name)`, or
             a function of the name that builds PyMC variables. The other parameters stay flat;
-            dependence parameters on their unconstrained scale.
-        adjust : {"curvature", "vertical", "magnitude", "none"}
-            How the composite likelihood is calibrated. "none" warns: its intervals are too narrow.
+            dependence parameters on their unconstrained scale. `zero_chance` is never pooled.
+        adjust : {"auto", "curvature", "vertical", "magnitude", "none"}
+            What stands for the composite likelihood. "curvature" is the normal law, and "none"
+            the likelihood itself. That is exact for one site's maxima, and otherwise warns, as its
+            intervals are too narrow. "auto" chooses between those two.
         random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
         method : {"nuts", "laplace"}
-            "laplace" integrates the coefficients out of a normal approximation, and is far
-            quicker. For the margins it takes `Pooled`, `Spatial` and plain normal priors. It
-            warns where the approximation is poor.
+            "laplace" runs no chain, and is far quicker. For the margins it takes `Pooled`,
+            `Spatial` and plain normal priors.
+        level_priors : dict, optional
+            By return period, what is known of that level, as in `{500: pm.Normal.dist(480, 80)}`.
+            A dict by site may stand for the distribution. Covariates are at their means.
         **kwargs
             For `pm.sample` in both steps, such as `draws`, `tune`, `chains`, `target_accept` and
-            `nuts_sampler="nutpie"`. "laplace" takes `draws`, `chains` and `progressbar`.
+            `nuts_sampler` ("nutpie" or "numpyro"). "laplace" takes `draws`, `chains` and
+            `progressbar`.
 
         Returns
         -------
         InferenceData (PyMC 5) or DataTree (PyMC 6)
-            With `posterior`, `sample_stats`, `log_likelihood` by block, `log_prior` and
-            `observed_data`.
+            With `posterior`, `sample_stats`, `log_likelihood` by block, `log_prior`,
+            `observed_data`, and in `auxiliary` whatever one would not report.
 
         Examples
         --------
@@ -266,15 +320,29 @@ class Fit:
         >>> draws.posterior["mu_soi"].dims
         ('chain', 'draw', 'site')
         """
-        with cached_back_end():
-            return sampling.sample(self._estimate, priors, adjust, random_seed, method, kwargs)
+        with cached_back_end(), pytensor.config.change_flags(floatX="float64"):
+            return sampling.sample(
+                self._estimate, priors, adjust, random_seed, method, level_priors, kwargs
+            )
 
     def sample_prior(
         self, priors: Mapping[str, Any], n: int = 1000, random_seed: Seed = None
     ) -> Draws:
-        """Draw from the priors alone, into a `prior` group. Every parameter needs one.
+        """Draw from the priors alone. `simulate` then gives the prior predictive.
 
-        Any function that takes `draws=` takes the result: `simulate` gives the prior predictive.
+        Parameters
+        ----------
+        priors : dict
+            As for `sample`. Every parameter needs one.
+        n : int
+            How many draws.
+        random_seed : int or numpy.random.Generator, optional
+            The same seed gives the same draws.
+
+        Returns
+        -------
+        InferenceData (PyMC 5) or DataTree (PyMC 6)
+            With a `prior` group. Every function with `draws=` takes it.
 
         Examples
         --------
@@ -287,17 +355,32 @@ class Fit:
         return sampling.sample_prior(self._estimate, priors, n, random_seed)
 
     def posterior_model(
-        self, priors: Mapping[str, Any] | None = None, adjust: str = "curvature", *, step: int = 1
+        self,
+        priors: Mapping[str, Any] | None = None,
+        adjust: str = "auto",
+        *,
+        step: int = 1,
+        level_priors: LevelPriors | None = None,
     ) -> pm.Model:
         """The model that `sample` draws from, for graphs and `pm.stats.compute_log_prior`.
 
-        `step` picks one of a two-step fit's two models. Step 2's is here centred on the estimate
-        with the stacked variance, where `sample` conditions it on the marginal draws.
+        Parameters
+        ----------
+        priors, adjust, level_priors
+            As for `sample`.
+        step : {1, 2}
+            Which of a two-step fit's two models. Step 2's is averaged over margins with flat
+            priors, where `sample` moves it with each marginal draw.
+
+        Returns
+        -------
+        pymc.Model
+            The priors and one Potential, `loglik`. Its variables are those of the draws.
         """
-        return sampling.step_model(self._estimate, priors, adjust, step)
+        return sampling.step_model(self._estimate, priors, adjust, step, level_priors)
 
     def adjusted_loglik(
-        self, params: Mapping[str, Any], adjust: str = "curvature", *, pooled: Iterable[str] = ()
+        self, params: Mapping[str, Any], adjust: str = "auto", *, pooled: Iterable[str] = ()
     ) -> Tensor:
         """The calibrated log-likelihood as a PyTensor scalar, for a Potential of your own model.
 
@@ -310,8 +393,12 @@ class Fit:
         adjust : str
             As for `sample`.
         pooled : list of str
-            The site terms that your prior draws together. The adjustment is then made where
-            such a posterior lies, rather than at each site's own estimate.
+            The site terms that your prior draws together. The result is the same for any.
+
+        Returns
+        -------
+        TensorVariable
+            The Potential of `posterior_model`.
 
         Examples
         --------
@@ -321,10 +408,16 @@ class Fit:
         ...     params = {name: pm.Normal(name, float(v), 1) for name, v in fit.params.items()}
         ...     _ = pm.Potential("loglik", fit.adjusted_loglik(params))
         """
-        return adjusted_expression(self._estimate, params, adjust, pooled)
+        return sampling.adjusted_expression(self._estimate, params, adjust, pooled)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write one NetCDF file, data included, that `load` opens. The write is atomic."""
+        """Write one NetCDF file, data included, that `load` opens. The write is atomic.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that exists is replaced.
+        """
         storage.save(self._estimate, path)
 
     def __repr__(self) -> str:

@@ -31,7 +31,12 @@ def estimate_of(fit: Any, margins: bool = False, dependence: bool = False) -> Es
 def posterior_of(draws: Draws) -> xr.Dataset:
     """The `posterior` group of any kind of draws; `prior` for those of `sample_prior`."""
     if isinstance(draws, xr.Dataset):
-        return draws
+        if "sample" not in draws.dims:
+            return draws
+        # As `az.extract` stacks them. They need not fill any chain, so they become one.
+        rows = draws.drop_vars(["sample", "chain", "draw"], errors="ignore").rename(sample="draw")
+        rows = rows.assign_coords(draw=np.arange(rows.sizes["draw"]))
+        return rows.expand_dims(chain=[0]).transpose("chain", "draw", ...)
     try:
         groups = unpack_draws(draws)
         return groups["posterior" if "posterior" in groups else "prior"]

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 
 from ..arrays import Tensor, Value
 from ..compat import DifferentiableOp
@@ -79,21 +80,14 @@ class FusedLoglik(DifferentiableOp):
         ]
 
 
-class FusedMap(DifferentiableOp):
-    """Outputs a vector shaped like its first input.
+@node_rewriter([FusedLoglik])
+def _as_plain_graph(_: Any, node: Apply) -> list[Tensor]:
+    """JAX cannot call a kernel, so it gets the twin."""
+    free = [x.type() for x in node.inputs]
+    value = node.op.graph(*free)
+    outputs = [value, *pt.grad(value, free, disconnected_inputs="ignore")]
+    return clone_replace(outputs, dict(zip(free, node.inputs, strict=True)))
 
-    `weighted` takes one more input, a vector w, and gives w · output. Its gradients are this Op's.
-    """
 
-    def __init__(self, evaluate: Callable[..., np.ndarray], weighted: FusedLoglik) -> None:
-        self.evaluate, self.weighted = evaluate, weighted
-
-    def make_node(self, *inputs: Any) -> Apply:
-        tensors = _doubles(inputs)
-        return Apply(self, tensors, [tensors[0].type()])
-
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        outputs[0][0] = self.evaluate(*inputs)
-
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return self.weighted(*inputs, cotangents[0])[1:-1]
+# First of all, so that the twin is simplified like the rest.
+pytensor.compile.optdb.register("pymc_msp_twins", in2out(_as_plain_graph), "jax", position=-1)

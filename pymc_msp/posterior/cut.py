@@ -1,5 +1,6 @@
 """Dependence draws that follow the marginal draws, and never act back on them."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,27 +8,21 @@ import pymc as pm
 import xarray as xr
 
 from ..arrays import Floats
-from ..estimation import calibration
-from ..estimation.adjustment import Normal
+from ..estimation.normal_law import NormalLaw, dependence_given_margins
 from ..matrices import inverse
-from .nuts import Sampled, rows_of, run_nuts, unconstrained_name
+from .adjustment import Adjusted
+from .nuts import SAMPLED, Sampled, rows_of, run_nuts
 from .options import Options
 from .problem import Problem
-from .working import Working
 
 
-def _respond(
-    working: Working, pull: Floats, model: pm.Model, group: str, draws: xr.Dataset
-) -> xr.Dataset:
+def _respond(problem: Problem, pull: Floats, model: pm.Model, draws: xr.Dataset) -> xr.Dataset:
     """The draws moved by their linear response to a `pull` on η, one row for each."""
-    if group != "posterior":
-        return draws
-    rows = rows_of(draws)
-    eta = working.unpack(rows, len(pull), np.random.default_rng(0))[0]
-    points = {}
+    rows, points = rows_of(draws), {}
+    eta = problem.vectors(rows)
     for variable in model.free_RVs:
         value = model.rvs_to_values[variable]
-        values = rows.get(unconstrained_name(variable.name), rows[variable.name])
+        values = rows.get(variable.name + SAMPLED, rows[variable.name])
         table = values.reshape(len(eta), -1)
         if value in model.continuous_value_vars:
             table = table + pull @ ((eta - eta.mean(0)).T @ (table - table.mean(0))) / len(eta)
@@ -50,27 +45,25 @@ def _respond(
 def dependence_draws(
     problem: Problem,
     beta: Floats,
-    margins: Normal,
+    margins: NormalLaw,
     options: Options,
     rng: np.random.Generator,
-    approximate: bool,
+    chains: bool,
 ) -> Sampled:
-    """Step 2 given each marginal draw; from its normal approximation if `approximate`.
+    """Step 2 given each marginal draw: by NUTS if `chains`, or else from its normal law.
 
     A draw of β moves step 2's likelihood along η. NUTS runs once, at the mean of those moves,
     and each draw then follows its own move by the posterior's linear response. That is exact
     for a flat prior; it acts on the sampler's scale, so it respects a prior's bounds.
     """
-    estimate = problem.step
-    slope, origin, rest = calibration.dependence_given_margins(estimate, margins)
-    moves = (beta - origin) @ slope.T
-    if problem.kind == "none":
-        moves = np.zeros_like(moves)
-    adjusted = calibration.dependence_adjustment(estimate, rest).moved(moves.mean(0))
-    centre, variance = adjusted.gaussian(problem.kind)
-    moves -= moves.mean(0)
-    if approximate:
-        eta = moves + rng.multivariate_normal(centre, variance, len(moves), method="cholesky")
-        return Sampled(eta, {"posterior": problem.dataset(problem.natural(eta), options["chains"])})
-    working = Working(estimate, problem, adjusted, rng)
-    return run_nuts(working, options, rng, partial(_respond, working, moves @ inverse(variance)))
+    law, slope = dependence_given_margins(problem.step, margins)
+    moves = (beta - margins.centre) @ slope.T * (problem.kind != "none")
+    law = replace(law, centre=law.centre + moves.mean(0))
+    problem = replace(problem, given=Adjusted(problem.likelihood, law, problem.kind))
+    moves, variance = moves - moves.mean(0), problem.adjusted.covariance
+    if chains:
+        return run_nuts(
+            problem, options, rng, partial(_respond, problem, moves @ inverse(variance))
+        )
+    eta = moves + rng.multivariate_normal(law.centre, variance, len(moves), method="cholesky")
+    return Sampled(eta, {"posterior": problem.dataset(problem.natural(eta), options["chains"])})

@@ -1,17 +1,21 @@
 """What a user must be told about posterior draws."""
 
+from collections.abc import Mapping
+
 import arviz
 import numpy as np
 import xarray as xr
 
+from ..arrays import Floats
 from ..errors import listing, warn
-from .laplace import Drawn
+from ..models.parametrisation import SHAPE
 from .problem import Problem
-from .refinement import draws_needed, misfit
-from .softened import Softened
 
 WORST_RHAT, LEAST_ESS = 1.01, 400
-LEAST_HYPERPARAMETER_ESS, WORST_MISFIT = 100, 0.5
+LEAST_HYPERPARAMETER_ESS = 100
+# Past this, a 95% interval spans every ξ that weather is known to have.
+_WIDEST_SHAPE_ERROR = 0.2
+WORST_MISFIT = 0.5
 
 
 def warn_of_poor_sampling(posterior: xr.Dataset, stats: xr.Dataset) -> None:
@@ -35,29 +39,28 @@ def warn_of_poor_sampling(posterior: xr.Dataset, stats: xr.Dataset) -> None:
         warn(f"The effective sample size is below {LEAST_ESS} for {listing(few)}. Raise draws.")
 
 
-def check_approximation(problem: Problem, drawn: Drawn) -> dict[str, float]:
-    """Warn where `method="laplace"` is not to be trusted; return the figures, for the attrs."""
-    step, size = problem.step, drawn.effective_size
-    if size < min(LEAST_HYPERPARAMETER_ESS, len(drawn.theta) / 2):
+def warn_of_few_draws(figures: Mapping[str, float], count: int) -> None:
+    """For `method="laplace"`."""
+    if (size := figures["hyperparameter_ess"]) < min(LEAST_HYPERPARAMETER_ESS, count / 2):
         warn(
             f"The hyperparameters rest on about {size:.0f} effective draws, so their own intervals "
             "are rough. The coefficients depend on that far less. Up to 4,000 parameters, "
             "method='nuts' has no such limit."
         )
-    figures = {"hyperparameter_ess": size}
-    if not step.own_split:
-        return figures
-    needed = draws_needed(step.margin_model.design)
-    if step.simultaneous or len(drawn.theta) < needed:
-        why = "for fit_pairwise" if step.simultaneous else f"with fewer than {needed} draws"
-        warn(f"The normal approximation is not checked {why}. Compare it with method='nuts'.")
-        return figures
-    found = misfit(Softened(step), drawn.theta[: 2 * needed])
-    if (found > WORST_MISFIT).any():
-        sites, worst = step.blocks["site"].values, np.argsort(-found)
-        named = listing(f"{sites[s]} ({found[s]:.2f})" for s in worst if found[s] > WORST_MISFIT)
+    if (size := figures.get("weighted_ess", np.inf)) < LEAST_ESS:
+        warn(f"These draws are worth only {size:.0f} independent ones. Use method='nuts'.")
+
+
+def warn_of_vague_shapes(problem: Problem, beta: Floats) -> None:
+    """The normal law is poor where one short record is all that is known of a site's ξ."""
+    design, sites = problem.step.margin_model.design, problem.step.blocks["site"].values
+    shapes = np.flatnonzero(design.targets[: design.per_site] == SHAPE)
+    flat = [k for k in shapes if design.names[k] in problem.flat]
+    means = design.columns.sum(0) / design.columns.any(-1).sum(0)[:, None]
+    errors = (beta[:, design.index[:, flat]] * means[:, flat]).sum(-1).std(0)
+    if (vague := errors > _WIDEST_SHAPE_ERROR).any():
         warn(
-            f"The likelihood is far from normal at {named}, where the misfit is above "
-            f"{WORST_MISFIT}. Long-period intervals may be too narrow there; use method='nuts'."
+            f"The likelihood is far from normal at {listing(sites[vague])}, where ξ has an error "
+            f"above {_WIDEST_SHAPE_ERROR}. Long-period intervals are rough there. Give ξ a prior, "
+            "such as Pooled(), or share it with xi='1'."
         )
-    return figures | {"misfit": float(found.max())}

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 
 from ..estimation.estimate import Estimate
+from ..estimation.likelihood import likelihood_of
 from ..models.margins import MarginModel
 from ..priors.whitening import Standardised
 from ..solvers import optimise
@@ -20,6 +21,7 @@ def _coefficients(model: MarginModel, beta: np.ndarray) -> dict[str, Any]:
     beta = np.where(np.isnan(beta), optimise.margin_start(model), beta)
     hessians = design.site_sums(model.jets(beta, expected=True))[2]
     scale = design.flatten(-np.einsum("skk->sk", hessians)) ** -0.5
+    beta = design.given(beta)
     return {
         name: pm.Flat(
             name,
@@ -33,13 +35,14 @@ def _coefficients(model: MarginModel, beta: np.ndarray) -> dict[str, Any]:
 
 def flat_model(estimate: Estimate) -> pm.Model:
     """For a two-step fit this is step 2, with the margins fixed at step 1's estimate."""
+    likelihood = likelihood_of(estimate)
     with pm.Model(coords={"site": estimate.blocks["site"].values}, model=None) as model:
         for name, value in estimate.held.items():
             pm.Data(name, value)
         named: dict[str, Any] = {}
-        if estimate.own_split:
+        if likelihood.split:
             named |= _coefficients(estimate.margin_model, estimate.beta)
         if estimate.dependence:
             named |= estimate.dependence.flat_variables(estimate.eta)
-        pm.Potential("loglik", estimate.natural_loglik(named))
+        pm.Potential("loglik", likelihood.of_named(named))
     return model

@@ -1,69 +1,81 @@
-"""The posterior as a plain PyMC model: priors around an adjusted Potential."""
+"""The posterior as a plain PyMC model: priors around one Potential. Every sampler follows it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy import linalg
 
 from ..arrays import Tensor
-from ..errors import InputError, listing
-from ..estimation import calibration
-from ..estimation.estimate import Estimate
-from ..likelihoods.fused import double
-from ..models.dependence import flat_variable
-from ..priors.whitening import Standardised
-from .problem import Problem, check_names, check_shape, coefficient_variable, empty_model
+from ..likelihoods.fused import datum, double
+from . import variables
+from .problem import Problem, coefficient_variable, empty_model
+from .variables import SAME, Scale
 
 
-def adjusted_expression(
-    estimate: Estimate, params: Mapping[str, Tensor], kind: str, pooled: Iterable[str]
-) -> Tensor:
-    calibration.check_request(estimate, kind)
-    pooled = [pooled] if isinstance(pooled, str) else list(pooled)
-    positions = estimate.own_positions()
-    check_names(params, positions, "params")
-    check_names(pooled, [name for name, at in positions.items() if np.ndim(at)], "pooled")
-    absent = [name for name in positions if name not in params]
-    if absent or not positions:
-        raise InputError(
-            f"params needs a tensor for each free parameter; it lacks {listing(absent)}."
+def _in_order(problem: Problem) -> list[str]:
+    """Each parameter after those on which its scale depends; otherwise the flat ones last."""
+    names = [*problem.users, *problem.shared, *problem.flat]
+    depth = {name: (1, k) for k, name in enumerate(problem.positions)}
+    if problem.likelihood.split:
+        design = problem.step.margin_model.design
+        linked = design.centring.jacobian(problem.step.beta[design.index[0]]) != 0
+        counts = np.linalg.matrix_power(linked, len(linked)).sum(1)
+        depth |= {name: (0, count) for name, count in zip(design.names, counts, strict=True)}
+    return sorted(names, key=depth.__getitem__)
+
+
+def _scale(problem: Problem, name: str, known: Mapping[str, Tensor]) -> Scale:
+    """Of one parameter, given the values of those before it."""
+    step = problem.step
+    if step.dependence and name in step.dependence.kinds:
+        kind, fixed = step.dependence.kinds[name], step.dependence.family.given()
+        earlier = {n: value for n, value in known.items() if n in step.dependence.kinds}
+        return Scale(
+            lambda x, *v: kind.natural(pt, x, fixed | dict(zip(earlier, v, strict=True))),
+            lambda x, *v: kind.unconstrained(pt, x, fixed | dict(zip(earlier, v, strict=True))),
+            list(earlier.values()),
         )
-    for name, at in positions.items():
-        check_shape(name, params[name], at, scalar_serves=True)
-    return estimate.adjustment(pooled).expression(estimate.loglik, estimate.pack(params), kind)
+    model, at = step.margin_model, problem.positions[name]
+    if not model.design.centring.moved[model.design.names.index(name)]:
+        return SAME
+    others = dict.fromkeys(model.design.names, 0.0) | dict(known)
+    zero, one = (
+        pt.specify_shape(model.pack(others | {name: value})[at], np.shape(at))
+        for value in (0.0, 1.0)
+    )
+    return Scale.affine(one - zero, zero)
 
 
-def _flat_when_unconstrained(step: Estimate, name: str, named: Mapping[str, Tensor]) -> None:
-    """Add the Jacobian that makes a dependence parameter flat on its unconstrained scale."""
-    model = step.dependence_model
-    values = {key: double(value) for key, value in (model.family.given() | dict(named)).items()}
-    free = model.kinds[name].unconstrained(pt, values[name], values)
-    pm.Potential(f"{name}_jacobian", pt.log(pt.grad(free, values[name])))
-
-
-def posterior_model(whole: Estimate, problem: Problem) -> pm.Model:
+def posterior_model(problem: Problem) -> pm.Model:
     """Its free variables are all in `sample`'s draws, under the same names."""
-    step, adjusted = problem.step, problem.adjustment()
-    centre, covariance = adjusted.gaussian(problem.kind)
-    fields, start = problem.fields(whole, centre, covariance), problem.natural(centre)
-    named, flat_dependence = {}, []
-    with empty_model(step) as model:
-        for name, at in problem.positions.items():
-            if name in fields:
-                named[name] = fields[name].declare(problem.evidence(name, centre, covariance))
-            elif name in problem.users:
-                named[name] = coefficient_variable(name, problem.priors[name], at)
-            elif np.min(at) < step.own_split:
-                # PyMC starts its chains up to one unit away, which here is a third of an error.
-                scale = Standardised(centre[at], np.sqrt(np.diag(covariance)[at]) / 3)
-                dims = "site" if np.ndim(at) else None
-                named[name] = pm.Flat(name, dims=dims, default_transform=scale, initval=centre[at])
+    names, centre = _in_order(problem), problem.adjusted.law.centre
+    order = problem.places(names)
+    root = np.linalg.cholesky(problem.adjusted.covariance[np.ix_(order, order)])
+    named: dict[str, Tensor] = {}
+    entries, start = [pt.zeros(0, "float64")], 0
+    with empty_model(problem.step) as model:
+        for name in names:
+            at, scale = problem.positions[name], _scale(problem, name, named)
+            own, before = slice(start, start + np.size(at)), slice(start)
+            # What the normal law says of this parameter, given those before it.
+            middle = datum(centre[at])
+            if start:
+                lean = linalg.solve_triangular(root[before, before].T, root[own, before].T).T
+                moves = pt.concatenate(entries) - datum(centre[order[before]])
+                middle += pt.dot(datum(lean), moves).reshape(np.shape(at))
+            if name in problem.users:
+                value = double(coefficient_variable(name, problem.priors[name], at))
+            elif name in problem.fields:
+                prior = problem.fields[name].declare()
+                value = variables.pooled(name, prior, middle, root[own, own], scale)
             else:
-                kind = step.dependence_model.kinds[name]
-                named[name] = flat_variable(name, kind, float(start[name]))
-                flat_dependence.append(name)
-        for name in flat_dependence:
-            _flat_when_unconstrained(step, name, named)
-        pm.Potential("loglik", adjusted.expression(step.loglik, step.pack(named), problem.kind))
+                value = variables.flat(name, middle, root[own, own], scale)
+            named[name], start = value, own.stop
+            entries.append(scale.inner(value, *scale.parents).ravel())
+        theta = pt.concatenate(entries)[np.argsort(order)]
+        pm.Potential("loglik", problem.adjusted.expression(theta))
+        for level in problem.levels:
+            pm.Potential(level.name, level.log_density(theta))
     return model

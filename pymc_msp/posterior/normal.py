@@ -1,9 +1,9 @@
 """Priors around a likelihood that is normal, so that the coefficients can be integrated out."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,10 @@ from ..arrays import Floats, Integers
 from ..priors.field import SiteField, batches
 from .importance import LogDensity, Peak, find_peak
 
+#: Each term's hyperparameters, with a row for each draw.
+Hypers = Mapping[str, Mapping[str, Floats]]
 # A first guess at the hyperparameters looks at no more sites than this.
-_SITES_FOR_A_GUESS = 300
+_SITES_FOR_A_GUESS = 150
 
 
 class Belief(NamedTuple):
@@ -23,14 +25,6 @@ class Belief(NamedTuple):
     at: Integers
     mean: Floats
     covariance: Floats
-
-
-class Conditional(NamedTuple):
-    """The evidence on some parameters: N(centre + lean·(the known ones − their centre), noise)."""
-
-    centre: Floats
-    lean: Floats
-    noise: Floats
 
 
 def joined(places: Iterable[Integers | int]) -> Integers:
@@ -45,6 +39,11 @@ def log_normal(gap: Floats, covariance: Floats) -> float:
     white = linalg.lapack.dtrtrs(root, gap, lower=1)[0]
     value = float(-white @ white / 2 - np.log(root.diagonal()).sum())
     return value if np.isfinite(value) else -np.inf
+
+
+def _root(covariance: Floats, overwrite: bool = False) -> Floats:
+    """The upper Cholesky factor. LAPACK takes the transpose as it lies, with no copy."""
+    return linalg.cholesky(covariance.T, True, overwrite, check_finite=False).T
 
 
 def log_evidence(field: SiteField, centre: Floats, noise: Floats, scores: Floats) -> Floats:
@@ -69,13 +68,12 @@ def _log_posterior(field: SiteField, centre: Floats, noise: Floats, scores: Floa
 
 @dataclass(frozen=True)
 class NormalModel:
-    """Estimates N(θ, covariance) seen at `centre`, with `fields` and `beliefs` as θ's priors."""
+    """Estimates N(θ, covariance) seen at `centre`, with `fields` as θ's priors."""
 
     centre: Floats
     covariance: Floats
     fields: Mapping[str, SiteField]
     places: Mapping[str, Integers]
-    beliefs: Sequence[Belief] = ()
     # Each field's likeliest hyperparameters, as scores.
     peaks: Mapping[str, Peak] = dataclasses.field(default_factory=dict)
 
@@ -85,33 +83,27 @@ class NormalModel:
         return Belief(self.places[name], mean, covariance)
 
     def with_beliefs(self, noise: Floats, beliefs: Sequence[Belief]) -> tuple[Floats, Floats]:
-        """The estimates' gaps from the priors' means, and their covariance given its `noise`.
+        """The estimates' gaps from the priors' means, and their covariance given their `noise`.
 
-        The beliefs take the last rows of `noise`, in order, which is overwritten.
+        `noise` is overwritten.
         """
-        end = len(noise)
-        for belief in reversed(beliefs):
-            rows = slice(end - len(belief.at), end)
+        start = 0
+        for belief in beliefs:
+            rows = slice(start, start := start + len(belief.at))
             noise[rows, rows] += belief.covariance
-            end = rows.start
-        return np.concatenate([np.zeros(0), *(self.centre[b.at] - b.mean for b in beliefs)]), noise
+        return np.concatenate([self.centre[b.at] - b.mean for b in beliefs]), noise
 
-    def conditional(self, at: Integers, known: Integers, beliefs: Sequence[Belief]) -> Conditional:
-        """What is learnt of `at`, once some parameters are known and others have priors."""
-        others = joined([known, *(belief.at for belief in beliefs)])
-        noise = self.covariance[np.ix_(at, at)]
-        if not (len(others) and len(at)):
-            return Conditional(self.centre[at], np.zeros((len(at), len(known))), noise)
+    def cavity(self, name: str) -> tuple[Floats, Floats]:
+        """What the data and the other priors say of one term: a centre and its covariance."""
+        beliefs = [self.belief(n, peak.centre) for n, peak in self.peaks.items() if n != name]
+        at, others = self.places[name], joined(belief.at for belief in beliefs)
+        centre, noise = self.centre[at], self.covariance[np.ix_(at, at)]
+        if not beliefs:
+            return centre, noise
         gap, total = self.with_beliefs(self.covariance[np.ix_(others, others)], beliefs)
         across = self.covariance[np.ix_(others, at)]
         weights = linalg.cho_solve(linalg.cho_factor(total.T, overwrite_a=True), across).T
-        lean, vague = np.split(weights, [len(known)], axis=1)
-        return Conditional(self.centre[at] - vague @ gap, lean.copy(), noise - weights @ across)
-
-    def cavity(self, name: str) -> Conditional:
-        """What the data and all the other priors say of one term."""
-        others = [self.belief(n, peak.centre) for n, peak in self.peaks.items() if n != name]
-        return self.conditional(self.places[name], joined([]), [*self.beliefs, *others])
+        return centre - weights @ gap, noise - weights @ across
 
     def _guess(self, name: str) -> Peak:
         """From the term's own estimates, at some of the sites."""
@@ -123,18 +115,53 @@ class NormalModel:
 
     def guessed(self) -> "NormalModel":
         """With `peaks`, if only rough ones."""
-        return self if self.peaks else replace(self, peaks={n: self._guess(n) for n in self.fields})
+        return replace(self, peaks={name: self._guess(name) for name in self.fields})
 
-    def improved(self, name: str) -> tuple["NormalModel", LogDensity, Conditional]:
-        """With one term's peak found again; its scores' log posterior; and its cavity."""
-        cavity = self.cavity(name)
-        density = partial(_log_posterior, self.fields[name], cavity.centre, cavity.noise)
+    def improved(self, name: str) -> tuple["NormalModel", LogDensity]:
+        """With one term's peak found again; and its scores' log posterior."""
+        density = partial(_log_posterior, self.fields[name], *self.cavity(name))
         peak = find_peak(density, self.peaks[name].centre)
-        return replace(self, peaks={**self.peaks, name: peak}), density, cavity
+        return replace(self, peaks={**self.peaks, name: peak}), density
 
-    def located(self) -> "NormalModel":
-        """With every term's peak found again."""
-        model = self.guessed()
-        for name in self.fields:
-            model = model.improved(name)[0]
-        return model
+    @cached_property
+    def pooled(self) -> Integers:
+        return joined(self.places[name] for name in self.fields)
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The covariance of the pooled terms' estimates."""
+        return self.covariance[np.ix_(self.pooled, self.pooled)]
+
+    def beliefs(self, hypers: Hypers, rows: Integers) -> Iterator[list[Belief]]:
+        """All the priors, at each of these rows of the hyperparameters."""
+        for some in batches(len(rows), len(self.pooled) // len(self.fields)):
+            laws = {
+                name: field.law({key: values[rows[some]] for key, values in hypers[name].items()})
+                for name, field in self.fields.items()
+            }
+            for k in range(len(rows[some])):
+                yield [Belief(self.places[name], m[k], c[k]) for name, (m, c) in laws.items()]
+
+    def draws(
+        self, hypers: Hypers, chosen: Integers, moves: Floats | float, rng: np.random.Generator
+    ) -> Floats:
+        """θ given each `chosen` row of the hyperparameters, with the centre moved for each.
+
+        By Matheron's rule: draws under flat priors, corrected by how far they are from the prior's.
+        """
+        theta = rng.standard_normal((len(chosen), len(self.centre)))
+        theta = self.centre + moves + theta @ _root(self.covariance)
+        if not self.fields:
+            return theta
+        rows, misses = np.unique(chosen), theta[:, self.pooled]
+        for row, beliefs in zip(rows, self.beliefs(hypers, rows), strict=True):
+            which = np.flatnonzero(chosen == row)
+            priors = [
+                b.mean + rng.standard_normal((len(which), len(b.at))) @ _root(b.covariance)
+                for b in beliefs
+            ]
+            total = _root(self.with_beliefs(self.noise.copy(), beliefs)[1], overwrite=True)
+            misses[which] = linalg.lapack.dpotrs(total.T, (misses[which] - np.hstack(priors)).T, 1)[
+                0
+            ].T
+        return theta - misses @ self.covariance[self.pooled]

@@ -10,14 +10,17 @@ from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats
 from ..compat import PYMC6, unpack_draws
+from .collapsed import Collapsed
+from .model import posterior_model
 from .options import Options, fresh
-from .problem import DRAWS, Groups
+from .problem import DRAWS, Groups, Problem
 from .start import has_random_parents, starting_points
-from .working import WORKING, Working
 
-#: Changes the model's draws, given the group's name.
-Mover = Callable[[pm.Model, str, xr.Dataset], xr.Dataset]
+#: Changes the model's draws.
+Mover = Callable[[pm.Model, xr.Dataset], xr.Dataset]
 _FEWEST_DRAWS = 10
+#: Ends the name of a variable as the sampler sees it.
+SAMPLED = "_unconstrained"
 
 
 class Sampled(NamedTuple):
@@ -33,16 +36,12 @@ def rows_of(draws: xr.Dataset) -> dict[str, Floats]:
     return {str(n): v.values.reshape(-1, *v.shape[2:]) for n, v in draws.data_vars.items()}
 
 
-def unconstrained_name(name: str) -> str:
-    return f"{name}_unconstrained{WORKING}"
-
-
 def _record_unconstrained(model: pm.Model) -> None:
     """Every sampler returns Deterministics, but each returns transformed values in its own way."""
     for variable in model.free_RVs:
         if transform := model.rvs_to_transforms[variable]:
             value = transform.forward(variable, *variable.owner.inputs)
-            pm.Deterministic(unconstrained_name(variable.name), value, model=model)
+            pm.Deterministic(variable.name + SAMPLED, value, model=model)
 
 
 def _run(model: pm.Model, starts: list[dict[str, Floats]], options: Options) -> Groups:
@@ -51,10 +50,8 @@ def _run(model: pm.Model, starts: list[dict[str, Floats]], options: Options) -> 
         # It takes one starting point, and scatters the chains about that itself.
         options["initvals"] = starts[0] if PYMC6 else None
         if not PYMC6:
-            for variable, value in pm.initial_point.convert_str_to_rv_dict(
-                model, starts[0]
-            ).items():
-                model.set_initval(variable, value)
+            for name, value in starts[0].items():
+                model.set_initval(model[name], value)
     try:
         # Forked chains inherit this limit. Their matrices are small, and BLAS threads only contend.
         with threadpool_limits(None if "blas_cores" in options else 1):
@@ -66,11 +63,11 @@ def _run(model: pm.Model, starts: list[dict[str, Floats]], options: Options) -> 
         raise
 
 
-def _users_log_priors(model: pm.Model, draws: xr.Dataset) -> xr.Dataset:
-    """Of the user's variables that have no random parents."""
+def _log_priors(problem: Problem, model: pm.Model, draws: xr.Dataset) -> xr.Dataset:
+    """Of the model's variables that have no random parents."""
     densities = {}
     for variable in model.free_RVs:
-        if WORKING not in variable.name and not has_random_parents(model, variable):
+        if variable.name not in problem.flat and not has_random_parents(model, variable):
             values = draws[variable.name]
             density = pm.logp(variable, values.values).eval(mode="FAST_COMPILE")
             densities[variable.name] = values.dims[: density.ndim], density
@@ -78,14 +75,17 @@ def _users_log_priors(model: pm.Model, draws: xr.Dataset) -> xr.Dataset:
 
 
 def run_nuts(
-    working: Working, options: Options, rng: np.random.Generator, move: Mover | None = None
+    problem: Problem, options: Options, rng: np.random.Generator, move: Mover | None = None
 ) -> Sampled:
-    problem = working.problem
-    model = working.model(softened=problem.kind == "curvature")
+    """On `posterior_model`, with what can be integrated out of it drawn afterwards."""
     given = options.get("initvals", {})
     given = [given] * options["chains"] if isinstance(given, Mapping) else given
-    starts = starting_points(working, model, [values or {} for values in given], rng)
-    if move:
+    given = [values or {} for values in given]
+    collapsed = Collapsed.of(problem, {name for values in given for name in values})
+    model = collapsed.model if collapsed else posterior_model(problem)
+    starts = starting_points(problem, model, given, rng)
+    keep = options.get("idata_kwargs", {}).get("include_transformed")
+    if move or keep:
         _record_unconstrained(model)
     found = _run(model, starts, options | {"random_seed": int(rng.integers(2**31))})
     if "posterior" not in found:
@@ -98,14 +98,15 @@ def run_nuts(
 
     groups = {name: group for name, group in found.items() if name.endswith("sample_stats")}
     groups["sample_stats"] = groups["sample_stats"].sel(draw=raw["draw"])
-    thetas, keep_working = {}, options.get("idata_kwargs", {}).get("include_transformed")
-    for name in [n for n in ("posterior", "warmup_posterior") if n in found and found[n].data_vars]:
-        draws = move(model, name, found[name]) if move else found[name]
-        chains, count = draws.sizes["chain"], draws.sizes["chain"] * draws.sizes["draw"]
-        thetas[name], values = working.unpack(rows_of(draws), count, rng)
-        if not keep_working:
-            draws = draws.drop_vars([n for n in draws.variables if WORKING in str(n)])
-        ours = problem.dataset({n: v for n, v in values.items() if n not in draws}, chains)
-        groups[name] = draws.assign(ours.assign_coords({dim: draws[dim] for dim in DRAWS}))
-    groups["log_prior"] = _users_log_priors(model, groups["posterior"])
-    return Sampled(thetas["posterior"], groups, finished)
+    for name in [n for n in ("warmup_posterior", "posterior") if n in found and found[n].data_vars]:
+        draws = move(model, found[name]) if move and name == "posterior" else found[name]
+        if collapsed:
+            rest = collapsed.completed(
+                rows_of(draws), draws["chain"].size * draws["draw"].size, rng
+            )
+            ours = problem.dataset(rest, draws.sizes["chain"])
+            draws = draws.assign(ours.assign_coords({dim: draws[dim] for dim in DRAWS}))
+        working = [n for n in map(str, draws) if n.endswith((SAMPLED, "__"))]
+        groups[name] = draws if keep else draws.drop_vars(working)
+    groups["log_prior"] = _log_priors(problem, model, groups["posterior"])
+    return Sampled(problem.vectors(rows_of(groups["posterior"])), groups, finished)

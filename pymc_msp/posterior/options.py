@@ -1,22 +1,32 @@
 """The keywords of `sample`: each takes effect in both steps, or is refused."""
 
 import copy
+import inspect
 from collections.abc import Mapping
+from difflib import get_close_matches
 from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 import joblib
+import pymc as pm
 
 from ..compat import PYMC6
 from ..errors import InputError, listing
 from ..guards import whole
+from ..progress import watched
 
 Options: TypeAlias = dict[str, Any]
 
 _RESERVED = {"model", "step", "var_names", "return_inferencedata", "trace", "start"}
+#: Each sampler but PyMC's own, and how to install it.
+_OTHER_SAMPLERS = {"nutpie": "nutpie", "numpyro": "'pymc-msp[jax]'"}
 _NOT_FOR_NUTPIE = {"init", "n_init", "jitter_max_retries", "callback", "mp_ctx"}
 _NOT_FOR_NUTPIE_BEFORE_PYMC6 = {"compile_kwargs", "idata_kwargs", "discard_tuned_samples"}
 _OF_THE_STEP = ("target_accept", "max_treedepth")
+_OF_NUTS = {
+    name for kind in pm.NUTS.__mro__[:2] for name in inspect.signature(kind.__init__).parameters
+}
+_OF_SAMPLE = {"nuts", *_OF_NUTS, *inspect.signature(pm.sample).parameters}
 _FOR_LAPLACE = ("draws", "chains", "progressbar")
 
 
@@ -38,14 +48,31 @@ def _step_settings(options: Options) -> Options:
     return settings
 
 
+def _refuse_unknown(keywords: set[str], known: set[str]) -> None:
+    """PyMC hands down whatever it does not know, and in the end ignores it."""
+    for keyword in sorted(keywords - known):
+        near = "".join(f" Did you mean {name}?" for name in get_close_matches(keyword, known, 1))
+        raise InputError(f"Neither sample nor pm.sample takes {keyword}.{near}")
+
+
+def _for_numpyro(settings: Options) -> Options:
+    """Without its jitter, since the starting points are scattered already."""
+    depth = {"max_tree_depth": settings.pop("max_treedepth")} if "max_treedepth" in settings else {}
+    if PYMC6:
+        return {"nuts": {"jitter": False} | settings | depth}
+    accept = {"target_accept": settings.pop("target_accept")}
+    return accept | {"nuts_sampler_kwargs": {"jitter": False, "nuts_kwargs": depth} | settings}
+
+
 def nuts_options(given: Options, sites: int) -> Options:
     """What `pm.sample` gets, but for the model, the seed and the starting points."""
     _refuse(
         _RESERVED & set(given),
         "sample sets {} itself. For full control, call pm.sample on fit.posterior_model(...).",
     )
+    _refuse_unknown(set(given), _OF_SAMPLE)
     options: Options = {"draws": 1000, "tune": 250, "chains": 4, "nuts_sampler": "pymc"}
-    options |= {"compute_convergence_checks": False}
+    options |= {"compute_convergence_checks": False, "progressbar": watched()}
     options |= {key: value for key, value in given.items() if value is not None}
     whole("draws", options["draws"])
     options.setdefault("cores", min(whole("chains", options["chains"]), joblib.cpu_count()))
@@ -62,15 +89,18 @@ def nuts_options(given: Options, sites: int) -> Options:
     if not isinstance(starts, Mapping) and len(starts) != options["chains"]:
         raise InputError("initvals is one dict, or a list with one for each chain.")
     if sampler == "pymc":
+        _refuse_unknown(set(settings), _OF_NUTS)
         return {"init": "adapt_diag"} | options | {"nuts": settings}
-    if sampler != "nutpie":
-        raise InputError(
-            f"nuts_sampler is 'pymc' or 'nutpie'; got {sampler!r}. The likelihood has no JAX form."
-        )
-    if find_spec("nutpie") is None:
-        raise InputError("nuts_sampler='nutpie' needs nutpie: pip install nutpie.")
-    unheard = _NOT_FOR_NUTPIE if PYMC6 else _NOT_FOR_NUTPIE | _NOT_FOR_NUTPIE_BEFORE_PYMC6
-    _refuse(unheard & set(options), "nutpie takes no {}. Use nuts_sampler='pymc'.")
+    if sampler not in _OTHER_SAMPLERS:
+        raise InputError(f"nuts_sampler is 'pymc', 'nutpie' or 'numpyro'; got {sampler!r}.")
+    if find_spec(sampler) is None:
+        raise InputError(f"This needs {sampler}: pip install {_OTHER_SAMPLERS[sampler]}.")
+    unheard = _NOT_FOR_NUTPIE
+    if sampler == "numpyro" or not PYMC6:
+        unheard = unheard | _NOT_FOR_NUTPIE_BEFORE_PYMC6
+    _refuse(unheard & set(options), f"{sampler} takes no {{}}. Use nuts_sampler='pymc'.")
+    if sampler == "numpyro":
+        return options | _for_numpyro(settings)
     if not isinstance(starts, Mapping):
         raise InputError("nutpie takes one dict of initvals for all chains.")
     if PYMC6:

@@ -1,6 +1,6 @@
 """One step of a fit with its priors: what both samplers and the PyMC model start from."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,22 +9,22 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from ..arrays import Floats, Tensor, Value
+from ..arrays import Floats, Integers, Tensor, Value
 from ..errors import InputError, listing
-from ..estimation import calibration
-from ..estimation.adjustment import Adjustment
-from ..estimation.estimate import MARGINS, Estimate
+from ..estimation.estimate import Estimate
+from ..estimation.likelihood import Likelihood, likelihood_of
+from ..estimation.normal_law import dependence_law, margin_law, site_plane
 from ..models.design import Position
-from ..models.formulas import INTERCEPT
 from ..priors.field import Evidence, SiteField
 from ..priors.hierarchical import Pooled, Prior, user_variable
+from .adjustment import Adjusted
+from .levels import LevelPrior
+from .normal import NormalModel, joined
 
 Priors = Mapping[str, Prior]
 #: ArviZ's groups, by name.
 Groups = dict[str, xr.Dataset]
 DRAWS = ("chain", "draw")
-# Each round of `refinement.refined` takes an eigendecomposition of this size.
-_MOST_REFINED = 1500
 
 
 def check_names(given: Iterable[str], known: Iterable[str], what: str) -> None:
@@ -61,11 +61,14 @@ def coefficient_variable(name: str, prior: Prior, at: Position) -> Tensor:
 
 @dataclass(frozen=True)
 class Problem:
-    """`priors` may name the other step's parameters too."""
+    """`priors` may name the other step's parameters too. Distances are the `whole` fit's."""
 
+    whole: Estimate
     step: Estimate
     priors: Priors
     kind: str
+    levels: Sequence[LevelPrior] = ()
+    given: Adjusted | None = None  # in place of the step's own
 
     def __post_init__(self) -> None:
         for name, at in self.positions.items():
@@ -76,8 +79,12 @@ class Problem:
                 )
 
     @cached_property
+    def likelihood(self) -> Likelihood:
+        return likelihood_of(self.step)
+
+    @cached_property
     def positions(self) -> dict[str, Position]:
-        return self.step.own_positions()
+        return self.likelihood.positions()
 
     @cached_property
     def shared(self) -> list[str]:
@@ -100,60 +107,71 @@ class Problem:
         return model
 
     @cached_property
-    def pooled(self) -> list[str]:
-        """The terms whose priors tie sites together, as a user's does with a hyperparameter."""
+    def adjusted(self) -> Adjusted:
+        law_of = margin_law if self.likelihood.split else dependence_law
+        return self.given or Adjusted(self.likelihood, law_of(self.step), self.kind)
 
-        def pools(name: str) -> bool:
-            free = self.user_model(name).free_RVs
-            return len(free) > 1 or any(v.owner.op.ndim_supp or not v.ndim for v in free)
+    @cached_property
+    def fields(self) -> dict[str, SiteField]:
+        """The `shared` terms' priors."""
+        law, variances, fields = self.adjusted.law, self.adjusted.covariance.diagonal(), {}
+        for name in self.shared:
+            at, design = self.positions[name], self.step.margin_model.design
+            size = law.size if design.in_units[design.names.index(name)] else np.ones(len(at))
+            data, plane = Evidence(law.centre[at], variances[at], size), site_plane(self.whole)
+            fields[name] = SiteField.build(name, self.priors[name], data, self.whole.blocks, plane)
+        return fields
 
-        by_site = [name for name in self.users if np.size(self.positions[name]) > 1]
-        return self.shared + [name for name in by_site if pools(name)]
+    @cached_property
+    def curvature_of_users(self) -> float:
+        """How far from linear in θ the `users` are: zero, but for μ and σ under a scaling.
 
-    @property
-    def curved_margins(self) -> bool:
-        """Whether this is step 1 under the curvature adjustment."""
-        return self.step.method == MARGINS and self.kind == "curvature"
+        Those are as given, and so θ's times a factor. This is the error of its log.
+        """
+        design = self.step.margin_model.design
+        if not design.centring.stretched[np.isin(design.names, self.users)].any():
+            return 0.0
+        at, centres = design.index, design.centring.centres
+        local = self.adjusted.covariance[at[:, :, None], at[:, None, :]]
+        return float(np.sqrt(centres @ local @ centres).max())
 
-    @property
-    def refinable(self) -> bool:
-        """Whether the approximation is made at a pilot fit, and is small enough to refine."""
-        return self.curved_margins and bool(self.pooled) and len(self.step.theta) <= _MOST_REFINED
+    def normal_model(self, variances: Floats) -> tuple[NormalModel, Floats, Floats]:
+        """The normal law, once the `users` are seen at their estimates with these `variances`.
 
-    def adjustment(self) -> Adjustment:
-        return self.step.adjustment(self.pooled)
+        Also how its centre moves if they are seen elsewhere, and the covariance of that move.
+        """
+        centre, covariance = self.adjusted.law.centre, self.adjusted.covariance
+        gain, total = np.zeros((0, len(centre))), np.zeros((0, 0))
+        if self.users:
+            design = self.step.margin_model.design
+            beta, split, at = centre[: design.size], design.size, self.places(self.users)
+            across = design.given_moves(beta, covariance[:, :split])[:, at].T
+            total = design.given_moves(beta, across[:, :split])[:, at]
+            # A value that is known exactly keeps a trace of noise, for the sake of Cholesky.
+            total = total + np.diag(variances + 1e-9 * total.diagonal())
+            gain = np.linalg.solve(total, across)
+            covariance = covariance - across.T @ gain
+        return NormalModel(centre, covariance, self.fields, self.positions), gain, total
 
-    def evidence(self, name: str, centre: Floats, covariance: Floats) -> Evidence:
-        at, model = self.positions[name], self.step.margin_model
-        size, design = np.ones(len(at)), model.design
-        in_units = design.formulas.prefixes[design.targets[at[0]]] in ("mu", "sigma")
-        # σ follows an intercept's own value, so scaling that by σ would inflate its SD.
-        if in_units and not name.endswith(f"_{INTERCEPT}"):
-            size = np.average(model.gev(self.step.beta)[1], 0, model.data.exposure)
-            size /= np.sqrt(np.mean(size**2))
-        return Evidence(centre[at], covariance[np.ix_(at, at)], size, in_units)
-
-    def fields(self, whole: Estimate, centre: Floats, covariance: Floats) -> dict[str, SiteField]:
-        """The `shared` terms' priors, with distances as the `whole` fit takes them."""
-        plane = calibration.site_plane(whole) if self.shared else None
-        return {
-            name: SiteField.build(
-                name,
-                self.priors[name],
-                self.evidence(name, centre, covariance),
-                whole.blocks,
-                plane,
-            )
-            for name in self.shared
-        }
+    def places(self, names: Iterable[str]) -> Integers:
+        return joined(self.positions[name] for name in names)
 
     def natural(self, theta: Floats) -> dict[str, Floats]:
-        """The parameters by name and on their natural scales, from θ on the last axis."""
-        values = {name: theta[..., at] for name, at in self.positions.items()}
-        if model := self.step.dependence:
-            natural = model.natural(theta[..., self.step.own_split :])
-            values |= {name: natural[name] for name in model.kinds}
-        return values
+        """The parameters by name, as users see them, from the step's vectors on the last axis."""
+        start = self.likelihood.start
+        before = np.broadcast_to(self.step.theta[:start], (*theta.shape[:-1], start))
+        values = self.step.natural(np.concatenate([before, theta], -1))
+        return {name: values[..., at + start] for name, at in self.positions.items()}
+
+    def vectors(self, named: Mapping[str, Floats]) -> Floats:
+        """The inverse of `natural`, for draws on the first axis."""
+        start, step = self.likelihood.start, self.step
+        values = np.tile(step.theta, (len(named[next(iter(self.positions))]), 1))
+        for name, at in self.positions.items():
+            values[:, at + start] = named[name]
+        if step.margins:
+            values[:, : step.split] = step.margins.design.inner(values[:, : step.split])
+        return step.freed(values)[:, start:]
 
     def dataset(self, values: Mapping[str, Floats], chains: int) -> xr.Dataset:
         """Arrays of (chain and draw[, site]) as ArviZ takes them."""

@@ -1,7 +1,7 @@
 """Site coefficients at places without a station, from the priors that tie sites together.
 
-Each draw is one surface. The tilt is unknown at a new point, so it counts as more variation of
-the same kind: the whole SD is that of the noise or of the Gaussian process. The priors take each
+Each draw is one surface. σ is unknown at a new point, so what follows it counts as more variation
+of the same kind: the whole SD is that of the noise or of the Gaussian process. The priors take each
 term alone, but a place that is wetter than expected in μ is so in σ too. So what is unknown at a
 point is correlated between terms, as the stations' residuals are.
 """
@@ -9,9 +9,10 @@ point is correlated between terms, as the stations' residuals are.
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import linalg
 from scipy.spatial import KDTree
@@ -19,10 +20,12 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Flags, Floats, Seed
 from ..errors import InputError, listing
-from ..estimation.calibration import site_plane
 from ..estimation.estimate import Estimate
-from ..matrices import transposed
+from ..estimation.normal_law import site_plane
+from ..matrices import matrix_function, transposed
+from ..models.centring import Centring
 from ..priors.hierarchical import LEAST_NUGGET, mean_columns, mean_name, spatial_correlation
+from ..spatial.matrix import Matrix
 from .surfaces import random_fields
 
 # Draws whose ranges are within this ratio share one factorisation, at the middle of their class.
@@ -61,6 +64,44 @@ class _Layout:
         spacing = np.median(KDTree(places).query(places, [2])[0])
         return random_fields("gaussian", spacing / 2, self.points, count, rng)
 
+    def among_stations(self) -> Floats:
+        return cdist(self.stations, self.stations)
+
+    def to_points(self, some: slice) -> Floats:
+        return cdist(self.stations, self.points[some])
+
+    def fields(self, kind: str, reach: float, count: int, rng: np.random.Generator) -> Floats:
+        """With unit variance, at the stations and then the points."""
+        return random_fields(kind, reach, np.vstack([self.stations, self.points]), count, rng)
+
+
+@dataclass(frozen=True)
+class _Table:
+    """`_Layout` for a prior with a matrix of distances, in which the points have rows too."""
+
+    distances: Floats  # the stations, then the points
+    sites: int
+
+    @classmethod
+    def of(cls, saved: Mapping[str, list], stations: xr.Dataset, where: xr.Dataset) -> "_Table":
+        matrix = Matrix.of(pd.DataFrame(**saved))
+        rows = np.append(matrix.rows(stations), matrix.rows(where))
+        return cls(matrix.values[np.ix_(rows, rows)], stations.sizes["site"])
+
+    def own_noise(self, count: int, rng: np.random.Generator) -> Floats:
+        return rng.standard_normal((count, len(self.distances) - self.sites))
+
+    def among_stations(self) -> Floats:
+        return self.distances[: self.sites, : self.sites]
+
+    def to_points(self, some: slice) -> Floats:
+        return self.distances[: self.sites, self.sites :][:, some]
+
+    def fields(self, kind: str, reach: float, count: int, rng: np.random.Generator) -> Floats:
+        shape = spatial_correlation(np, self.distances, kind, {"range": reach, "nugget": 0.0})
+        root = matrix_function(shape, lambda values: np.sqrt(np.maximum(values, 0)))
+        return rng.standard_normal((count, len(root))) @ root
+
 
 @dataclass(frozen=True)
 class _Term:
@@ -81,14 +122,19 @@ class _Prediction(NamedTuple):
 
 
 def _kriged(
-    term: _Term, kind: str, layout: _Layout, rows: Flags, reach: float, rng: np.random.Generator
+    term: _Term,
+    kind: str,
+    layout: _Layout | _Table,
+    rows: Flags,
+    reach: float,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
     """Universal kriging of some draws: their means, smooth departures, and nuggets' SD.
 
     An unconditional field is drawn, and its misses at the stations are interpolated away.
     """
-    sites, hyper = len(layout.stations), {"range": reach, "nugget": 0.0}
-    shape = spatial_correlation(np, cdist(layout.stations, layout.stations), kind, hyper)
+    sites, hyper = len(term.at_stations), {"range": reach, "nugget": 0.0}
+    shape = spatial_correlation(np, layout.among_stations(), kind, hyper)
     np.fill_diagonal(shape, 1 - LEAST_NUGGET)
     values, vectors = np.linalg.eigh(shape)
     smooth = 1 - term.hyper["nugget"][rows, None]
@@ -98,25 +144,25 @@ def _kriged(
     left = 1 - (linalg.orth(columns) ** 2).sum(1) if sites > columns.shape[1] else np.ones(sites)
     sd = term.hyper["sd"][rows, None] / np.sqrt(spectrum @ left / left.sum())[:, None]
 
-    xy = np.vstack([layout.stations, layout.points])
-    field = sd * np.sqrt(smooth) * random_fields(kind, reach, xy, len(sd), rng)
+    field = sd * np.sqrt(smooth) * layout.fields(kind, reach, len(sd), rng)
     nuggets = sd * np.sqrt(own) * rng.standard_normal((len(sd), sites))
     known = np.stack([term.theta[rows], field[:, :sites] + nuggets]) @ vectors
     weighted = transposed(columns / spectrum[..., None])
     slopes = np.linalg.solve(weighted @ columns, weighted @ known[..., None])[..., 0]
     weights = smooth * ((known - slopes @ columns.T) / spectrum) @ vectors.T
     surfaces = slopes @ term.at_points.T
-    for start in range(0, len(layout.points), _POINTS_AT_ONCE):
+    for start in range(0, len(term.at_points), _POINTS_AT_ONCE):
         some = slice(start, start + _POINTS_AT_ONCE)
-        distance = cdist(layout.stations, layout.points[some])
-        surfaces[..., some] += weights @ spatial_correlation(np, distance, kind, hyper)
+        surfaces[..., some] += weights @ spatial_correlation(
+            np, layout.to_points(some), kind, hyper
+        )
     return surfaces[0], field[:, sites:] - surfaces[1], (sd * np.sqrt(own))[:, 0]
 
 
 def _predicted(
     estimate: Estimate,
     name: str,
-    settings: Mapping[str, str | float],
+    settings: Mapping[str, Any],
     draws: xr.Dataset,
     where: xr.Dataset,
     rng: np.random.Generator,
@@ -132,7 +178,11 @@ def _predicted(
     }
     named = mean_columns(formula, estimate.blocks, where)
     columns = np.reshape(list(named.values()), (len(named), points)).T
-    layout = _Layout.of(estimate, where, needed=spatial)
+    layout = (
+        _Table.of(settings["distance"], estimate.blocks, where)
+        if "distance" in settings
+        else _Layout.of(estimate, where, needed=spatial)
+    )
     noise = layout.own_noise(count, rng) if layout else rng.standard_normal((count, points))
     theta = draws[name].values.reshape(count, -1)
     known = np.reshape(
@@ -195,7 +245,15 @@ def coefficients_at(
     if not (names and posterior):
         return out
     draws = posterior.sel(site=estimate.blocks["site"].values).transpose("chain", "draw", ...)
+    # The priors act on the coefficients of centred covariates; in older draws, of those as given.
+    centring = design.centring if "pooled_at" in draws.attrs else Centring.none(len(design.names))
+    dims = "chain", "draw", "site"
+    given = xr.broadcast(*(draws[name] for name in design.names))
+    local = centring.inner(np.stack([values.transpose(*dims).values for values in given], -1))
+    draws = draws.assign({name: (dims, local[..., k]) for k, name in enumerate(names)})
     terms = [_predicted(estimate, name, priors[name], draws, where, rng) for name in names]
-    for name, drawn in zip(names, _correlated(terms), strict=True):
-        out[name] = ("chain", "draw", "site"), drawn.reshape(*draws[name].shape[:2], -1)
-    return out
+    local = np.repeat(local[:, :, :1], where.sizes["site"], axis=2)
+    for k, drawn in enumerate(_correlated(terms)):
+        local[..., k] = drawn.reshape(local.shape[:-1])
+    local = centring.given(local) if centring.moved.any() else local
+    return out.assign({name: (dims, local[..., k]) for k, name in enumerate(names)})

@@ -1,15 +1,10 @@
 """`Pooled` and `Spatial` on one network: the definition that every sampler shares.
 
-    θ = Xb + sd·(gain·sin(angle)·p + cos(angle)·e) + a part in the span of X
+    θ = Xb + sd·(ρ·p + √(1 − ρ²)·e) + sd·ρ·u
 
-p is the pattern of shared error and e is noise or a Gaussian process, scaled by each site's size.
-Both are projected off X, and have unit mean square over the remaining degrees of freedom. `gain`
-is about 1: it varies as the length of any normal vector does. The part in the span of X is that of
-plain noise, or the plain process, with the whole sd. So b is the least-squares regression of θ,
-with the textbook error, and sd is the SD of θ about that regression.
-
-The samplers integrate b and the gain out, and draw them afterwards. They take b's prior, which is
-ten times as wide as the sites' spread, to swamp whatever else varies in the span of X.
+p is the sites' size, and e is noise or a Gaussian process. Each has unit mean square about its
+regression on X, so that sd is the SD of θ about that regression. ρ is the size correlation. u gives
+b and sd the errors that they would have if all the scatter were e. See docs/posterior.md.
 """
 
 from collections.abc import Iterator, Mapping
@@ -22,13 +17,15 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from scipy import linalg, stats
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import cdist, squareform
 
 from ..arrays import Backend, Floats, Integers, Tensor, Value
 from ..errors import InputError
-from ..likelihoods.fused import datum
+from ..likelihoods.fused import datum, double
+from ..matrices import transposed
 from ..models.formulas import INTERCEPT
 from ..spatial.distances import Plane
+from ..spatial.metrics import metric_for
 from . import hyperpriors
 from .hierarchical import (
     Pooled,
@@ -40,10 +37,11 @@ from .hierarchical import (
     user_variable,
 )
 from .hyperpriors import Hyperprior
-from .whitening import Whitened, WideNormal
+from .whitening import WideNormal
 
 #: Hyperparameters by their short names: numbers, or arrays of one shape.
 Hyper = Mapping[str, Value]
+TIED = "size_correlation"
 _MATRIX_VALUES_AT_ONCE = 500_000
 
 
@@ -53,36 +51,45 @@ def batches(count: int, side: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, count, step))
 
 
-def _over_matrices(hyper: Hyper) -> dict[str, Floats]:
-    return {key: np.asarray(value)[..., None, None] for key, value in hyper.items()}
-
-
 @dataclass(frozen=True)
 class Evidence:
-    """What the data alone say of one site term: about N(centre, covariance)."""
+    """What the data alone say of one site term."""
 
     centre: Floats
-    covariance: Floats
-    size: Floats  # σ over its root mean square, for a slope in the data's units; otherwise 1
-    in_units: bool = True
+    variance: Floats
+    size: Floats  # σ over its root mean square, for a term in the data's units; otherwise 1
 
     @property
     def spread(self) -> float:
         """The unit of the hyperpriors."""
-        return max(float(self.centre.std()), float(np.sqrt(np.diag(self.covariance).mean())))
+        return max(float(self.centre.std()), float(np.sqrt(self.variance.mean())))
 
     def pattern(self, columns: Floats) -> Floats:
-        """How each site's share in the error of the regional mean departs from the regression.
+        """How the sites' sizes depart from their regression on the columns.
 
         A stormy winter throws all sites off together, the wettest most. True coefficients often
         follow that same pattern, and a prior with no room for it would mistake it for a known
         error, remove it, and report a biased regional mean with a small interval.
         """
-        shares, basis = self.covariance.mean(1), linalg.orth(columns)
-        left, freedom = shares - basis @ (basis.T @ shares), len(shares) - basis.shape[1]
-        if freedom < 2 or linalg.norm(left) < 1e-8 * linalg.norm(shares):
-            return np.zeros(len(shares))
+        basis = linalg.orth(columns)
+        left, freedom = self.size - basis @ (basis.T @ self.size), len(self.size) - basis.shape[1]
+        if freedom < 2 or not np.ptp(self.size) or linalg.norm(left) < 1e-8:
+            return np.zeros(len(left))
         return left * np.sqrt(freedom) / linalg.norm(left)
+
+
+def _distances(name: str, prior: Spatial, sites: xr.Dataset, plane: Plane | None) -> Floats:
+    if prior.distance is None:
+        xy = (plane or Plane.around(sites)).project(sites)
+        apart = cdist(xy, xy)
+    else:
+        metric = metric_for(sites, prior.distance)
+        power = 1 if prior.correlation == "exponential" else 2
+        metric.require_power(power, f"Spatial(correlation={prior.correlation!r})")
+        apart = metric.between(sites, sites)
+    if not apart.any():
+        raise InputError(f"Spatial needs sites at different places; use Pooled for {name}.")
+    return apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +101,8 @@ class SiteField:
     columns: Floats  # X
     guess: Floats  # b's prior mean
     width: Floats  # b's prior SD
-    pattern: Floats
-    size: Floats
+    pattern: Floats  # p
+    size: Floats  # multiplies e
     kind: str | None  # the correlation function
     distance: Floats
     fixed: dict[str, float]
@@ -115,29 +122,28 @@ class SiteField:
         if INTERCEPT in named:
             guess = np.where([label == INTERCEPT for label in named], guess, 0.0)
         pattern = data.pattern(columns / lengths)
-        # Sites share the error of a term without units about equally. Its pattern is then mostly
-        # their own noise, which a free tilt would take for a finding.
-        angle = hyperpriors.Angle(np.pi / 2 if data.in_units else np.pi / 16)
-        defaults = {"sd": hyperpriors.HalfNormal(2 * data.spread), "angle": angle}
-        asked = {"sd": prior.sd, "angle": None if pattern.any() else 0.0}
+        defaults = {"sd": hyperpriors.HalfNormal(2 * data.spread), TIED: hyperpriors.Correlation()}
+        asked = {"sd": prior.sd, TIED: prior.size_correlation if pattern.any() else 0.0}
+        if asked[TIED] is None:
+            # sd is then the length of two parts. A half-normal would pull both towards zero, and
+            # with the part that follows size, the regional mean.
+            defaults["sd"] = hyperpriors.Weibull(3, 3 * data.spread)
         kind, distance = None, np.zeros(0)
         if isinstance(prior, Spatial):
-            apart = pdist((plane or Plane.around(sites)).project(sites))
-            if not apart.any():
-                raise InputError(f"Spatial needs sites at different places; use Pooled for {name}.")
-            typical = float(np.median(apart[apart > 0]))
+            kind, distance = prior.correlation, _distances(name, prior, sites, plane)
+            typical = float(np.median(distance[distance > 0]))
             defaults |= {"range": hyperpriors.LogNormal(typical / 2), "nugget": hyperpriors.Share()}
             asked |= {"range": prior.range, "nugget": prior.nugget}
-            kind, distance = prior.correlation, squareform(apart)
         fixed = {key: float(value) for key, value in asked.items() if isinstance(value, Real)}
         return cls(
             name=name,
             labels=tuple(named),
             columns=columns,
             guess=guess,
-            width=10 * data.spread / lengths,
+            width=(prior.mean_sd or 10 * data.spread) / lengths,
             pattern=pattern,
-            size=data.size,
+            # σ follows an intercept's own value, so scaling that by σ would inflate its SD.
+            size=np.ones(len(columns)) if name.endswith(f"_{INTERCEPT}") else data.size,
             kind=kind,
             distance=distance,
             fixed=fixed,
@@ -166,93 +172,83 @@ class SiteField:
     def _basis(self) -> Floats:
         return linalg.orth(self.columns * self.width)
 
-    @property
-    def freedom(self) -> int:
+    @cached_property
+    def _freedom(self) -> int:
         return len(self.size) - self._basis.shape[1]
 
-    @property
-    def gain_sd(self) -> float:
-        return float((2 * max(self.freedom, 1)) ** -0.5)
+    @cached_property
+    def _pairs(self) -> tuple[Floats, Integers]:
+        """Each distance once, and each entry's place among them. The first is the diagonal's."""
+        apart = np.append(0.0, squareform(self.distance, checks=False))
+        return apart, squareform(np.arange(1, len(apart)))
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.outer(self.size, self.size)
 
     @cached_property
     def _mean_square(self) -> Floats:
         """Its inner product with a covariance is the expected mean square about the regression."""
         identity = np.eye(len(self.size))
-        if not self.freedom:
+        if not self._freedom:
             return identity / len(identity)
-        return (identity - self._basis @ self._basis.T) / self.freedom
+        return (identity - self._basis @ self._basis.T) / self._freedom
 
     @cached_property
-    def sizes(self) -> Floats:
-        return np.outer(self.size, self.size)
+    def _of_regression(self) -> Floats:
+        """The covariance of Xb under b's prior. The trace of noise serves Cholesky at tiny SDs."""
+        covariance = (self.columns * self.width**2) @ self.columns.T
+        return covariance + 1e-12 * np.diag(covariance.diagonal())
 
-    @cached_property
-    def normaliser(self) -> Floats:
-        """`_mean_square` for a correlation that is then scaled by the sites' sizes."""
-        return self._mean_square * self.sizes
+    def departures(self, hyper: Hyper, xp: Backend = np) -> tuple[Value, Value]:
+        """The mean and covariance of θ − Xb, given the hyperparameters."""
+        values = {key: value[..., None, None] for key, value in hyper.items()}
+        sd, tied, shape = values["sd"], values[TIED], np.eye(len(self.size))
+        if self.kind:
+            apart, pair_of = self._pairs
+            between = spatial_correlation(xp, apart, self.kind, values)[..., 0, :]
+            shape = xp.take(xp.where(np.arange(len(apart)) > 0, between, 1.0), pair_of, axis=-1)
+        shape = shape * self._sizes if np.ptp(self.size) else shape
+        variance = sd**2 / xp.tensordot(shape, self._mean_square, 2)[..., None, None]
+        covariance = variance * (1 - tied**2) * shape
+        if self.pattern.any():
+            basis = self._basis
+            covariance += basis @ (variance * tied**2 * (basis.T @ shape @ basis)) @ basis.T
+            covariance += (
+                (sd * tied) ** 2 / (2 * self._freedom) * self.pattern * self.pattern[:, None]
+            )
+        return (sd * tied)[..., 0] * self.pattern, covariance
 
-    @cached_property
-    def regression_covariance(self) -> Floats:
-        """Of Xb, under b's prior."""
-        return (self.columns * self.width**2) @ self.columns.T
-
-    @cached_property
-    def least_squares(self) -> Floats:
-        return self.width[:, None] * np.linalg.pinv(self.columns * self.width)
-
-    def correlation(self, hyper: Hyper, xp: Backend = np) -> Value:
-        own = np.eye(len(self.size), dtype=bool)
-        if self.kind is None:
-            return own.astype(float)
-        return xp.where(own, 1.0, spatial_correlation(xp, self.distance, self.kind, hyper))
-
-    def law(self, hyper: Hyper) -> tuple[Floats, Floats]:
-        """θ's mean and covariance given the hyperparameters, with b and the gain integrated out."""
-        values = _over_matrices(hyper)
-        correlation, tilt = self.correlation(values), values["sd"] * np.sin(values["angle"])
-        unit = np.tensordot(correlation, self.normaliser)[..., None, None]
-        covariance = (values["sd"] * np.cos(values["angle"])) ** 2 / unit * correlation
-        covariance *= self.sizes
-        covariance += self.regression_covariance
-        covariance += (tilt * self.gain_sd) ** 2 * self.pattern[:, None] * self.pattern
-        return self.columns @ self.guess + tilt[..., 0] * self.pattern, covariance
+    def law(self, hyper: Hyper, xp: Backend = np) -> tuple[Value, Value]:
+        """θ's mean and covariance given the hyperparameters, with b integrated out."""
+        tilt, covariance = self.departures(hyper, xp)
+        covariance += self._of_regression
+        return tilt + self.columns @ self.guess, covariance
 
     def reported(
         self, theta: Floats, hyper: Mapping[str, Floats], rng: np.random.Generator
     ) -> dict[str, Floats]:
-        """The variables that go with draws of θ (draw, site): b and the gain are drawn here."""
+        """The hyperparameters that go with draws of θ (draw, site), among them draws of b."""
         table, which = np.unique(np.column_stack(list(hyper.values())), axis=0, return_inverse=True)
-        errors = np.empty((len(table), len(self.labels), len(self.labels)))
-        pulls = np.empty((len(table), len(self.size)))
+        # In units of b's prior SD.
+        columns = self.columns * self.width
+        tilts, weighted = np.empty((len(table), len(columns))), []
         for rows in batches(len(table), len(self.size)):
-            distinct = dict(zip(hyper, table[rows].T, strict=True))
-            values = _over_matrices(distinct)
-            correlation = self.correlation(values)
-            unit = np.tensordot(correlation, self._mean_square)[..., None, None]
-            seen = self.least_squares @ correlation @ self.least_squares.T
-            errors[rows] = values["sd"] ** 2 / unit * seen
-            pulls[rows] = np.linalg.solve(self.law(distinct)[1], self.pattern[:, None])[..., 0]
-
-        # In units of b's prior SD: a draw from the prior, moved by how far its regression misses.
-        errors = errors[which] / np.outer(self.width, self.width)
-        start, noise = rng.standard_normal((2, len(theta), len(self.labels), 1))
-        found = ((theta @ self.least_squares.T - self.guess) / self.width)[..., None]
-        miss = found - start - np.linalg.cholesky(errors) @ noise
-        moved = start + np.linalg.solve(errors + np.eye(len(self.labels)), miss)
+            tilts[rows], covariance = self.departures(dict(zip(hyper, table[rows].T, strict=True)))
+            weighted.append(transposed(np.linalg.solve(covariance, columns)))
+        weights = np.concatenate(weighted)
+        errors = np.linalg.inv(weights @ columns + np.eye(len(self.labels)))
+        gaps = (theta - tilts[which] - self.columns @ self.guess)[..., None]
+        noise = rng.standard_normal((len(theta), len(self.labels), 1))
+        moved = (errors @ weights)[which] @ gaps + np.linalg.cholesky(errors)[which] @ noise
         slopes = self.guess + self.width * moved[..., 0]
         out = {mean_name(self.name, label): slopes[:, k] for k, label in enumerate(self.labels)}
+        return out | {f"{self.name}_{key}": hyper[key] for key in self.free}
 
-        tilt, pulls = hyper["sd"] * np.sin(hyper["angle"]), pulls[which]
-        residual = theta - self.columns @ self.guess - np.outer(tilt, self.pattern)
-        lean = tilt * self.gain_sd
-        unknown = np.sqrt(np.maximum(1 - lean**2 * (pulls @ self.pattern), 0))
-        score = lean * (pulls * residual).sum(1) + unknown * rng.standard_normal(len(theta))
-        gain = 1 + self.gain_sd * score
-        out |= {f"{self.name}_{key}": hyper[key] for key in self.free}
-        return out | {
-            f"{self.name}_gain": gain,
-            f"{self.name}_tilt": np.outer(tilt * gain, self.pattern),
-        }
+    def hyper_of(self, draws: Mapping[str, Floats], count: int) -> dict[str, Floats]:
+        """Every hyperparameter, from `count` draws of the free ones under their full names."""
+        fixed = {key: np.full(count, value) for key, value in self.fixed.items()}
+        return fixed | {key: draws[f"{self.name}_{key}"].astype(float) for key in self.free}
 
     def log_priors(self, draws: Mapping[str, Floats]) -> dict[str, Floats]:
         """The densities of the hyperparameters, but for those that `users` sets."""
@@ -263,20 +259,22 @@ class SiteField:
         laws |= {
             f"{self.name}_{k}": p.log_density for k, p in self.free.items() if k not in self.users
         }
-        laws[f"{self.name}_gain"] = stats.norm(1, self.gain_sd).logpdf
         return {name: law(draws[name]) for name, law in laws.items()}
 
-    def hyper_variable(self, key: str) -> Tensor:
-        """A free hyperparameter in the current PyMC model, under its full name."""
-        name = f"{self.name}_{key}"
-        variable = user_variable(self.users.get(key, self.free[key]), name)
-        if variable.ndim:
-            raise InputError(f"The prior for {name} must give one number, not an array.")
-        known = name in pm.modelcontext(None).named_vars
-        return variable if known else pm.Deterministic(name, variable)
+    def declare_hyper(self) -> dict[str, Tensor]:
+        """The hyperparameters in the current PyMC model, the free ones under their full names."""
+        hyper = {key: datum(value) for key, value in self.fixed.items()}
+        for key, default in self.free.items():
+            name = f"{self.name}_{key}"
+            variable = user_variable(self.users.get(key, default), name)
+            if variable.ndim:
+                raise InputError(f"The prior for {name} must give one number, not an array.")
+            known = name in pm.modelcontext(None).named_vars
+            hyper[key] = double(variable if known else pm.Deterministic(name, variable))
+        return hyper
 
-    def declare(self, data: Evidence) -> Tensor:
-        """θ and all its hyperparameters in the current PyMC model."""
+    def declare(self) -> tuple[Tensor, Tensor]:
+        """b and the other hyperparameters in the current model; θ's mean and covariance."""
         mean = pt.zeros(len(self.size))
         for k, label in enumerate(self.labels):
             guess, width = datum(self.guess[k]), datum(self.width[k])
@@ -284,21 +282,5 @@ class SiteField:
                 mean_name(self.name, label), guess, width, default_transform=WideNormal()
             )
             mean = mean + slope * self.columns[:, k]
-        hyper = {key: datum(value) for key, value in self.fixed.items()}
-        hyper |= {key: self.hyper_variable(key).astype("float64") for key in self.free}
-        sd, angle = hyper["sd"], hyper["angle"]
-        gain = pm.Normal(f"{self.name}_gain", 1, self.gain_sd)
-        tilt = pm.Deterministic(
-            f"{self.name}_tilt", sd * pt.sin(angle) * gain * self.pattern, dims="site"
-        )
-        correlation, onto = pt.as_tensor(self.correlation(hyper, pt)), self._basis @ self._basis.T
-        off = (np.eye(len(onto)) - onto) * self.size
-        along = pt.dot(onto, correlation) @ onto / (correlation * self._mean_square).sum()
-        across = pt.dot(off, correlation) @ off.T / (correlation * self.normaliser).sum()
-        return pm.MvNormal(
-            self.name,
-            mean + tilt,
-            sd**2 * (along + pt.cos(angle) ** 2 * across),
-            dims="site",
-            default_transform=Whitened(data.centre, data.covariance),
-        )
+        tilt, covariance = self.departures(self.declare_hyper(), pt)
+        return mean + tilt, covariance

@@ -1,11 +1,12 @@
 """Priors that share information between sites, as the user states them."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph.basic import Variable
@@ -14,6 +15,7 @@ from ..arrays import Backend, Floats, Tensor, Value
 from ..errors import InputError, listing
 from ..families.correlations import CORRELATIONS
 from ..models.formulas import INTERCEPT, Terms
+from ..spatial.matrix import Matrix
 
 #: `Pooled`, `Spatial`, an object with `create_variable(name)`, or a function of the name.
 Prior: TypeAlias = Any
@@ -75,8 +77,12 @@ def spatial_correlation(
     xp: Backend, distance: Floats, kind: str, hyper: Mapping[str, Value]
 ) -> Value:
     """The correlation between the coefficients of two different sites."""
-    h = np.maximum(distance, _LEAST_DISTANCE) / hyper["range"]
-    return (1 - hyper["nugget"]) * (1 - LEAST_NUGGET) * (1 - CORRELATIONS[kind](xp, h))
+    if kind == "exponential":
+        # The families need its complement to full precision, which takes five times as long.
+        smooth = xp.exp(distance * (-1 / hyper["range"]))
+    else:
+        smooth = 1 - CORRELATIONS[kind](xp, np.maximum(distance, _LEAST_DISTANCE) / hyper["range"])
+    return (1 - hyper["nugget"]) * (1 - LEAST_NUGGET) * smooth
 
 
 @dataclass(frozen=True)
@@ -86,13 +92,14 @@ class Pooled:
     For `mu_soi`, `mu_soi_mean` is the regression's intercept, `mu_soi_mean_<term>` its slope on
     each centred covariate, and `mu_soi_sd` the SD of the sites about it.
 
-    Part of that scatter, `mu_soi_tilt`, may follow the pattern of the sites' shared error (for a
-    slope in mm, mostly how wet a site is); without it, pooling biases the regional mean. The rest
-    is independent between sites, and for a slope in the data's units grows with the site's σ.
+    A term in the data's units often grows with a site's σ, as a slope in mm does with how wet the
+    site is. `mu_soi_size_correlation` is the correlation of the two about the regression; without
+    it, pooling would bias the regional mean. The rest is independent between sites.
 
     With s the larger of the site estimates' standard deviation and their typical error, the mean
-    has prior SD 10·s and the SD is HalfNormal(2·s). The tilt's share of the variance is the
-    squared sine of `mu_soi_angle`, which is uniform. For log σ and ξ that share is under 4%.
+    has prior SD 10·s and the correlation is uniform. The SD is Weibull(3, 3·s) where there is such
+    a correlation, and otherwise HalfNormal(2·s). An intercept is pooled at the covariates' means,
+    so their origins do not matter.
 
     Where near sites are alike, single sites' intervals can be too narrow: use `Spatial`.
 
@@ -102,6 +109,10 @@ class Pooled:
         A formula in station columns, such as "1 + elevation_m".
     sd : float or prior, optional
         Fixes the SD between sites, or replaces its prior.
+    size_correlation : float or prior, optional
+        The same for the correlation with σ. At 0 the sites' SD has no part that follows σ.
+    mean_sd : float, optional
+        The prior SD of the mean, and of each slope times its covariate's SD.
 
     Examples
     --------
@@ -112,12 +123,19 @@ class Pooled:
     mean: str = "1"
     _: KW_ONLY
     sd: Prior = None
+    size_correlation: Prior = field(default=None, repr=False)
+    mean_sd: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.mean, str):
             raise InputError(f"mean is a formula such as '1 + elevation_m'; got {self.mean!r}.")
         Terms.parse(self.mean)
-        for name, value in self._settings().items():
+        if not isinstance(self.mean_sd, Real | None):
+            raise InputError(f"mean_sd is a positive number; got {self.mean_sd!r}.")
+        settings = self._settings()
+        if isinstance(tied := settings.pop("size_correlation", 0.0), str) or not -1 < tied < 1:
+            raise InputError(f"size_correlation must be between −1 and 1; got {tied}.")
+        for name, value in settings.items():
             if isinstance(value, float) and not (
                 0 <= value <= 1 if name == "nugget" else 0 < value < np.inf
             ):
@@ -127,6 +145,14 @@ class Pooled:
         """The formula and the fixed hyperparameters: what prediction needs besides the draws."""
         given = {k: float(v) if isinstance(v, Real) else v for k, v in vars(self).items()}
         return {name: value for name, value in given.items() if isinstance(value, str | float)}
+
+    def _saved(self, sites: xr.Dataset) -> dict[str, object]:
+        """`_settings`, and any matrix of distances, as JSON takes them."""
+        saved: dict[str, object] = dict(self._settings())
+        if (distance := getattr(self, "distance", None)) is not None:
+            matrix = Matrix.of(distance, sites).as_array()
+            saved["distance"] = matrix.to_pandas().to_dict("split")
+        return saved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,13 +165,17 @@ class Spatial(Pooled):
 
     Parameters
     ----------
-    mean, sd
+    mean, sd, size_correlation, mean_sd
         As for `Pooled`.
     correlation : {"exponential", "gaussian", "cauchy", "matern"}
+        How it falls with distance.
     range : float or prior, optional
         In the fit's unit of distance; for step 1 alone, km or the units of `x` and `y`.
     nugget : float or prior, optional
         The share of the variance that is a site's own.
+    distance : DataFrame or DataArray, optional
+        Distances labelled by site, as from `river_distance`, in place of straight lines. `range`
+        is then in their unit. To predict at an ungauged place, give it a row and a column.
 
     Examples
     --------
@@ -156,10 +186,13 @@ class Spatial(Pooled):
     correlation: str = "exponential"
     range: Prior = None
     nugget: Prior = None
+    distance: pd.DataFrame | xr.DataArray | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.correlation not in CORRELATIONS:
             raise InputError(
                 f"Unknown correlation {self.correlation!r}; choose from {listing(CORRELATIONS)}."
             )
+        if not isinstance(self.distance, pd.DataFrame | xr.DataArray | np.ndarray | None):
+            raise InputError(f"distance is a matrix labelled by site; got {self.distance!r}.")
         super().__post_init__()

@@ -51,6 +51,21 @@ class HalfNormal(Hyperprior):
 
 
 @dataclass(frozen=True)
+class Weibull(Hyperprior):
+    shape: float
+    scale: float
+
+    def natural(self, score: Value) -> Value:
+        return self.scale * (-special.log_ndtr(-score)) ** (1 / self.shape)
+
+    def log_density(self, value: Floats) -> Floats:
+        return stats.weibull_min.logpdf(value, self.shape, scale=self.scale)
+
+    def create_variable(self, name: str) -> Tensor:
+        return pm.Weibull(name, self.shape, datum(self.scale))
+
+
+@dataclass(frozen=True)
 class LogNormal(Hyperprior):
     """With a log of unit SD."""
 
@@ -79,20 +94,17 @@ class Share(Hyperprior):
         return pm.Beta(name, 1, 2)
 
 
-@dataclass(frozen=True)
-class Angle(Hyperprior):
-    """Uniform between −`most` and `most`."""
-
-    most: float
+class Correlation(Hyperprior):
+    """Uniform between −1 and 1."""
 
     def natural(self, score: Value) -> Value:
-        return self.most * (2 * special.ndtr(score) - 1)
+        return 2 * special.ndtr(score) - 1
 
     def log_density(self, value: Floats) -> Floats:
-        return np.full(np.shape(value), -np.log(2 * self.most))
+        return np.full(np.shape(value), -np.log(2))
 
     def create_variable(self, name: str) -> Tensor:
-        return pm.Uniform(name, -self.most, self.most)
+        return pm.Uniform(name, -1, 1)
 
 
 class Given(Hyperprior):

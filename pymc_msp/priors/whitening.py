@@ -1,15 +1,10 @@
-"""PyMC transforms that put what is known of the posterior's shape into the sampler's coordinates.
-
-A hierarchical prior keeps its plain, centred form in the model. Given its hyperparameters, the
-prior times the likelihood's normal approximation is normal, and the sampler sees the site terms
-standardised by that law. So there is no funnel, whether the data or the prior dominate.
-"""
+"""PyMC transforms that give a sampler variables of about unit size."""
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from ..arrays import Floats, Tensor, Value
+from ..arrays import Tensor, Value
 
 
 class Standardised(Transform):
@@ -43,29 +38,3 @@ class WideNormal(Transform):
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return pt.zeros_like(value) + pt.log(inputs[-1] / 50)
-
-
-class Whitened(Transform):
-    """For an MvNormal (m, K) and a likelihood near N(c, V): x is standardised given both."""
-
-    name = "whitened"
-    ndim_supp = 1
-
-    def __init__(self, centre: Floats, covariance: Floats) -> None:
-        self.centre, self.noise = centre, covariance
-
-    def _law(self, mean: Tensor, prior: Tensor) -> tuple[Tensor, Tensor]:
-        trust = pt.linalg.solve(prior + self.noise, prior).T
-        spread = pt.dot(trust, self.noise)
-        return mean + pt.dot(trust, self.centre - mean), pt.linalg.cholesky((spread + spread.T) / 2)
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        middle, root = self._law(*inputs[-2:])
-        return pt.linalg.solve_triangular(root, value - middle, lower=True).astype(value.dtype)
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        middle, root = self._law(*inputs[-2:])
-        return (middle + pt.dot(root, value)).astype(value.dtype)
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.log(pt.diagonal(self._law(*inputs[-2:])[1])).sum()

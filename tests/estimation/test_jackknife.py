@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pymc_msp as msp
+from pymc_msp.estimation.quiet import guarded_influence
 from validation import runs
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
@@ -50,10 +51,11 @@ def test_its_intervals_and_draws_follow_students_law(plain):
     fit = plain.with_correction("jackknife")
     row = fit.summary().loc["xi_Intercept"]
     # From tables, for 20 / 5 degrees of freedom.
-    assert (row["upper"] - row["estimate"]) / row["se"] == pytest.approx(2.776, abs=1e-3)
+    error = np.linalg.norm(guarded_influence(fit._estimate)[:, fit._estimate.split - 1])
+    assert (row["upper"] - row["estimate"]) / error == pytest.approx(2.776, abs=1e-3)
     ends = msp.interval(fit.normal_draws(40_000, 1).posterior["xi_Intercept"])
     assert [ends["lower"], ends["upper"]] == pytest.approx(
-        [row["lower"], row["upper"]], abs=0.1 * row["se"]
+        [row["lower"], row["upper"]], abs=0.1 * error
     )
 
 

@@ -7,6 +7,9 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import pymc_msp as msp
+from pymc_msp.errors import quietly
+from pymc_msp.estimation.resampling import refit_all
+from pymc_msp.estimation.support import warn_of_ruled_out
 from pymc_msp.fits.lookup import posterior_of
 from pymc_msp.models.margins import MarginModel
 from validation.weather import weather
@@ -38,7 +41,7 @@ def test_a_replicate_is_the_fit_to_the_resampled_blocks(demo_fit):
     blocks = demo_fit.blocks.isel(block=picked).assign_coords(block=np.arange(50))
     margins = msp.fit_margins(blocks, mu="(1 + soi | site)", threshold=msp.Level(level))
     wanted = msp.fit_dependence(margins, msp.GeometricGaussian(variance=9))
-    values = demo_fit._estimate.refit(np.bincount(picked, minlength=50)).values
+    values = refit_all(demo_fit._estimate, [np.bincount(picked, minlength=50)])[0].values
     gaps = (demo_fit._estimate.dataset(values) - wanted.params) / wanted.se
     assert abs(gaps).to_dataarray().max() < 0.01
 
@@ -52,6 +55,7 @@ def test_failed_replicates_are_counted(demo_blocks):
     assert draws["xi_Intercept"].min() > -1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
 def test_workers_do_not_change_the_result(demo_fit):
     def run(**options):
@@ -117,3 +121,16 @@ def test_draws_that_rule_out_a_maximum_are_named_and_marked():
 def test_absurd_sizes_are_refused(demo_fit, work):
     with pytest.raises(msp.InputError, match="the limit is"):
         work(demo_fit)
+
+
+@pytest.mark.filterwarnings("error::pymc_msp.MspWarning")
+def test_end_points_are_told_of_only_where_they_reach_an_interval(demo_blocks):
+    with quietly():
+        fit = msp.fit_margins(demo_blocks.isel(site=slice(2)), threshold=msp.Largest(1))
+    estimate = fit._estimate
+    short = np.where(np.arange(6) == 2, -0.9, estimate.beta)
+    few, many = (np.array([short] * n + [estimate.beta] * (100 - n)) for n in (2, 3))
+    assert warn_of_ruled_out(estimate, few, "").sum() == 2
+    assert warn_of_ruled_out(fit.with_tail("open")._estimate, many, "").sum() == 3
+    with pytest.warns(msp.MspWarning, match=r"3% of draws.*with_tail"):
+        warn_of_ruled_out(estimate, many, "")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pymc_msp as msp
+from pymc_msp.estimation.resampling import refit_all
 
 FAMILY = msp.BrownResnick()
 MIXED = {"mu": "soi + (1 | site)", "sigma": "(1 | site)", "xi": "1"}
@@ -30,7 +31,8 @@ def test_influence_is_the_derivative_of_the_estimate_in_a_blocks_weight(fits, na
     estimate = fits[name]._estimate
     for block in (0, 5, 17):
         nudge = 0.02 * (np.arange(50) == block)
-        slope = (estimate.refit(1 + nudge)[0] - estimate.refit(1 - nudge)[0]) / 0.04
+        up, down = refit_all(estimate, [1 + nudge, 1 - nudge])
+        slope = (up.values - down.values) / 0.04
         gap = (slope - estimate.natural_influence()[block]) / errors(fits[name])
         assert np.abs(gap).max() < 2e-3
 

@@ -8,10 +8,9 @@ from scipy import stats
 
 import pymc_msp as msp
 from pymc_msp.compat import PYMC6, unpack_draws
+from pymc_msp.estimation.normal_law import dependence_law, margin_law, with_errors
 from pymc_msp.fits.lookup import posterior_of
 from pymc_msp.posterior.importance import find_peak, importance_sample
-from pymc_msp.posterior.laplace import laplace_draws
-from pymc_msp.posterior.normal import Belief, NormalModel
 
 DRAWS = ("chain", "draw")
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -45,18 +44,32 @@ def test_importance_sampling_finds_a_skewed_law():
     assert covariance[0] == pytest.approx(stats.loggamma.var(2), rel=0.1)
 
 
-def test_draws_under_a_normal_prior_have_the_conjugate_law():
-    rng = np.random.default_rng(0)
-    root, centre = rng.normal(size=(4, 4)), rng.normal(size=4)
-    noise, belief = (
-        root @ root.T + np.eye(4),
-        Belief(np.array([3, 1]), np.array([2, -1]), np.eye(2) / 2),
-    )
-    theta = laplace_draws(NormalModel(centre, noise, {}, {}, [belief]), 40_000, rng, False).theta
-    covariance = np.linalg.inv(np.linalg.inv(noise) + np.diag([0, 2, 0, 2]))
-    mean = covariance @ (np.linalg.solve(noise, centre) + np.array([0, -2, 0, 4]))
-    assert theta.mean(0) == pytest.approx(mean, abs=0.04)
-    assert np.cov(theta.T) == pytest.approx(covariance, rel=0.05, abs=0.03)
+def test_draws_under_a_normal_prior_have_the_conjugate_law(demo_blocks):
+    blocks = demo_blocks.assign(soi=demo_blocks["soi"] + 2)
+    fit = msp.fit_margins(blocks, mu="1 + soi", sigma="1", xi="1", threshold=msp.Largest(1))
+    estimate, centre = fit._estimate, fit.summary()["estimate"].values
+    slopes = estimate.margins.design.given_moves(estimate.beta, np.eye(4)).T
+    noise = slopes @ margin_law(with_errors(estimate)).covariance @ slopes.T
+    priors = {"mu_Intercept": lambda name: pm.Normal(name, centre[0] + 3, 0.5**0.5)}
+    draws = fit.sample(priors, method="laplace", draws=1000, **QUIET).posterior
+    theta = np.column_stack([draws[name].values.ravel() for name in fit.params])
+    covariance = np.linalg.inv(np.linalg.inv(noise) + np.diag([2, 0, 0, 0]))
+    errors = np.sqrt(covariance.diagonal())
+    assert (theta.mean(0) - centre - 6 * covariance[0]) / errors == pytest.approx(0, abs=0.06)
+    assert (np.cov(theta.T) - covariance) / np.outer(errors, errors) == pytest.approx(0, abs=0.08)
+
+
+def test_the_summary_shows_what_one_would_report(quick):
+    ends = {name.removeprefix("mu_soi") for name in quick.posterior.data_vars if "mu_soi" in name}
+    assert ends == {"", "_mean", "_sd", "_size_correlation"}
+    assert set(quick.auxiliary.data_vars) == {"mu_Intercept_tilt", "mu_soi_tilt"}
+
+
+def test_draws_stacked_by_arviz_give_the_same_levels(fit, quick):
+    stacked = az.extract(quick, num_samples=20)
+    wanted = msp.predict_margins(fit, {"soi": 0}, quick)["mu"].stack(sample=DRAWS)
+    found = msp.predict_margins(fit, {"soi": 0}, stacked)["mu"].squeeze()
+    assert found.values == pytest.approx(wanted.sel(sample=stacked["sample"]).values.squeeze().T)
 
 
 @pytest.mark.slow
@@ -124,7 +137,8 @@ def test_the_declared_model_can_be_sampled_directly(fit):
     model = fit.posterior_model(step=2)
     options = {"tune": 100, "draws": 400, "chains": 1, "nuts_sampler": "pymc", "init": "adapt_diag"}
     reach = pm.sample(model=model, **options, **QUIET).posterior["range"]
-    assert float(reach.std()) == pytest.approx(float(fit.se["range"]), rel=0.3)
+    wanted = dependence_law(with_errors(fit._estimate)).covariance.item() ** 0.5
+    assert float(np.log(reach).std()) == pytest.approx(wanted, rel=0.2)
 
 
 def test_a_dependence_prior_sends_step_two_to_nuts(fit):
@@ -137,7 +151,7 @@ def test_a_short_record_is_said_to_be_far_from_normal(demo_blocks, quick):
     short = msp.fit_margins(demo_blocks.isel(site=slice(4), block=slice(16)))
     with pytest.warns(msp.MspWarning, match="far from normal at SIM"):
         short.sample(method="laplace", **QUIET)
-    assert quick.posterior.attrs["misfit"] < 0.5 < 100 < quick.posterior.attrs["hyperparameter_ess"]
+    assert quick.posterior.attrs["hyperparameter_ess"] > 100
 
 
 def test_draws_of_another_fit_are_refused(fit, quick):

@@ -5,7 +5,6 @@ import pymc as pm
 import pytest
 
 import pymc_msp as msp
-from pymc_msp.posterior.problem import Problem
 
 TINY = {"chains": 1, "tune": 10, "draws": 10, "progressbar": False, "random_seed": 0}
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
@@ -46,16 +45,6 @@ def test_initvals_take_the_names_of_the_draws(fit):
         assert posterior[name].values[0, 0] == pytest.approx(start[name], rel=1e-3)
 
 
-def test_a_prior_with_a_hyperparameter_counts_as_pooling(fit):
-    priors = [
-        lambda name: pm.Normal(name, pm.Normal("mean"), 1, dims="site"),
-        lambda name: pm.MvNormal(name, np.zeros(4), np.eye(4) + 1),
-        lambda name: pm.Normal(name, 0, 1, dims="site"),
-    ]
-    found = [Problem(fit.margins._estimate, {"mu_soi": p}, "curvature").pooled for p in priors]
-    assert found == [["mu_soi"], ["mu_soi"], []]
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -70,7 +59,9 @@ def test_a_prior_with_a_hyperparameter_counts_as_pooling(fit):
         ({"method": "advi"}, "Unknown method"),
         ({"var_names": ["range"]}, "posterior_model"),
         ({"nuts": {"target_accept": 0.8}, "target_accept": 0.9}, "target_accept is given twice"),
-        ({"nuts_sampler": "numpyro"}, "no JAX form"),
+        ({"nuts_sampler": "stan"}, "or 'numpyro'"),
+        ({"target_acept": 0.9}, "takes target_acept. Did you mean target_accept"),
+        ({"nuts": {"max_depth": 3}}, "takes max_depth"),
         ({"initvals": {"rnge": 1}}, "initvals names rnge"),
         ({"draws": 10**9}, "fewer draws"),
         ({"method": "laplace", "tune": 10}, "takes no tune"),

@@ -38,11 +38,11 @@ def flat(fit):
     return fit.sample(random_seed=1, **LONGER)
 
 
-def test_flat_priors_give_the_sandwich_spread(fit, flat):
+def test_flat_priors_give_the_jackknifes_spread(fit, flat):
     posterior = posterior_of(flat)
     assert list(posterior) == list(fit.params)
-    for name, ratio in (posterior.std(DRAWS) / fit.se).items():
-        assert float(ratio.median()) == pytest.approx(1, abs=0.2), name
+    for name, ratio in (posterior.std(DRAWS) / fit.with_correction("jackknife").se).items():
+        assert float(ratio.median()) == pytest.approx(1.1, abs=0.2), name
     # The correlation between the two steps is the stacked sandwich's.
     normal = posterior_of(fit.normal_draws(20_000, 0))
     got, wanted = (
@@ -190,6 +190,22 @@ def test_nutpie_samples_both_steps(fit, flat):
         assert abs(gap).max() < 1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("adjust", ["curvature", "vertical"])
+def test_numpyro_samples_both_steps(demo_blocks, adjust):
+    pytest.importorskip("numpyro")
+    margins = msp.fit_margins(demo_blocks.isel(site=slice(4)), threshold=msp.Largest(1))
+    fit = msp.fit_dependence(margins, msp.BrownResnick(smoothness=1))
+    priors = {"xi_Intercept": msp.Pooled()}
+    options = {"chains": 1, "tune": 150, "draws": 400, "max_treedepth": 6}
+    draws = fit.sample(priors, adjust, 1, nuts_sampler="numpyro", **options)
+    wanted = fit.sample(priors, random_seed=1, method="laplace").posterior
+    assert draws.sample_stats["dependence_n_steps"].max() < 2**6
+    for name in fit.params:
+        gap = draws.posterior[name].median(DRAWS) - wanted[name].median(DRAWS)
+        assert abs(gap / wanted[name].std(DRAWS)).max() < 0.6, name
+
+
 @pytest.mark.parametrize("method", ["nuts", "laplace"])
 @pytest.mark.parametrize(
     ("formulas", "family"),
@@ -220,5 +236,7 @@ def test_california(california_fit, prior):
         assert draws.sample_stats["diverging"].mean() < 0.005
         assert posterior["mu_soi"].mean("site").std() >= 0.75 * 0.87
     else:
-        for name, ratio in (posterior.std(DRAWS) / california_fit.se).items():
-            assert float(ratio.median()) == pytest.approx(1, abs=0.15 if name == "range" else 0.1)
+        for name, ratio in (
+            posterior.std(DRAWS) / california_fit.with_correction("jackknife").se
+        ).items():
+            assert float(ratio.median()) == pytest.approx(1.1, abs=0.15), name

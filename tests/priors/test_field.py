@@ -1,6 +1,7 @@
 """The one definition of `Pooled` and `Spatial`, against simulation and the textbook."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
@@ -13,13 +14,13 @@ from pymc_msp.priors.field import Evidence, SiteField
 SITES = 12
 
 
-def built(prior):
+def built(prior, name="a"):
     rng = np.random.default_rng(0)
     x, y, height = rng.uniform(0, 100, (3, SITES))
     sites = xr.Dataset(coords={"x": ("site", x), "y": ("site", y), "height": ("site", height)})
     size = rng.lognormal(0, 0.3, SITES)
-    data = Evidence(rng.normal(5, 3, SITES), np.outer(size, size) * (1 + np.eye(SITES)), size)
-    return SiteField.build("a", prior, data, sites, None), data
+    data = Evidence(rng.normal(5, 3, SITES), 2 * size**2, size)
+    return SiteField.build(name, prior, data, sites, None), data
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,8 @@ def built(prior):
         (hyperpriors.HalfNormal(3), stats.halfnorm(scale=3)),
         (hyperpriors.LogNormal(40), stats.lognorm(1, scale=40)),
         (hyperpriors.Share(), stats.beta(1, 2)),
-        (hyperpriors.Angle(np.pi / 2), stats.uniform(-np.pi / 2, np.pi)),
+        (hyperpriors.Correlation(), stats.uniform(-1, 2)),
+        (hyperpriors.Weibull(3, 2), stats.weibull_min(3, scale=2)),
     ],
 )
 def test_a_default_hyperpriors_three_forms_agree(law, reference):
@@ -44,29 +46,59 @@ def test_a_default_hyperpriors_three_forms_agree(law, reference):
 
 @pytest.mark.parametrize("prior", [msp.Pooled("1 + height"), msp.Spatial("1 + height")], ids=repr)
 def test_the_declared_prior_is_the_samplers_and_sd_is_the_whole_sd(prior):
-    field, data = built(prior)
-    hyper = {"sd": 2.0, "angle": 0.7, "range": 30.0, "nugget": 0.2}
+    field, _ = built(prior)
+    hyper = {"sd": 2.0, "size_correlation": 0.7, "range": 30.0, "nugget": 0.2}
     with pm.Model(coords={"site": range(SITES)}) as model:
-        field.declare(data)
+        pm.MvNormal("a", *field.declare())
     model = pm.do(model, {f"a_{key}": hyper[key] for key in field.free})
     theta = pm.draw(model["a"], 4000, random_seed=0, mode="FAST_COMPILE")
     off = np.eye(SITES) - field.columns @ np.linalg.pinv(field.columns)
     assert ((theta @ off) ** 2).sum(1).mean() / (SITES - 2) == pytest.approx(4, rel=0.05)
-    mean, covariance = field.law(hyper)
+    mean, covariance = field.law({key: np.array(value) for key, value in hyper.items()})
     white = np.linalg.solve(np.linalg.cholesky(covariance), (theta - mean).T)
     assert white.mean(1) == pytest.approx(0, abs=0.06)
     assert np.cov(white) == pytest.approx(np.eye(SITES), abs=0.08)
 
 
 def test_given_the_sites_the_mean_and_slope_are_least_squares_with_its_error():
-    field, data = built(msp.Pooled("1 + height"))
-    hyper = {"sd": np.full(20_000, 2.0), "angle": np.full(20_000, 1.2)}
+    field, data = built(msp.Pooled("1 + height"), "a_Intercept")
+    hyper = {"sd": np.full(20_000, 2.0), "size_correlation": np.full(20_000, 0.9)}
     found = field.reported(np.tile(data.centre, (20_000, 1)), hyper, np.random.default_rng(0))
     line, unscaled = np.polyfit(field.columns[:, 1], data.centre, 1, cov="unscaled")
     for name, value, variance in zip(
-        ("a_mean_height", "a_mean"), line, unscaled.diagonal(), strict=True
+        ("a_Intercept_mean_height", "a_Intercept_mean"), line, unscaled.diagonal(), strict=True
     ):
         error = 2 * np.sqrt(variance)
         assert found[name].mean() == pytest.approx(value, abs=0.03 * error)
         assert found[name].std() == pytest.approx(error, rel=0.03)
-    assert found["a_tilt"] @ field.columns == pytest.approx(0, abs=1e-8)
+    assert field.pattern @ field.columns == pytest.approx(0, abs=1e-8)
+
+
+def test_a_slope_that_grows_with_the_sites_size_keeps_its_regional_mean():
+    """Fails without the size correlation, or with a half-normal prior on the SD."""
+    rng, size = np.random.default_rng(0), np.geomspace(1, 100, 20)
+    x = rng.normal(size=50)
+    storms = rng.gumbel(size=(50, 1))
+    # The regional slope is left one and a half standard errors from zero.
+    storms -= np.polyfit(x, storms[:, 0], 1)[0] * x[:, None]
+    values = size * (5 + 0.3 * x[:, None] + storms + 0.3 * rng.normal(size=(50, 20)))
+    table = pd.DataFrame(values, 1950 + np.arange(50)).add_prefix("s")
+    blocks = msp.blocks_from_maxima(table, covariates={"t": pd.Series(x, table.index)})
+    fit = msp.fit_margins(blocks, mu="(1 + t | site)", xi=0.0)
+    flat, tied, untied = (
+        fit.sample(priors, method="laplace", random_seed=1).posterior["mu_t"].mean("site")
+        for priors in ({}, {"mu_t": msp.Pooled()}, {"mu_t": msp.Pooled(size_correlation=0)})
+    )
+    assert abs(tied.mean() - flat.mean()) < 0.4 * flat.std() < abs(untied.mean() - flat.mean())
+    assert tied.std() > 0.8 * flat.std() > 3 * untied.std()
+
+
+def test_the_prior_on_the_mean_can_be_replaced():
+    field, _ = built(msp.Pooled("1 + height", mean_sd=0.5))
+    assert field.width == pytest.approx([0.5, 0.5 / field.columns[:, 1].std()])
+
+
+@pytest.mark.parametrize("given", [{"size_correlation": 1}, {"mean_sd": 0}, {"distance": "km"}])
+def test_bad_settings_are_named(given):
+    with pytest.raises(msp.InputError, match=next(iter(given))):
+        msp.Spatial(**given)
