@@ -113,8 +113,8 @@ def scan_thresholds(
     se, place = value.copy(), np.zeros(value.shape, int)
     for k, fit in good.items():
         at, index = sites.get_indexer(fit.blocks["site"].values), fit.margin_model.design.index.T
-        value[k][:, at], place[k][:, at] = fit.theta[index], index
-        se[k][:, at] = np.linalg.norm(fit.influence, axis=0)[index]
+        value[k][:, at], place[k][:, at] = fit.natural(fit.theta)[index], index
+        se[k][:, at] = fit.errors()[index]
     always = np.isfinite(se[list(good)]).all((0, 1))
     if len(good) < len(fits):
         warn(f"There is no fit at the quantiles {listing(np.delete(quantiles, list(good)))}.")
@@ -128,7 +128,7 @@ def scan_thresholds(
     influence = np.zeros((*value.shape[:2], blocks.sizes["block"]))
     for k, fit in good.items():
         rows = blocks.get_index("block").get_indexer(fit.blocks["block"].values)
-        influence[k][:, rows] = fit.influence[:, place[k][:, always]].mean(-1).T
+        influence[k][:, rows] = fit.natural_influence()[:, place[k][:, always]].mean(-1).T
     mean, dims = value[..., always].mean(-1), ("quantile", "parameter", "site")
     table = _by_quantile(blocks, quantiles)[["threshold", "exceedances"]].assign(
         estimate=(dims, value),
