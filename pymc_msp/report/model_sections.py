@@ -75,7 +75,7 @@ def _effect(study: Study, name: str) -> Finding:
     """A covariate's effect, with an interval for its mean that allows for shared weather."""
     estimate = study.estimate
     at = np.atleast_1d(estimate.positions()[name])
-    values, influence = estimate.theta[at], estimate.influence[:, at]
+    values, influence = estimate.natural(estimate.theta)[at], estimate.natural_influence()[:, at]
     mean, reach = values.mean(), estimate.reach() * np.linalg.norm(influence.mean(1))
     low, high = mean - reach, mean + reach
     if study.judged is not None:

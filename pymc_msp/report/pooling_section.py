@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ..errors import InputError
 from ..plots.canvas import INK, with_units
 from ..plots.maps import colours_for, map_places, site_map
-from ..posterior.diagnostics import LEAST_ESS, LEAST_HYPERPARAMETER_ESS, WORST_MISFIT, WORST_RHAT
+from ..posterior.diagnostics import LEAST_ESS, LEAST_HYPERPARAMETER_ESS, WORST_RHAT
 from ..risk.intervals import interval
 from ..risk.levels import return_level
 from .content import Finding, Item, Section, Table, headed, with_interval
@@ -27,7 +27,7 @@ _EVENED_OVER = 1.5  # cells
 
 def _hyperparameters(study: Study) -> pd.DataFrame:
     draws = study.draws
-    ends = ("_mean", "_sd", "_range", "_nugget")
+    ends = ("_mean", "_sd", "_size_correlation", "_range", "_nugget")
     starts = tuple(term + end for term in study.priors for end in ends)
     names = [n for n in map(str, draws) if n.startswith(starts) and draws[n].ndim == 2]
     values = [np.quantile(draws[name], [0.5, 0.025, 0.975]) for name in names]
@@ -48,13 +48,9 @@ def _of_chains(study: Study) -> Finding:
 
 
 def _of_approximation(study: Study) -> Finding:
-    size, misfit = study.draws.attrs["hyperparameter_ess"], study.draws.attrs.get("misfit", np.nan)
-    checked = "was not measured" if np.isnan(misfit) else f"is {misfit:.2f} at the worst site"
-    text = (
-        f"Sampled by a normal approximation. Its misfit {checked} (up to {WORST_MISFIT} is good), "
-        f"and the hyperparameters rest on {size:,.0f} effective draws."
-    )
-    good = misfit <= WORST_MISFIT and size >= LEAST_HYPERPARAMETER_ESS
+    size = study.draws.attrs["hyperparameter_ess"]
+    text = f"Sampled by a normal approximation, with {size:,.0f} effective hyperparameter draws."
+    good = size >= LEAST_HYPERPARAMETER_ESS
     return Finding.of_check(not good, text, "Compare with method='nuts'.")
 
 
