@@ -114,6 +114,8 @@ def _evaluate(text: str, whole: bool = False) -> Unit | None:
     if not re.fullmatch(r"(?:[\w /*.()°]|(?<=[^\W\d]|\))-(?=\d)){1,60}", text) or "**" in text:
         return None
     text = re.sub(r"(?<=[^\W\d]|\))(-?\d)(?!\d)", r"**(\1)", text)
+    # Versions of pint differ in how tightly a product without a sign binds.
+    text = re.sub(r"(?<=[\w)]) (?=[\w(])|(?<=[\w)])(?=\()", "*", text)
     registry = _registry(whole)
     try:
         found = registry.Quantity(registry.parse_expression(text))
