@@ -151,6 +151,21 @@ class DurationFit:
         """
         return DurationFit({d: fit.with_correction(correction) for d, fit in self.fits.items()})
 
+    def with_tail(self, tail: str = "open") -> "DurationFit":
+        """`Fit.with_tail` for every duration.
+
+        Parameters
+        ----------
+        tail : {"open", "gev"}
+            As for `Fit.with_tail`.
+
+        Returns
+        -------
+        DurationFit
+            The same estimates, whose curves follow that tail.
+        """
+        return DurationFit({d: fit.with_tail(tail) for d, fit in self.fits.items()})
+
     def normal_draws(self, n: int = 4000, random_seed: Seed = None) -> dict[Duration, Draws]:
         """Joint draws from the normal limit. A block moves all durations at once, as it did.
 
