@@ -2,10 +2,10 @@
 
 from .clusters import decluster, extremal_index
 from .groups import group_maxima
-from .homogeneity import homogeneity
 from .joint import joint_exceedances
 from .margins import exceedance_counts, ks_test
 from .pairs import extremal_coefficients
+from .regions import homogeneity
 from .regression import regression_threshold
 from .single_sites import sites
 from .storms import events

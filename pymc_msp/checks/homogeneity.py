@@ -1,1 +1,0 @@
-from .regions import homogeneity as homogeneity
