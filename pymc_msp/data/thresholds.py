@@ -135,7 +135,7 @@ class Peaks:
         A run ends after this many days without an exceedance, or with its block.
     local : bool
         Keep every day over the threshold that has no higher one within `run` days. A long spell
-        can then hold several peaks, so that lowering the threshold does not merge events.
+        can then hold several peaks, and the lesser events that high days hide are allowed for.
 
     Examples
     --------

@@ -20,7 +20,7 @@ class Rung(NamedTuple):
     whole: bool
 
 
-# Peaks a block, at each site. More of them merge often enough to lower ξ, which is the unsafe side.
+# Peaks a block, at each site. Six begin to lower the ξ of heat, which is the unsafe side.
 _RATES = 4, 3
 _APART = 2
 _ALL_DAYS = 0.98
