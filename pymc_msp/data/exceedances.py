@@ -9,7 +9,7 @@ import xarray as xr
 from ..arrays import Flags, Floats, Integers, Value
 from ..errors import InputError, listing
 from .history import bounds_of
-from .peaks import local_peaks
+from .peaks import peak_counts
 from .tails import of_minima, sign_of
 from .thresholds import Largest, Level, Peaks, Quantile, Threshold, underlying
 from .zeros import zero_counts
@@ -278,25 +278,31 @@ def _selected(
                 level = _nearer_edge(level, daily, step[..., None], (1 - rule.q) * observed.sum(0))
         chosen = daily > level
     if isinstance(threshold, Peaks) and threshold.local:
-        chosen &= local_peaks(daily, threshold.run)
+        chosen = peak_counts(daily, level, threshold.run)
     elif isinstance(threshold, Peaks):
         chosen[Runs.of(chosen, threshold.run).lesser(daily)] = False
     if by_day or level.shape[2] > 1:
         data = _by_day(daily, level, chosen, exposure)
     else:
         r = int(rule.r) if isinstance(rule, Largest) else 0
-        data = Exceedances(level[..., 0], exposure, chosen.sum(2), daily[chosen].astype(float), r)
+        data = Exceedances(level[..., 0], exposure, chosen.sum(2), _kept(daily, chosen), r)
     coarse = np.where(step > _COARSE * data.mean_excess(), step, 0.0)
     return replace(data, step=np.repeat(coarse, data.days, axis=0)) if coarse.any() else data
 
 
-def _by_day(daily: Floats, level: Floats, chosen: Flags, exposure: Floats) -> Exceedances:
+def _kept(daily: Floats, chosen: np.ndarray) -> Floats:
+    """Each chosen day, as many times as it counts."""
+    some = chosen.astype(bool, copy=False)
+    return np.repeat(daily[some], chosen[some]).astype(float)
+
+
+def _by_day(daily: Floats, level: Floats, chosen: np.ndarray, exposure: Floats) -> Exceedances:
     def rows(cube: np.ndarray) -> np.ndarray:
         return np.broadcast_to(cube, daily.shape).transpose(0, 2, 1).reshape(-1, daily.shape[1])
 
     seen = np.isfinite(daily) & (exposure > 0)[..., None]
     share = seen * (exposure / np.maximum(seen.sum(2), 1))[..., None]
-    values = rows(daily)[rows(chosen)].astype(float)
+    values = _kept(rows(daily), rows(chosen))
     level = rows(np.where(seen, level, np.nan))
     return Exceedances(level, rows(share), rows(chosen).astype(int), values, days=daily.shape[2])
 
