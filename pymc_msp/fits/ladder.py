@@ -18,12 +18,12 @@ from .rungs import Rung, rungs
 #: How far the mean shape may be from that of the maxima alone. Declustering lowers it, which the
 #: mean probability hardly shows, and which is the unsafe side.
 SHAPE_TOLERANCE = 0.05
-#: For a rule that keeps every event, in standard errors. A tighter bound would refuse the daily
-#: records just when the maxima's own shape is furthest out, and so lose most of their gain.
+#: For a shared shape and a rule that keeps every event, in standard errors. A tighter bound would
+#: refuse the daily records just when the maxima's own shape is furthest out, and lose their gain.
 SHAPE_BY_CHANCE = 3.0
 #: How much too often the 50-year level may be passed, unless the maxima alone do no better.
 TAIL_TOLERANCE = 1.3
-#: The same for a rule that keeps every event: one storm can add this much by chance.
+#: The same, for a rule that keeps every event: one storm can add this much by chance.
 TAIL_BY_CHANCE = 2.0
 #: The maxima show a trend past this many standard errors. A rule must then match it to this share.
 CLEAR_TREND, TREND_TOLERANCE = 2.0, 0.1
@@ -50,6 +50,11 @@ class _Trial:
         return [like.copy(data=part) for part in parts]
 
     @cached_property
+    def shape(self) -> float:
+        """ξ, as a mean over sites."""
+        return float(self.gev[2].mean("block").mean())
+
+    @cached_property
     def drift(self) -> xr.DataArray:
         """μ, less its mean at each site."""
         return self.gev[0] - self.gev[0].mean("block")
@@ -63,7 +68,7 @@ class _Trial:
             "per_block": estimate.margins.data.count.sum() / np.isfinite(estimate.maxima).sum(),
             "gap": self.agreement.gap,
             **{f"passed_{period}": self.agreement.passed(period) for period in (2, 10, 50)},
-            "xi": float(self.gev[2].mean()),
+            "xi": self.shape,
             "converged": estimate.converged,
         }
 
@@ -109,10 +114,11 @@ def _agrees(trial: _Trial, alone: _Trial | None, trend: float) -> bool:
         return True
     shape, tail = SHAPE_TOLERANCE, TAIL_TOLERANCE
     if trial.rung.whole:
-        by_chance = SHAPE_BY_CHANCE * _shape_error(trial.estimate, alone.estimate)
-        shape, tail = np.fmax(shape, by_chance), TAIL_BY_CHANCE
+        tail, design = TAIL_BY_CHANCE, trial.estimate.margins.design
+        if SHAPE not in design.targets[: design.per_site]:
+            shape = np.fmax(shape, SHAPE_BY_CHANCE * _shape_error(trial.estimate, alone.estimate))
     return bool(
-        abs(trial.gev[2].mean() - alone.gev[2].mean()) <= shape
+        abs(trial.shape - alone.shape) <= shape
         and trial.agreement.passed(50) <= max(alone.agreement.passed(50), tail)
         and (not trend or abs(_trend(trial, alone) / trend - 1) <= TREND_TOLERANCE)
     )

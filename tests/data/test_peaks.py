@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pymc_msp.data.peaks import level_for_rate, local_peaks
+from pymc_msp.data.peaks import level_for_rate, local_peaks, peak_counts
 
 
 @given(st.lists(st.sampled_from([0.0, 1.0, 2.0, 3.0, np.nan]), min_size=1), st.integers(0, 5))
@@ -28,3 +28,13 @@ def test_dry_days_never_pass_it():
     daily = np.zeros((5, 1, 60))
     daily[:, 0, 30] = 7
     assert (daily > level_for_rate(daily, 4, 2)[..., None]).sum() == 5
+
+
+def test_hidden_events_are_restored_at_every_height():
+    """Each of these days is an event, so the true counts are known."""
+    daily = np.random.default_rng(1).exponential(size=(400, 1, 120))
+    counts = peak_counts(daily, np.full((400, 1, 1), 2.0), 2)
+    for height in (2.0, 3.0, 5.0):
+        assert counts[daily > height].sum() == pytest.approx((daily > height).sum(), rel=0.03)
+    assert (counts > 0).sum() < 0.8 * (daily > 2).sum() and not counts[daily <= 2].any()
+    assert peak_counts(daily, np.full((400, 1, 1), 0.0), 2).max() == 3
