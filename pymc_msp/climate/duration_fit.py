@@ -18,7 +18,7 @@ from ..data.tails import of_minima, sign_of
 from ..data.windows import DAY, HOUR, Duration, in_words, seconds_of
 from ..errors import ConvergenceError, InputError, listing, warn
 from ..estimation.estimate import Estimate
-from ..estimation.resampling import as_draws, block_noise, refit_all
+from ..estimation.resampling import as_draws, block_noise, influence_for_draws, refit_all
 from ..fits import storage
 from ..fits.fit import Fit, state_of
 from ..fits.lookup import named_indices
@@ -186,7 +186,7 @@ class DurationFit:
         noise = block_noise(n, blocks, min(e.freedom for _, e, _ in parts), random_seed)
         return {
             duration: as_draws(
-                e, e.natural(e.reported + noise[:, rows] @ e.influence), method="normal"
+                e, e.natural(e.reported + noise[:, rows] @ influence_for_draws(e)), method="normal"
             )
             for duration, e, rows in parts
         }

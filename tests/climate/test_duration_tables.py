@@ -147,3 +147,9 @@ def test_the_wupper_table(shared):
     for k, one in enumerate(fit.fits.values()):
         maxima = one.blocks["maxima"].sel(site=depth["site"])
         assert (maxima > depth[:, k]).sum() / maxima.count() == pytest.approx(0.5, abs=0.05)
+
+
+def test_jackknife_draws_are_those_of_each_fit_alone(fit):
+    corrected = msp.DurationFit({"1h": fit.fits["1h"]}).with_correction("jackknife")
+    joint, own = corrected.normal_draws(20, 1)["1h"], corrected.fits["1h"].normal_draws(20, 1)
+    np.testing.assert_allclose(joint.posterior["xi_Intercept"], own.posterior["xi_Intercept"])
