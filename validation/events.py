@@ -303,7 +303,7 @@ def network(kind: str, seed: int) -> tuple[np.ndarray, msp.EventFit]:
 
 def estimates(kind: str, seed: int) -> Rows:
     values, fit = network(kind, seed)
-    draws = fit.bootstrap(120, seed, progressbar=False)
+    draws = fit.bootstrap(100, seed, progressbar=False)
     options = {"progressbar": False, "random_seed": seed}
     ends = msp.interval(
         msp.areal_level(fit, PERIOD, draws=draws, simulations=1500, **options)["level"]

@@ -108,7 +108,7 @@ class EventPlaces(Places):
             parameter_values(fit, self.state.network.own_draws(variable, draws))
 
     def maxima(self) -> xr.DataArray:
-        def lookup(fit: Fit, at: Scenario, draws: None, sites: list[str]) -> xr.Dataset:
+        def lookup(fit: Fit, at: Scenario, draws: Draws | None, sites: list[str]) -> xr.Dataset:
             return with_zeros(fit.blocks)["maxima"].sel(site=sites).to_dataset(name="mu")
 
         return self.signed(self.state.network.gathered(lookup, self.names, None, None)["mu"])

@@ -31,7 +31,7 @@ def test_the_verdict_follows_the_band(check):
 
 def test_storms_that_no_such_model_gives_are_rejected(weather):
     """Sites go together up to their 3-year levels, and rarer rain is local."""
-    scores, rng = weather.scores(100, reach=5000), np.random.default_rng(1)
+    scores, rng = weather.scores(200, reach=5000), np.random.default_rng(1)
     for site in range(6):
         own = scores[..., site].reshape(-1)
         rare = np.flatnonzero(own > 2.75)
