@@ -178,7 +178,7 @@ class _Conditions:
 def gev_of_coefficients(
     estimate: Estimate, at: Scenario | None, site: int | str
 ) -> Callable[[Floats], tuple[Floats, ...]]:
-    """μ, σ and ξ at one station, by position or name, as a function of its local coefficients.
+    """μ, σ and ξ at one station, by position or name, as a function of its inner coefficients.
 
     The function takes (..., coefficient), and gives arrays over (..., scenario dims).
     """
@@ -188,7 +188,8 @@ def gev_of_coefficients(
     conditions = _Conditions.of(estimate, at, where, gauged=True)
 
     def gev(local: Floats) -> tuple[Floats, ...]:
-        found = conditions.gev(local.reshape(-1, 1, local.shape[-1]))
+        given = estimate.margin_model.design.centring.given(local)
+        found = conditions.gev(given.reshape(-1, 1, local.shape[-1]))
         return tuple(found.reshape(3, *local.shape[:-1], *found.shape[2:-1]))
 
     return gev
