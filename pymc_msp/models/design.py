@@ -27,7 +27,6 @@ from .parametrisation import LOCATION, SCALE, SCALING, Parametrisation
 
 #: Where a parameter stands in a flat vector: an index, or an array with one for each site.
 Position = Value
-_CENTRED = False
 
 
 @dataclass(frozen=True)
@@ -149,7 +148,7 @@ class Design:
             )
         check_size(valid.size, len(found), advice="Use simpler formulas, or fewer sites.")
         stacked, given = np.zeros((*valid.shape, len(found))), np.column_stack([*found.values()])
-        if centring is None and variables and _CENTRED:
+        if centring is None and variables:
             centring = find_centring(given[(gauged & valid)[valid]], described, link)
         centring = centring or Centring.none(len(found))
         stacked[valid] = centring.columns(given, targets)

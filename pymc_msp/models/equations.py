@@ -48,7 +48,7 @@ class Formulas:
         if isinstance(scaling, str) and _SITE_INTERCEPT.fullmatch(scaling.strip()):
             # The index flood is μ's site intercept, under another name.
             mu = None if _SITE_INTERCEPT.fullmatch(str(mu).strip()) else mu
-        regional = mu is None and isinstance(scaling, str) and _SITE_INTERCEPT.search(scaling)
+        regional = "|" not in str(mu) and _SITE_INTERCEPT.search(str(scaling))
         default = "1" if regional else _BY_SITE
         mu, sigma, shape = (default if f is None else f for f in (mu, sigma, _shape_as_text(xi)))
         given = cls(mu, sigma, shape, sigma_link, scaling, mu_link)
