@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import pymc_msp as msp
+from pymc_msp.fits.fit import state_of
 from pymc_msp.fits.lookup import posterior_of
 
 SAVED = Path(__file__).parent / "saved"
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
 
 @pytest.fixture(scope="module")
 def blocks(demo_blocks):
-    blocks = demo_blocks.isel(site=[0, 1, 4, 5]).assign_coords(
+    blocks = demo_blocks.isel(site=[0, 1, 4, 5], block=slice(30)).assign_coords(
         site=["007", "Île-Nord", "a/b", "NA"]
     )
     note = np.array(["x", None, "", "é"], object)
@@ -50,7 +51,9 @@ MAKERS = {
 }
 
 
-@pytest.mark.parametrize("kind", MAKERS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(kind, marks=[pytest.mark.slow] * (kind == "smooth")) for kind in MAKERS]
+)
 def test_a_loaded_fit_is_the_original(blocks, tmp_path, kind):
     fit = MAKERS[kind](blocks)
     fit.save(tmp_path / "fit.nc")
@@ -80,6 +83,38 @@ def test_every_released_format_opens(version):
     assert fit.with_correction("none" if version == 1 else "jackknife").summary()[
         "se"
     ].to_dict() == pytest.approx(wanted["se"], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "at"), [("2-year", {"block": 2020, "soi": 1}), ("3", {"block": 2020})]
+)
+def test_a_trend_in_the_year_keeps_its_answers(name, at):
+    fit = msp.load(SAVED / f"format-{name}.nc")
+    wanted = json.loads((SAVED / f"format-{name}.json").read_text())
+    for column in ("estimate", "se"):
+        assert fit.summary()[column].to_dict() == pytest.approx(wanted[column])
+    assert msp.return_level(fit, 50, at).values == pytest.approx(wanted["levels"])
+
+
+def test_an_earlier_fit_scaled_by_the_year_is_centred_on_opening():
+    old, at = msp.load(SAVED / "format-2-year.nc"), {"block": 2020, "soi": 1}
+    new = msp.fit_margins(old.blocks, "(1 + soi | site)", xi="1", scaling="block")
+    ends = (msp.interval(msp.return_level(f, 50, at, f.normal_draws(200, 1))) for f in (old, new))
+    xr.testing.assert_allclose(*ends, rtol=0.01)
+
+
+def test_format_3_holds_what_rivers_need():
+    fit = msp.load(SAVED / "format-3.nc")
+    assert fit.tail == "open" and "mu_link" in fit.choices
+    assert fit.threshold == msp.Peaks(0.9, 2, local=True)
+    assert fit.blocks["history_upper"].count() == 12
+    assert fit.params["zero_chance"].values.tolist() == [1 / 8, 0, 0, 0]
+    assert "along the river" in repr(fit)
+    # The stored data and specification still give the stored optimum.
+    estimate = state_of(fit)
+    np.testing.assert_allclose(
+        estimate.refit(exact=True).values[: estimate.split], estimate.beta, atol=1e-6
+    )
 
 
 def test_damaged_and_foreign_files_get_a_clear_error(tmp_path):
