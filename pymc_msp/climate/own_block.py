@@ -63,7 +63,7 @@ def _trigger_level(fit: Fit, maxima: Floats, event: int, trigger: float | None) 
 def _conditional_loglik(
     fit: Fit, block: Hashable, trigger: float | None
 ) -> Callable[[Floats], Floats]:
-    """Of the one site's maxima, as a function of rows of its coefficients."""
+    """Of the one site's maxima, as a function of rows of its inner coefficients."""
     estimate, blocks = state_of(fit), fit.blocks
     maxima, event = blocks["maxima"].values[:, 0], blocks["block"].values.tolist().index(block)
     level, seen = _trigger_level(fit, maxima, event, trigger), np.flatnonzero(np.isfinite(maxima))
@@ -117,7 +117,7 @@ def _triggered_draws(
 ) -> xr.Dataset:
     """`n` draws from the estimator's normal limit; for None, the estimate as the only draw."""
     estimate = state_of(fit)
-    asked, names = estimate.specification, estimate.margin_model.design.names
+    asked, design = estimate.specification, estimate.margin_model.design
     if fit.blocks.sizes["site"] > 1:
         raise InputError(
             "A trigger is one series passing a level, so own_block='trigger' takes a fit of one "
@@ -127,13 +127,14 @@ def _triggered_draws(
         raise InputError("own_block='trigger' takes no zeros, history or smooths. Use 'include'.")
     estimate.require_converged(errors=True)
     loglik, params = _conditional_loglik(fit, block, trigger), fit.params
-    centre = np.array([params[name].item() for name in names])
-    labels = [f"{n}[{params['site'].item()}]" if params[n].ndim else n for n in names]
-    best, root = _peak(loglik, centre, np.linalg.cholesky(fit.cov.loc[labels, labels].to_numpy()))
-    chosen = best[None] if n is None else best + rng.standard_normal((n, len(best))) @ root.T
+    local = design.index[0]
+    influence = estimate.influence[:, local]
+    best, root = _peak(loglik, estimate.beta[local], np.linalg.cholesky(influence.T @ influence))
+    inner = best[None] if n is None else best + rng.standard_normal((n, len(best))) @ root.T
+    chosen = design.centring.given(inner)
     draws = {
         name: (("chain", "draw", *params[name].dims), column.reshape(1, -1, *params[name].shape))
-        for name, column in zip(names, chosen.T, strict=True)
+        for name, column in zip(design.names, chosen.T, strict=True)
     }
     return xr.Dataset(
         draws, {"chain": [0], "draw": np.arange(len(chosen)), "site": params["site"].values}

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_msp as msp
+from pymc_msp.errors import quietly
 
 pytestmark = pytest.mark.filterwarnings("error::pymc_msp.MspWarning")
 NOW, THEN, PAIR = {"gmst": 1.2}, {"gmst": 0.0}, ["a", "b"]
@@ -80,3 +81,12 @@ def test_the_tail_stays_with_the_fit(fit, heat_fit, tmp_path):
     )
     with pytest.raises(msp.InputError, match="'open' or 'gev'"):
         fit.with_tail("lower")
+
+
+def test_curves_over_durations(heat):
+    with quietly():
+        fit = msp.fit_durations(heat, [1], "JJA", aggregate="mean", threshold=0.97).with_tail(
+            "open"
+        )
+    level = fit.return_level(100, sites="a")["intensity"].item()
+    assert level == pytest.approx(gumbel_tail(fit.fits[1], None).isf(0.01))
