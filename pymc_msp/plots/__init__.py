@@ -1,5 +1,6 @@
 """Plots of fits, checks and risk. Each takes `ax=` and returns it."""
 
+from .bars import synthesis
 from .checks import exceedance_counts, extremal_coefficients, group_maxima, ks_test
 from .climate import attribution, design_curve, duration_curves
 from .grids import grid_map
@@ -10,7 +11,6 @@ from .maps import coefficient_map, return_level_map, site_map, z_score_map
 from .risk import return_level_contours, return_level_curve, sites_exceeding
 from .search import search_ranking
 from .storms import areal_reduction, events, largest_events
-from .synthesis import synthesis
 from .thresholds import exceedances, extremal_index, mean_excess, stability, threshold_choice
 
 __all__ = [

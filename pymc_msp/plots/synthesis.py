@@ -1,3 +1,0 @@
-"""Moved to `bars`."""
-
-from .bars import synthesis as synthesis
