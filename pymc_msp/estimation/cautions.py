@@ -11,6 +11,7 @@ from ..data.tails import of_minima
 from ..data.thresholds import Peaks
 from ..data.zeros import with_zeros
 from ..errors import listing
+from ..likelihoods import marginal
 from ..models.dependence import DependenceModel
 from ..models.design import Design
 from ..solvers.mixtures import best_dependence
@@ -26,6 +27,7 @@ Spatial = TypeVar("Spatial", bound=Estimate)
 _SIGNIFICANT = 2.5
 # One block's share of a covariate's variation: past the first the error is doubtful, then void.
 _LEANS_ON, _RESTS_ON = 0.45, 0.85
+_SITES_DISAGREE = "Some sites disagree with the fit. "
 _TWINS_WITHIN, _FEWEST_SHARED = 0.05, 6
 
 
@@ -52,9 +54,22 @@ def _disagreement(estimate: MarginalEstimate) -> list[str]:
 
 
 def _single_sites(estimate: MarginalEstimate) -> list[str]:
-    misfit = site_misfit(estimate.log_frechet(keep_outside=True))
-    words = misfit_in_words(misfit, estimate.blocks["site"].values)
-    return [f"Some sites disagree with the fit. {words}"] if words else []
+    model, opened = estimate.margins, estimate.asked.open_from
+    if opened and model.design.days == 1:
+        mu, sigma, xi = model.gev(estimate.beta)
+        x = marginal.Marginal(mu, sigma, xi, opened).log_frechet(estimate.maxima)
+    else:
+        x = estimate.log_frechet(keep_outside=True)
+    words = misfit_in_words(site_misfit(x), estimate.blocks["site"].values)
+    return [_SITES_DISAGREE + words] if words else []
+
+
+def with_site_note(estimate: Estimate) -> Estimate:
+    """Step 1 with any note on single sites judged again, under the tail that it has now."""
+    others = [note for note in estimate.notes if not note.startswith(_SITES_DISAGREE)]
+    if len(others) == len(estimate.notes) or estimate.marginal is None:
+        return estimate
+    return replace(estimate, notes=(*others, *_single_sites(estimate.marginal)))
 
 
 def _variation(design: Design, seen: Flags) -> Floats:

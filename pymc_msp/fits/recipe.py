@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +12,8 @@ from ..data.rounding import Resolution
 from ..data.tails import of_minima, sign_of
 from ..data.thresholds import Threshold
 from ..data.zeros import never_negative
-from ..errors import InputError, listing, quietly, warn
+from ..errors import InputError, MspWarning, listing, quietly, warn
+from ..estimation.cautions import with_site_note
 from ..families import BrownResnick, Family, Inverted, MaxMixture
 from ..models.inputs import checked_blocks
 from ..spatial.metrics import Distance, metric_for
@@ -107,7 +109,7 @@ def recommended_margins(
             if floored
             else "an open tail, so that no value is impossible"
         )
-    return fit.with_tail(tail), choices
+    return Fit(with_site_note(state_of(fit.with_tail(tail)))), choices
 
 
 def _families(geometries: tuple[str, ...]) -> list[Family]:
@@ -119,6 +121,19 @@ def _families(geometries: tuple[str, ...]) -> list[Family]:
         *map(Inverted, lasting),
         MaxMixture(lasting[-1], Inverted(lasting[-1])),
     ]
+
+
+def _steady_mixture(fit: Fit) -> Fit | None:
+    """It with the jackknife's errors; None if a part is idle, or some block alone holds it up."""
+    estimate = state_of(fit)
+    if estimate.dependence_model.family.idle(estimate.held):
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", MspWarning)
+        try:
+            return fit.with_correction("jackknife")
+        except MspWarning:
+            return None
 
 
 def _with_dependence(margins: Fit, **options: Any) -> tuple[Fit, str]:
@@ -136,10 +151,15 @@ def _with_dependence(margins: Fit, **options: Any) -> tuple[Fit, str]:
         words = f"no dependence, as no model of it could be fitted. {search.table['note'].iloc[0]}"
         warn(f"This fit has {words}")
         return margins, words
+    why = "whose CLIC is lowest"
     best, *others = sound
+    corrected = _steady_mixture(sound[best]) if isinstance(sound[best].family, MaxMixture) else None
+    if corrected is None and isinstance(sound[best].family, MaxMixture) and others:
+        best, *others = others
+        why += ", but for a mixture whose parts these records cannot tell apart"
     behind = search.table["clic"] - search.table["clic"][best]
     ranking = "; ".join(f"{name} by {behind[name]:,.0f}" for name in others)
-    return sound[best], f"{best}, whose CLIC is lowest" + (f". Behind it: {ranking}" * bool(others))
+    return corrected or sound[best], f"{best}, {why}" + f". Behind it: {ranking}" * bool(others)
 
 
 def fit_network(
@@ -229,7 +249,10 @@ def fit_network(
         with quietly():
             fit = fit_dependence(margins, family, distance, **pairs)
     choices["correction"] = "errors from the jackknife over blocks"
-    fit = Fit(respecified(state_of(fit), choices=choices)).with_correction("jackknife")
+    if state_of(fit).correction != "jackknife":
+        fit = fit.with_correction("jackknife")
     for note in fit.notes:
-        warn(note)
-    return fit
+        # A parameter at its bound is a model too. The printed fit says so.
+        if not note.startswith(tuple(f"{name} came to" for name in state_of(fit).held)):
+            warn(note)
+    return Fit(respecified(state_of(fit), choices=choices))

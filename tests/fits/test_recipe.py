@@ -4,6 +4,7 @@ import xarray as xr
 from scipy import stats
 
 import pymc_msp as msp
+from validation.later import SHARED, WARMING
 from validation.weather import weather
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
@@ -23,9 +24,10 @@ def test_it_equals_the_steps_that_it_says_it_chose(tmp_path):
     margins = msp.fit_margins(blocks, xi="1", threshold="auto")
     families = [msp.BrownResnick(), msp.Inverted(msp.BrownResnick())]
     search = msp.search_dependence(margins, [*families, msp.MaxMixture(*families)])
-    by_hand = search.best.with_correction("jackknife").with_tail("open")
+    name = next(name for name in search.fits if fit.choices["family"].startswith(name))
+    assert name == search.table.index[0] or "cannot tell apart" in fit.choices["family"]
+    by_hand = search.fits[name].with_correction("jackknife").with_tail("open")
     assert fit.summary().equals(by_hand.summary()) and fit.tail == "open"
-    assert fit.choices["family"].startswith(search.table.index[0])
     assert {"threshold", "xi", "family", "correction", "tail"} <= set(fit.choices)
     assert fit.choices["xi"][1:] in repr(fit)
     fit.save(tmp_path / "fit.nc")
@@ -76,3 +78,17 @@ def test_a_bad_site_is_refused_or_named():
         assert msp.fit_network(blocks, bad_sites="drop").blocks.sizes["site"] == 7
     with pytest.raises(msp.InputError, match="make_blocks"):
         msp.fit_network(blocks["maxima"])
+
+
+@pytest.mark.slow
+def test_trentinos_heat_gets_a_model_whose_draws_all_give_joint_levels(shared):
+    folder = shared / "data" / "trentino_tmax"
+    daily = msp.read_daily(folder / "daily.csv.gz", stations=folder / "stations.csv")
+    gmst = msp.read_index(SHARED / "formats/more/hadcrut5_global_annual.csv", smooth=4)
+    fit = msp.fit_network(
+        msp.make_blocks(daily, "JJA", min_blocks=20, covariates={"gmst": gmst}), WARMING
+    )
+    pair, draws = fit.blocks["site"].values[:2], fit.normal_draws(1000, random_seed=1)
+    assert msp.joint_return_level(fit, pair, 50, {"gmst": 0.5}, draws).notnull().all()
+    named = any(note.startswith("Some sites disagree") for note in fit.notes)
+    assert named == msp.checks.sites(fit)["rejected"].any()
