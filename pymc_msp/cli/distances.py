@@ -46,5 +46,10 @@ def distance_of(options: Namespace, blocks: xr.Dataset) -> Distance:
         raise InputError(f"--distance takes km, degrees, river or a file; there is no file {path}.")
     spelling = Options(decimal=options.decimal, encoding=options.encoding)
     table = read_table(path, _HEADER, spelling)
-    values = numbers(table, range(1, len(table.names)), spelling).values
-    return pd.DataFrame(values, table.strings(0), table.names[1:])
+    columns = [k for k in range(1, len(table.names)) if table.names[k] or any(table.strings(k))]
+    try:
+        values = numbers(table, columns, spelling).values
+    except InputError as error:
+        # No distance may be missing, so a code for that is no way out.
+        raise InputError(re.sub(r", or, if it stands for a missing.*", ".", str(error))) from None
+    return pd.DataFrame(values, table.strings(0), [table.names[k] for k in columns])

@@ -90,7 +90,7 @@ def _searched(margins: Fit, options: Namespace, pairs: dict[str, Any]) -> Search
 def fitted(job: Job, options: Namespace, console: Console) -> tuple[Fit, Search | None]:
     """The fit, and the search that chose its dependence."""
     family = None if options.family == "search" else _family(options)
-    pairs = given(options, "max_distance neighbours") | {"distance": job.distance}
+    pairs: Any = given(options, "max_distance neighbours") | {"distance": job.distance}
     margins: Any = job.formulas | {"bad_sites": options.bad_sites}
     if family and options.method == "pairwise":
         console.step("Fitting margins and dependence together")

@@ -66,7 +66,7 @@ def _attributed(study: Study, climates: Climates) -> tuple[xr.Dataset, bool]:
                 f"The report takes one event and two climates; {listing(several)} vary."
             )
         ratio = found["probability_ratio"]
-        undefined = (~np.isfinite(ratio) | (ratio == 0)).mean(["chain", "draw"])
+        undefined = (~((ratio > 0) & (ratio < np.inf))).mean(["chain", "draw"])
         if study.fit.tail == "open" or undefined.max() <= _END:
             return found, False
         return asked(study.fit.with_tail("open")), True

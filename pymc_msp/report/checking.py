@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from ..data.thresholds import Largest
 from ..errors import ConvergenceError, InputError
 from . import dependence_checks, margin_checks
@@ -72,11 +74,12 @@ def checks_of(study: Study, wanted: bool, workers: int) -> tuple[list[Section], 
         plan[JOINT_AGREES] = _joint_checks(study) if wanted else off
     rows = [(topic, name, check) for topic, some in plan.items() for name, check in some.items()]
     # Each has random numbers of its own, so the results do not depend on the workers.
+    seeds = study.rng.integers(2**63, size=len(rows))
     tasks = [
         partial(
             _attempted, *row, replace(study, rng=rng, progressbar=study.progressbar and workers < 2)
         )
-        for row, rng in zip(rows, study.rng.spawn(len(rows)), strict=True)
+        for row, rng in zip(rows, map(np.random.default_rng, seeds), strict=True)
     ]
     # The long ones are last on the page, and should start first.
     found = shared_out(tasks[::-1], workers if wanted else 1, "Checks", study.progressbar)[::-1]

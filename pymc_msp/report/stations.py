@@ -99,8 +99,8 @@ def _record_chart(study: Study, record: pd.DataFrame) -> Chart:
     what = study.heading(f"{'Lowest' if study.minima else 'Highest'} of the year")
     own = " in each year's conditions" if changing(study.estimate) else ""
     caption = f"The record. The line is the {study.period:g}-year level{own}; large dots passed it."
-    columns = (record[name].to_numpy() for name in ("value", "level", "passed"))
-    return record_chart(years, *columns, ("Year" if dated else "Block", what), caption)
+    values, level, passed = (record[name].to_numpy() for name in ("value", "level", "passed"))
+    return record_chart(years, values, level, passed, ("Year" if dated else "Block", what), caption)
 
 
 def _chosen(study: Study, findings: dict[str, list[Finding]]) -> list[str]:

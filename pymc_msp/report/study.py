@@ -120,7 +120,7 @@ class Study:
             raise InputError("events= takes the result of fit_events for this fit's margins alone.")
         gauges = None if catchment is None else names[site_indices(fit, catchment)].tolist()
         work = rng, n_jobs, progressbar
-        extras = climates, points, stats, search, later, events, gauges
+        extras: Any = climates, points, stats, search, later, events, gauges
         study = cls(fit, draws, years, scenarios, groups, *work, *extras)
         if not isinstance(search, Search | None):
             raise InputError("search= takes the result of search_dependence.")

@@ -32,6 +32,9 @@ def _embedded(kind: str, content: bytes) -> str:
 
 
 def _saved(table: Table) -> str | None:
+    # A cell takes two bytes at the least.
+    if 2 * table.data.size > _MOST_BYTES_EMBEDDED:
+        return None
     content = as_csv(table.data)
     return _embedded("text/csv", content) if len(content) <= _MOST_BYTES_EMBEDDED else None
 

@@ -65,7 +65,9 @@ def test_a_catchments_level_is_below_the_mean_of_its_gauges(report, tmp_path):
 
 def test_a_matrix_of_distances_as_a_spreadsheet_saves_it(run, blocks, tmp_path):
     matrix = msp.river_distance(blocks).to_pandas().round(2)
-    matrix.rename_axis(None).to_csv(tmp_path / "m.csv", sep=";", decimal=",", encoding="utf-8-sig")
+    matrix.rename_axis(None).assign(**{"": None}).to_csv(
+        tmp_path / "m.csv", sep=";", decimal=",", encoding="utf-8-sig"
+    )
     flags = "--family brown-resnick --fix smoothness=0.5 --distance"
     assert run(f"{BASE} {flags}", tmp_path / "m.csv", "--save", tmp_path / "f.nc")[0] == 0
     fit = msp.fit_dependence(msp.fit_margins(blocks), msp.BrownResnick(smoothness=0.5), matrix)
