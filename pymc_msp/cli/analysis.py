@@ -54,7 +54,7 @@ def run(job: Job, options: Namespace, console: Console) -> None:
     rng = np.random.default_rng([options.seed, 1])
     study = Study.of(
         fit,
-        draws=draws_of(fit, options, rng),
+        draws=draws_of(job, fit, options, rng),
         periods=options.periods or PERIODS,
         at=by_name(options.at, "--at"),
         joint=options.joint,
@@ -70,7 +70,7 @@ def run(job: Job, options: Namespace, console: Console) -> None:
         search=search,
         events=fit_events(fit, options.window or 1, random_seed=rng) if options.events else None,
         catchment=options.catchment,
-        later=later_years(fit, options, rng),
+        later=later_years(job, fit, options, rng),
     )
     checks = not options.no_checks
     origin = {"Command": [options.typed], "Input files (SHA-256)": fingerprints(job.files)}

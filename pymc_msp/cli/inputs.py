@@ -94,7 +94,12 @@ def _refuse_conflicts(options: Namespace) -> None:
     if options.recommended and options.method != "two-step":
         raise InputError("--recommended fits both steps where it can. Leave --method out.")
     if options.method == "margins":
-        _refuse(options, _DEPENDENCE, "with --method margins, which fits no dependence")
+        idle = _DEPENDENCE
+        if options.distance not in ("km", "degrees") and "spatial" in {
+            p[1] for p in options.pool or ()
+        }:
+            idle = idle.replace(" distance", "")
+        _refuse(options, idle, "with --method margins, which fits no dependence")
     if options.method == "pairwise":
         _refuse(
             options,

@@ -1,6 +1,7 @@
 """From the command's flags to a fit and its draws."""
 
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .. import checks
 from ..checks.validation import validate
 from ..compat import Draws
 from ..data.thresholds import Largest, Level, Quantile, Threshold
+from ..data.zeros import ZERO_CHANCE
 from ..errors import InputError, listing
 from ..families import FAMILIES, Family, Inverted, MaxMixture
 from ..fits.fit import Fit
@@ -113,13 +115,15 @@ def fitted(job: Job, options: Namespace, console: Console) -> tuple[Fit, Search 
     return search.best, search
 
 
-def _priors(fit: Fit, options: Namespace) -> dict[str, Pooled]:
+def _priors(job: Job, fit: Fit, options: Namespace) -> dict[str, Pooled]:
     """A prior that names its term overrides one for all site terms."""
-    kinds = {"pooled": Pooled, "spatial": Spatial}
+    matrix = None if isinstance(job.distance, str) else job.distance
+    kinds: Any = {"pooled": Pooled, "spatial": partial(Spatial, distance=matrix)}
     asked = [(term or "every term", kinds[kind](mean)) for term, kind, mean in options.pool or ()]
     priors = by_name(asked, "--pool")
     common = priors.pop("every term", None)
     by_site = [str(name) for name, values in fit.params.items() if "site" in values.dims]
+    by_site = [name for name in by_site if name != ZERO_CHANCE]
     if asked and not by_site:
         raise InputError("--pool needs a site term, such as --mu '(1 | site)'. This fit has none.")
     if unknown := [name for name in priors if name not in by_site]:
@@ -140,7 +144,9 @@ def _level_priors(fit: Fit, options: Namespace) -> dict[float, dict[str, Any]]:
     return found
 
 
-def later_years(fit: Fit, options: Namespace, rng: np.random.Generator) -> xr.Dataset | bool:
+def later_years(
+    job: Job, fit: Fit, options: Namespace, rng: np.random.Generator
+) -> xr.Dataset | bool:
     """Whether the report is to check later years; or, as that needs the priors, the check."""
     wanted = not options.no_checks if options.later is None else options.later
     if not (wanted and (options.pool or options.level_prior or options.intervals == "posterior")):
@@ -149,10 +155,10 @@ def later_years(fit: Fit, options: Namespace, rng: np.random.Generator) -> xr.Da
         return False
     work: Any = {"n_jobs": options.jobs, "progressbar": not options.quiet, "random_seed": rng}
     work |= {"level_priors": _level_priors(fit, options)} if options.level_prior else {}
-    return validate(fit, "later", _priors(fit, options), **work)
+    return validate(fit, "later", _priors(job, fit, options), **work)
 
 
-def draws_of(fit: Fit, options: Namespace, rng: np.random.Generator) -> Draws:
+def draws_of(job: Job, fit: Fit, options: Namespace, rng: np.random.Generator) -> Draws:
     shown = not options.quiet
     if options.intervals == "bootstrap":
         return fit.bootstrap(options.draws or 1000, rng, n_jobs=options.jobs, progressbar=shown)
@@ -162,6 +168,6 @@ def draws_of(fit: Fit, options: Namespace, rng: np.random.Generator) -> Draws:
     method = options.sampler or "nuts"
     size: dict[str, Any] = {"draws": -(-count // _CHAINS), "chains": _CHAINS}
     size |= {"cores": options.jobs or 1} if method == "nuts" else {}
-    priors = _priors(fit, options)
+    priors = _priors(job, fit, options)
     size |= {"level_priors": _level_priors(fit, options)} if options.level_prior else {}
     return fit.sample(priors, random_seed=rng, method=method, progressbar=shown, **size)

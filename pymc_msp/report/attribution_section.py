@@ -127,6 +127,10 @@ def attribution_section(study: Study, climates: Climates) -> Section:
     places = np.unique(np.linspace(0, len(ranked) - 1, _MOST_PLOTTED).round().astype(int))
     some = found.sel(site=ranked[places])
     which = "" if len(places) == len(ranked) else f", at {len(places)} sites that span the range"
+    pictures = [Picture(partial(plots.attribution, some), f"The probability ratio{which}.")]
+    if not np.allclose(ends["change"], ends["change"].iloc[0]):
+        draw = partial(plots.attribution, some, "intensity_change")
+        pictures.append(Picture(draw, f"The change{which}."))
     lacking = len(study.names) - len(ratio)
     data = study.named(data.assign(event_level=level, units=study.units))
     items: list[Item] = [
@@ -136,10 +140,7 @@ def attribution_section(study: Study, climates: Climates) -> Section:
         "to be caused by the covariate, which the records alone cannot show."
         + (f" {counted(lacking, 'site')} had no valid record in that year." if lacking else ""),
         *([_OPENED] if opened else []),
-        [
-            Picture(partial(plots.attribution, some), f"The probability ratio{which}."),
-            Picture(partial(plots.attribution, some, "intensity_change"), f"The change{which}."),
-        ],
+        pictures,
         Table("attribution", "Attribution at each site", data, shown),
     ]
     return Section("Attribution", items, _results(study, found, ratio, opened))

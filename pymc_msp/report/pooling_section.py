@@ -144,10 +144,10 @@ def pooling_section(study: Study) -> Section:
     except InputError as error:
         if study.points is not None:
             raise
-        items.append(
-            "There is no map between the stations. That needs a prior on every site term, and a "
-            f"grid with any station column that is used. {error}"
-        )
+        cause = f"a prior on every site term, and a grid with any station column used. {error}"
+        if "distance matrix" in str(error):
+            cause = "distances to every place, and the matrix has those of the stations only."
+        items.append(f"There is no map between the stations. That needs {cause}")
     items += [
         "These terms borrow strength between sites. The return levels and their checks are those "
         "of that posterior. A term's mean, slopes and SD describe its regression on the station "

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -16,7 +17,7 @@ from ..data.history import without_history
 from ..data.tails import of_minima
 from ..data.titles import site_titles
 from ..data.zeros import with_zeros
-from ..errors import InputError
+from ..errors import InputError, quietly
 from ..estimation.estimate import Estimate
 from ..events.fit import EventFit
 from ..fits.choices import choices_of
@@ -206,7 +207,10 @@ class Study:
         self, measure: Callable[..., xr.DataArray], draws: xr.Dataset | None = None
     ) -> pd.DataFrame:
         """A measure's estimate and 95% interval, one row for each of its labels."""
-        ends = interval(measure(draws=self.draws if draws is None else draws))
+        # The estimate and the interval give the same warnings, in fewer words.
+        with quietly() if self.judged is None else nullcontext():
+            drawn = measure(draws=self.draws if draws is None else draws)
+        ends = interval(drawn)
         own = measure(draws=None) if self.judged is None else ends["median"]
         columns = {"estimate": own, "lower": ends["lower"], "upper": ends["upper"]}
         return pd.DataFrame({n: v.transpose(*own.dims).to_series() for n, v in columns.items()})

@@ -14,7 +14,7 @@ from .content import number
 
 MOST_ROWS_SHOWN = 400
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
-_INTERVAL = re.compile(r"(\S+) \((\S+ to \S+)\)")
+_INTERVAL = re.compile(r"(\S+) \((\S+ to \S+|at least \S+)\)")
 _AS_GIVEN = {"lon", "lat", "x", "y", "Longitude", "Latitude", "Year of record"}
 # In characters, each column's padding included: what fits across A4, and across a phone.
 _PAPER, _PHONE, _PADDING = 98, 46, 3

@@ -13,6 +13,7 @@ _FAMILY = re.compile(rf"\b({'|'.join(_FAMILIES)})\(([^()]*)\)")
 # What was asked for, and a limit that is a model too. The report has them with its data and model.
 _NO_ACTION = re.compile(
     r"Dropped \d+ of \d+ sites with fewer than (min_blocks=|--min-blocks )(?!1 )"
+    r"|One part of the mixture fits as well as any mixture"
     r"|\w+ came to its bound, [^ ]+, and is held there\. It has no standard error, [^.]*\.$"
 )
 

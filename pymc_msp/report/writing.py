@@ -11,6 +11,7 @@ import matplotlib.style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ..errors import quietly
 from ..writing import write_whole
 from . import charts
 from .content import Picture, Report, Table
@@ -56,7 +57,8 @@ def _image(figure: Figure) -> str:
 
 def _drawn(picture: Picture) -> _Drawn:
     # A figure of its own leaves the user's pyplot state and back end alone.
-    with matplotlib.style.context(["default", _STYLE]):
+    # The tables have given any warning about the same numbers.
+    with matplotlib.style.context(["default", _STYLE]), quietly():
         figure = Figure(picture.inches, dpi=150, layout="constrained")
         ax = figure.subplots()
         picture.draw(ax=ax)

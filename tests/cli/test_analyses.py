@@ -1,6 +1,7 @@
 """The recommended analysis, storms and rivers, from the command."""
 
 import hashlib
+import json
 import os
 import re
 import sys
@@ -110,3 +111,20 @@ def test_sites_that_were_dropped_as_asked_get_no_warning(run, folder, tmp_path):
     table.assign(SIM02=table["SIM02"][:10]).to_csv(tmp_path / "short.csv", index=False)
     status, _, err = run("fit --maxima --method margins --min-blocks 20", tmp_path / "short.csv")
     assert status == 0 and "SIM02 (10)" in err and "warning" not in err
+
+
+@pytest.mark.slow
+def test_the_kamps_flood_with_its_history_and_an_experts_view(report, shared, tmp_path):
+    kamp = json.loads((shared / "data/textbook/kamp.json").read_text())
+    peaks = pd.Series(kamp["peaks"], name="Zwettl").rename_axis("year")
+    peaks[:"2001"].to_csv(tmp_path / "peaks.csv")
+    floods = [(year, year, *bounds) for year, bounds in kamp["interval_floods"].items()]
+    old = pd.DataFrame(
+        [(1600, 1950, None, 300), *floods], columns=["first", "last", "lower", "upper"]
+    )
+    old.to_csv(tmp_path / "old.csv", index=False)
+    files = f"{tmp_path / 'peaks.csv'} --history {tmp_path / 'old.csv'}"
+    report(f"fit {files} --maxima --method margins --level-prior 500=480,80 --periods 100 --quiet")
+    # Viglione et al. (2013). Without the prior it is 217.
+    level = pd.read_csv(tmp_path / "return_levels.csv")["estimate"].item()
+    assert level == pytest.approx(253, rel=0.04)

@@ -128,5 +128,5 @@ def test_old_floods_and_dry_years_are_in_a_stations_entry(text_of, tmp_path):
     text = text_of(fit, checks=False, tables=tmp_path)
     assert "40 years, 1961 to 2000" in text and "History adds 161 site-years" in text
     assert "large ones are from history" in text
-    assert "has a chance of a zero year" in text
+    assert "has a chance of a zero year" in text and "Chance of a zero year" in text
     np.testing.assert_allclose(pd.read_csv(tmp_path / "records.csv")["value"], table["a"])
