@@ -7,6 +7,7 @@ keep the jackknife's covariance. The *contrasts* between sites are given a spati
 """
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from scipy import stats
@@ -17,6 +18,7 @@ from ..models.parametrisation import SHAPE
 from ..solvers import optimise
 from ..solvers.information import Information, information_of
 from ..spatial.distances import Plane, has_coordinates
+from ..spatial.metrics import Metric
 from .estimate import Estimate
 from .jackknife import freedom_of
 from .quiet import guarded_influence
@@ -25,6 +27,8 @@ from .structure import site_covariance
 
 # Over the variance of a site's ξ. More would only slow Newton's method at the support's end.
 _SHAPE_STIFFNESS = 30
+
+E = TypeVar("E", bound=Estimate)
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,10 @@ class NormalLaw:
     size: Floats  # each site's σ, over the root mean square of them all
 
 
-def site_plane(estimate: Estimate) -> Plane | None:
-    """The plane in which the fit's sites lie, if they have coordinates."""
+def site_plane(estimate: Estimate) -> Metric | None:
+    """What projects the fit's sites on a flat map, if anything does."""
     if estimate.dependence:
-        return estimate.dependence.plane
+        return estimate.dependence.metric
     return Plane.around(estimate.blocks) if has_coordinates(estimate.blocks) else None
 
 
@@ -52,7 +56,7 @@ def _require_blocks(estimate: Estimate, dimensions: int) -> None:
         )
 
 
-def with_errors(estimate: Estimate) -> Estimate:
+def with_errors(estimate: E) -> E:
     """With the influence that the laws here start from: the jackknife's.
 
     Pairwise refits are slow, so theirs is linearised unless the fit has it. That would not do for

@@ -16,7 +16,9 @@ def ruled_out(estimate: Estimate, beta: Floats) -> Flags:
     highest = estimate.maxima
     if design.days > 1:
         highest = np.full(data.shape, np.nan)
-        highest[data.count > 0] = data.values
+        np.fmax.at(
+            highest.reshape(-1), np.repeat(np.arange(highest.size), data.count.ravel()), data.values
+        )
     if data.history:
         highest = np.fmax(
             highest, np.where(data.history.lower > -np.inf, data.history.lower, np.nan)

@@ -430,17 +430,3 @@ class Fit:
 def state_of(fit: Fit) -> Estimate:
     """The estimator behind a fit, converged or not. The layers above reach it only this way."""
     return fit._estimate
-
-
-def load(path: str | PathLike[str]) -> Fit:
-    """Open a file written by `Fit.save`. The fit can do all that the original could.
-
-    Examples
-    --------
-    >>> import pathlib, tempfile, pymc_msp as msp
-    >>> path = pathlib.Path(tempfile.mkdtemp()) / "fit.nc"
-    >>> msp.fit_margins(msp.demo_blocks()).save(path)
-    >>> msp.load(path).converged
-    True
-    """
-    return Fit(storage.load(path))

@@ -31,5 +31,5 @@ class _Deferred(xr.backends.BackendArray):
 
 
 def deferred(compute: Callable[[], Floats], sizes: dict[str, int]) -> xr.Variable:
-    lazy = indexing.LazilyIndexedArray(_Deferred(compute, tuple(sizes.values())))
+    lazy: Any = indexing.LazilyIndexedArray(_Deferred(compute, tuple(sizes.values())))
     return xr.Variable(list(sizes), indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy)))

@@ -70,7 +70,7 @@ def level_priors_of(estimate: Estimate, given: LevelPriors | None) -> list[Level
             "level_priors needs fitted margins, with covariates and thresholds that do not change "
             "within a block. Put priors on the coefficients instead."
         )
-    found, sites = [], estimate.blocks.get_index("site")
+    found, sites = list[LevelPrior](), estimate.blocks.get_index("site")
     for period, laws in (given or {}).items():
         if not (isinstance(period, Real) and 1 < period < np.inf):
             raise InputError(f"A key of level_priors is a return period above 1; got {period!r}.")

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from scipy import linalg
 
 from ..arrays import Floats, Integers, Tensor, Value
 from ..errors import InputError, listing
@@ -141,7 +142,8 @@ class Problem:
         Also how its centre moves if they are seen elsewhere, and the covariance of that move.
         """
         centre, covariance = self.adjusted.law.centre, self.adjusted.covariance
-        gain, total = np.zeros((0, len(centre))), np.zeros((0, 0))
+        gain: Floats = np.zeros((0, len(centre)))
+        total: Floats = np.zeros((0, 0))
         if self.users:
             design = self.step.margin_model.design
             beta, split, at = centre[: design.size], design.size, self.places(self.users)
@@ -149,7 +151,7 @@ class Problem:
             total = design.given_moves(beta, across[:, :split])[:, at]
             # A value that is known exactly keeps a trace of noise, for the sake of Cholesky.
             total = total + np.diag(variances + 1e-9 * total.diagonal())
-            gain = np.linalg.solve(total, across)
+            gain = linalg.cho_solve(linalg.cho_factor(total), across)
             covariance = covariance - across.T @ gain
         return NormalModel(centre, covariance, self.fields, self.positions), gain, total
 

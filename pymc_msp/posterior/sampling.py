@@ -226,7 +226,9 @@ def sample(
     if laplace:
         diagnostics.warn_of_few_draws(posterior.attrs, len(sampled.theta))
     if by_chains:
-        diagnostics.warn_of_poor_sampling(posterior[by_chains], groups["sample_stats"])
+        diagnostics.warn_of_poor_sampling(
+            posterior[by_chains], groups["sample_stats"], kind != "curvature"
+        )
     if split := first.likelihood.split:
         beta = sampled.theta[:, :split]
         if kind == "curvature":

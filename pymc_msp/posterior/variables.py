@@ -113,9 +113,8 @@ def pooled(
         return inner + scale.log_slope(value, *given[4:])
 
     def random(*given: Floats, rng: np.random.Generator, size: None) -> Floats:
-        return scale.natural(
-            rng.multivariate_normal(*given[2:4], method="eigh", check_valid="ignore"), *given[4:]
-        )
+        inner = rng.multivariate_normal(given[2], given[3], method="eigh", check_valid="ignore")
+        return scale.natural(inner, *given[4:])
 
     own = centre, datum(root @ root.T), *prior
     return _variable(name, own, scale, _given_both, logp=logp, random=random, class_name="MvNormal")

@@ -25,7 +25,7 @@ from ..likelihoods.fused import datum, double
 from ..matrices import transposed
 from ..models.formulas import INTERCEPT
 from ..spatial.distances import Plane
-from ..spatial.metrics import metric_for
+from ..spatial.metrics import Metric, metric_for
 from . import hyperpriors
 from .hierarchical import (
     Pooled,
@@ -78,7 +78,7 @@ class Evidence:
         return left * np.sqrt(freedom) / linalg.norm(left)
 
 
-def _distances(name: str, prior: Spatial, sites: xr.Dataset, plane: Plane | None) -> Floats:
+def _distances(name: str, prior: Spatial, sites: xr.Dataset, plane: Metric | None) -> Floats:
     if prior.distance is None:
         xy = (plane or Plane.around(sites)).project(sites)
         apart = cdist(xy, xy)
@@ -111,7 +111,7 @@ class SiteField:
 
     @classmethod
     def build(
-        cls, name: str, prior: Pooled, data: Evidence, sites: xr.Dataset, plane: Plane | None
+        cls, name: str, prior: Pooled, data: Evidence, sites: xr.Dataset, plane: Metric | None
     ) -> "SiteField":
         named = mean_columns(prior.mean, sites)
         columns = np.reshape(list(named.values()), (len(named), len(data.centre))).T

@@ -150,8 +150,9 @@ class Pooled:
         """`_settings`, and any matrix of distances, as JSON takes them."""
         saved: dict[str, object] = dict(self._settings())
         if (distance := getattr(self, "distance", None)) is not None:
-            matrix = Matrix.of(distance, sites).as_array()
-            saved["distance"] = matrix.to_pandas().to_dict("split")
+            matrix = Matrix.of(distance, sites)
+            labels = matrix.labels.tolist()
+            saved["distance"] = {"index": labels, "columns": labels, "data": matrix.values.tolist()}
         return saved
 
 

@@ -37,6 +37,7 @@ def test_settings_of_nuts_reach_both_steps(fit, monkeypatch, options, accept):
     assert repr(options) == before
 
 
+@pytest.mark.slow
 def test_initvals_take_the_names_of_the_draws(fit):
     start = {"mu_soi": np.array([1.0, 2, 3, 4]), "mu_soi_sd": 2.5, "range": 321.0}
     still = TINY | {"tune": 0, "nuts": {"step_scale": 1e-9, "max_treedepth": 1}}

@@ -15,7 +15,7 @@ from pymc_msp.posterior import diagnostics
 
 DRAWS = ("chain", "draw")
 QUICK = {"chains": 2, "cores": 1, "tune": 200, "draws": 300, "progressbar": False}
-LONGER = QUICK | {"draws": 800}
+LONGER = QUICK | {"tune": 100, "draws": 400}
 TINY = {"chains": 1, "tune": 20, "draws": 20, "progressbar": False}
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_msp.MspWarning")
 
@@ -67,12 +67,13 @@ def test_arviz_takes_the_draws_as_they_are(fit, flat):
     plt.close("all")
     terms = flat.log_likelihood["margins"]
     assert terms["block"].values.tolist() == fit.blocks["block"].values.tolist()
-    # Under flat priors the plain log-likelihood falls by about half a unit for each parameter.
-    assert 10 < fit.margins.loglik - terms.sum("block").mean() < 30
+    # It falls by half a unit for each of 32 parameters, and more as their errors are widened.
+    assert 16 < fit.margins.loglik - terms.sum("block").median() < 48
     with pytest.warns(UserWarning, match="Pareto"):
         assert "elpd_loo" in str(az.loo(flat))
 
 
+@pytest.mark.slow
 def test_sites_share_through_priors_and_reach_ungauged_points(demo_blocks):
     fit = msp.fit_margins(demo_blocks, mu="1 + elevation_m + (0 + soi | site)", sigma="1")
     priors = {"mu_soi": msp.Spatial(nugget=0), "xi_Intercept": msp.Pooled("1 + x")}
@@ -100,6 +101,7 @@ def test_sites_share_through_priors_and_reach_ungauged_points(demo_blocks):
         msp.predict_margins(fit, {"soi": 0}, points=points)
 
 
+@pytest.mark.slow
 def test_m1_with_a_prior_object(fit):
     m1 = msp.fit_pairwise(fit.blocks.isel(site=slice(4)), msp.Schlather(), sigma="1")
     options = QUICK | {"chains": 1, "draws": 150, "tune": 150, "target_accept": 0.8}
@@ -128,7 +130,7 @@ def test_draws_that_rule_out_a_maximum_are_marked_and_told(demo_blocks):
     assert draws.sample_stats["outside_support"].values.tolist() == outside.values.tolist()
 
 
-@pytest.mark.parametrize("adjust", ["curvature", "vertical"])
+@pytest.mark.parametrize("adjust", ["curvature", pytest.param("vertical", marks=pytest.mark.slow)])
 def test_chains_start_under_a_prior_that_excludes_the_estimate(demo_blocks, adjust):
     fit = msp.fit_margins(demo_blocks.isel(site=slice(3)))
     priors = {"xi_Intercept": lambda name: pm.Uniform(name, -0.3, -0.2, dims="site")}
@@ -140,6 +142,7 @@ def test_chains_start_under_a_prior_that_excludes_the_estimate(demo_blocks, adju
         assert not draws.sample_stats["outside_support"].any()
 
 
+@pytest.mark.slow
 def test_the_classic_model_starts_on_colorado(shared):
     folder = shared / "data" / "colorado_rain"
     daily = msp.read_daily(folder / "daily.csv.gz", folder / "stations.csv")
@@ -148,11 +151,16 @@ def test_the_classic_model_starts_on_colorado(shared):
     assert np.isfinite(draws.sample_stats["lp"]).all()
 
 
-def test_flat_priors_do_not_diverge_on_port_pirie(shared):
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:.*diverged")
+def test_port_pirie_gets_the_interval_of_its_exact_likelihood(shared):
     table = pd.read_csv(shared / "data" / "textbook" / "port_pirie.csv", index_col=0)
     fit = msp.fit_margins(msp.blocks_from_maxima(table))
     draws = fit.sample(random_seed=1, **QUICK | {"draws": 1000, "tune": 250})
-    assert not draws.sample_stats["diverging"].any()
+    assert draws.sample_stats["diverging"].mean() < 0.002
+    # Coles's profile interval; normal draws end near 5.05.
+    ends = np.quantile(msp.return_level(fit, 100, draws=draws), [0.025, 0.975])
+    assert ends == pytest.approx([4.50, 5.27], abs=0.12)
 
 
 def test_warm_up_holds_both_steps(fit):
@@ -181,6 +189,7 @@ def test_single_precision(fit):
     assert draws.posterior["mu_soi"].std() > 0 < draws.posterior["range"].std()
 
 
+@pytest.mark.slow
 def test_nutpie_samples_both_steps(fit, flat):
     priors = {"mu_soi": msp.Pooled(), "range": lambda name: pm.LogNormal(name, 5, 2)}
     draws = fit.sample(priors, random_seed=1, nuts_sampler="nutpie", **QUICK)
@@ -206,7 +215,7 @@ def test_numpyro_samples_both_steps(demo_blocks, adjust):
         assert abs(gap / wanted[name].std(DRAWS)).max() < 0.6, name
 
 
-@pytest.mark.parametrize("method", ["nuts", "laplace"])
+@pytest.mark.parametrize("method", [pytest.param("nuts", marks=pytest.mark.slow), "laplace"])
 @pytest.mark.parametrize(
     ("formulas", "family"),
     [

@@ -106,3 +106,14 @@ def test_terms_that_go_together_at_the_stations_do_so_at_a_new_place(demo_blocks
     between = draws.posterior["log_sigma_Intercept_sd"].values.ravel()
     regional = draws.posterior["log_sigma_Intercept_mean"].values.ravel()
     assert log_sigma.var() == pytest.approx(np.mean(between**2) + regional.var(), rel=0.15)
+
+
+def test_released_draws_pooled_the_intercept_as_given_and_new_ones_at_the_centre(demo_blocks):
+    fit = msp.fit_margins(
+        demo_blocks.assign(soi=demo_blocks["soi"] + 10), mu="soi + (1 | site)", sigma="1", xi="1"
+    )
+    old, slope = same_draws(fit, msp.Pooled(sd=1e-9), 10), fit.params["mu_soi"].item()
+    points, centre = pd.DataFrame({"x": [0.0], "y": [0.0]}), fit.blocks["soi"].mean().item()
+    for draws, wanted in ((old, 40 + centre * slope), (old.assign_attrs(pooled_at="centre"), 40)):
+        mu = msp.predict_margins(fit, {"soi": centre}, draws, points=points)["mu"]
+        assert mu.values == pytest.approx(wanted, abs=0.05)
