@@ -129,7 +129,9 @@ def _triggered_draws(
     loglik, params = _conditional_loglik(fit, block, trigger), fit.params
     local = design.index[0]
     influence = estimate.influence[:, local]
-    best, root = _peak(loglik, estimate.beta[local], np.linalg.cholesky(influence.T @ influence))
+    best, root = _peak(
+        loglik, estimate.beta[local], np.linalg.cholesky(influence.T @ influence).astype(float)
+    )
     inner = best[None] if n is None else best + rng.standard_normal((n, len(best))) @ root.T
     chosen = design.centring.given(inner)
     draws = {

@@ -108,3 +108,13 @@ def test_the_answer_in_words(heat_fit, ratios, units, words):
     found["probability_ratio"][:] = np.repeat(ratios, 10)[:, None]
     found["intensity_change"][:] = found["intensity_change_percent"][:] = 4.1
     assert in_a_sentence(found.assign_attrs(units=units)) == words
+
+
+def test_the_trigger_does_not_depend_on_the_covariates_origin(maxima):
+    def period(origin):
+        blocks = msp.blocks_from_maxima(maxima, covariates={"gmst": GMST + origin})
+        climates = {"gmst": 1 + origin}, {"gmst": origin}
+        fit = msp.fit_margins(blocks, scaling="gmst")
+        return msp.attribution(fit, None, EVENT, *climates, own_block="trigger")["factual_period"]
+
+    assert period(287).item() == pytest.approx(period(0).item(), rel=0.03)

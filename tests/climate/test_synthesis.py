@@ -1,6 +1,5 @@
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 from scipy import stats
 
@@ -89,16 +88,30 @@ def test_results_of_attribution_keep_their_infinite_draws(heat_fit):
         msp.synthesis(every, models)
 
 
-@pytest.mark.slow
-def test_the_pymc_model_is_the_posterior():
-    given = table([1.0, 1.6], 0.8), table([2.0, 3.5, 2.4, 2.9], [0.3, 0.5, 0.3, 0.6]), "linear"
-    with msp.synthesis(*given, "model"):
-        sampled = pm.sample(3000, chains=1, random_seed=1, target_accept=0.9, progressbar=False)
-    for name in "trend", "model_mean", "model_spread":
-        ours, theirs = (
-            np.quantile(p[name], [0.1, 0.5, 0.9]) for p in (posterior(*given), sampled.posterior)
+def test_the_draws_and_the_pymc_model_have_the_density_of_the_manual():
+    estimates, errors = np.array([2.0, 3.5, 2.4, 2.9]), np.array([0.3, 0.5, 0.3, 0.6])
+    given, error = (table([1.0, 1.6], 0.8), table(estimates, errors), "linear"), np.hypot(0.8, 0.3)
+
+    def density(trend, mean, log_spread):
+        spread = np.exp(log_spread)
+        models = stats.norm.pdf(estimates, mean[..., None], np.hypot(spread[..., None], errors))
+        seen = (stats.norm.pdf(1.0, trend, 0.8) + stats.norm.pdf(1.6, trend, 0.8)) / 2
+        prior = stats.cauchy.pdf(trend, mean, np.sqrt(2 * spread**2 + error**2))
+        return stats.halfcauchy.pdf(spread, scale=error) * spread * models.prod(-1) * prior * seen
+
+    axes = np.linspace(-3, 6, 91), np.linspace(-1, 6, 141), np.linspace(-7, 2, 91)
+    weights, found = density(*np.ix_(*axes)), posterior(*given)
+    draws = found["trend"], found["model_mean"], np.log(found["model_spread"])
+    for values, axis in zip(draws, np.ix_(*axes), strict=True):
+        mean = (weights * axis).sum() / weights.sum()
+        sd = np.sqrt((weights * (axis - mean) ** 2).sum() / weights.sum())
+        assert [values.mean().item(), values.std().item()] == pytest.approx(
+            [mean, sd], abs=0.07 * sd
         )
-        np.testing.assert_allclose(ours, theirs, atol=0.12)
+    logp = msp.synthesis(*given, "model").compile_logp(mode="FAST_COMPILE")
+    for point in np.array([[1.5, 2.5, -1.0], [-0.5, 3.0, 0.7]]):
+        named = dict(zip(("trend", "model_mean", "model_spread_log__"), point, strict=True))
+        assert logp(named) == pytest.approx(np.log(density(*point[:, None]).item()))
 
 
 @pytest.mark.parametrize(
