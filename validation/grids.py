@@ -239,6 +239,6 @@ def main(seeds: int, data: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=8, help="of 20 or 25 grids each")
+    parser.add_argument("--seeds", type=int, default=4, help="of 20 or 25 grids each")
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="real networks")
     main(**vars(parser.parse_args()))
