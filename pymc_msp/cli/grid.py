@@ -101,7 +101,7 @@ def _answers(fit: "GridFit", options: Namespace, console: Console) -> xr.Dataset
     at = {name: v if len(v) > 1 else v[0] for name, v in by_name(options.at, "--at").items()}
     factual = by_name(options.factual, "--factual")
     out = fit.return_level(options.periods or [10.0, 50.0, 100.0], factual | at)
-    out = out.assign({name: values.variable for name, values in fit.params.items()})
+    out = out.assign({name: v.variable for name, v in fit.params.items() if name != "status"})
     for name in fit.covariates:
         found = fit.significance(name)
         out = out.assign({f"{k}_{name}": found[k].variable for k in ("q_value", "significant")})
@@ -109,6 +109,7 @@ def _answers(fit: "GridFit", options: Namespace, console: Console) -> xr.Dataset
         console.step("Attributing")
         event = {"period": 50.0} if options.event is None else options.event
         found = fit.attribution(event, factual, by_name(options.counterfactual, "--counterfactual"))
+        found["status"].values = found["status"].values.clip(out["status"].values)
         out = out.assign({name: values.variable for name, values in found.items()})
         out.attrs |= found.attrs
     return out.assign_attrs(history=options.typed)

@@ -13,6 +13,7 @@ from ..errors import InputError, listing, warn
 from ..guards import check_size, fraction
 from ..prediction.margins import Scenario, _warn_if_far, scenario_array
 from .cells import over_cells
+from .estimates import Status
 from .model import CellModel
 from .questions import Inquiry, Laws, Question
 from .sample import Reading
@@ -146,6 +147,17 @@ class Cells:
         fields = [flat[k : k + inquiry.ends] for k in range(0, step, inquiry.ends)]
         return fields, xr.Coordinates(labels)
 
+    def _status(self, variables: Mapping[str, xr.Variable]) -> xr.Variable:
+        """The fit's, but marked where the search for an end of an interval failed."""
+        status = own = self.data["status"].variable
+        for name, end in variables.items():
+            estimate, _, suffix = name.rpartition("_")
+            if suffix in ENDS and (estimate := estimate or "estimate") in variables:
+                lost = end.isnull() & variables[estimate].notnull()
+                lost = lost.any([dim for dim in lost.dims if dim not in own.dims])
+                status = status.where(~lost, np.int8(Status.no_interval))
+        return own.copy(data=status.data)
+
     def result(
         self,
         variables: Mapping[str, xr.Variable],
@@ -154,7 +166,7 @@ class Cells:
     ) -> xr.Dataset:
         """The variables and the status, with the grid's coordinates and projection."""
         link = {k: v for k, v in self.data["maxima"].attrs.items() if k == "grid_mapping"}
-        out = xr.Dataset({**variables, "status": self.data["status"].variable}, self.grid.coords)
+        out = xr.Dataset({**variables, "status": self._status(variables)}, self.grid.coords)
         out = out.assign_coords(coords or {}).copy()
         for variable in out.data_vars.values():
             variable.attrs = {k: v for k, v in (variable.attrs | link).items() if len(str(v))}

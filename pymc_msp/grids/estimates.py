@@ -24,6 +24,7 @@ class Status(IntEnum):
     constant = 4
     negative_values = 5
     no_maximum = 6
+    no_interval = 7  # in a result, and never in a fit
 
 
 _ADVICE = {

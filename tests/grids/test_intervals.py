@@ -155,6 +155,20 @@ def test_every_short_record_of_a_bounded_tail_gets_its_interval():
     assert (levels["lower"].notnull() == (levels["status"] == 0)).all()
 
 
+def test_an_end_that_is_not_found_is_nan_with_a_reason(fit, heat, monkeypatch):
+    def failing(maxima, *arguments):
+        return np.where(
+            maxima[:, :1] == heat[0, 0, 1].item(), np.nan, find_edges(maxima, *arguments)
+        )
+
+    monkeypatch.setattr("pymc_msp.grids.region.find_edges", failing)
+    levels = fit.return_level([10, 100], NOW)
+    assert levels["status"].values.tolist() == [[0, 7, 0], [0, 0, 0]]
+    assert levels["status"].flag_meanings.split()[7] == "no_interval"
+    assert (levels["upper"].isnull() == (levels["status"] == 7)).all()
+    assert levels["estimate"].notnull().all() and not fit.status.any()
+
+
 def test_intervals_cover_in_short_records():
     values = stats.genextreme(-0.1, 40, 12).rvs((25, 3000), random_state=0)
     grid = xr.DataArray(values, {"year": range(25)}, ("year", "cell"))
