@@ -9,6 +9,8 @@ from .events import storage as event_storage
 from .events.fit import EventFit
 from .fits import storage
 from .fits.fit import Fit
+from .grids import storage as grid_storage
+from .grids.fit import GridFit
 
 
 def load(path: str | PathLike[str]) -> Any:
@@ -21,7 +23,7 @@ def load(path: str | PathLike[str]) -> Any:
 
     Returns
     -------
-    Fit, EventFit or DurationFit
+    Fit, EventFit, DurationFit or GridFit
         Whichever was saved.
 
     Examples
@@ -38,4 +40,6 @@ def load(path: str | PathLike[str]) -> Any:
     with storage.opened(path) as tree:
         if tree.attrs.get("format") == duration_fit.FORMAT:
             return duration_fit.durations_in(tree, path)
+        if tree.attrs.get("format") == grid_storage.FORMAT:
+            return GridFit.load(path)
         return Fit(storage.estimate_in(tree, path))
