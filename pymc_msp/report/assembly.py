@@ -58,7 +58,7 @@ def _headings(study: Study) -> tuple[str, str]:
         counted(blocks.sizes["site"], "site"),
         study.units and f"values in {study.units}",
     ]
-    return f"Extremes of {variable}" if variable else "Return levels", " · ".join(
+    return f"Extremes of {variable}" if variable else "An analysis of extremes", " · ".join(
         filter(None, parts)
     )
 
