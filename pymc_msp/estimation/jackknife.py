@@ -47,7 +47,7 @@ def freedom_of(blocks: int) -> float:
     return max(blocks / 5, 4.0)
 
 
-def _left_out(estimate: Refittable, blocks: range) -> list[Floats]:
+def _left_out(estimate: Refittable, blocks: np.ndarray) -> list[Floats]:
     """θ without each block, NaN where no maximum was found. Block −1 leaves out none."""
     rows = []
     for block in blocks:
@@ -61,11 +61,14 @@ def _left_out(estimate: Refittable, blocks: range) -> list[Floats]:
 def jackknife(estimate: Refittable, blocks: np.ndarray) -> tuple[Floats, Floats]:
     """The influence and the bias. The estimate's own influence stands in for refits that fail."""
     n = len(blocks)
-    tasks = [(estimate, range(n)[b : b + _BLOCKS_PER_TASK]) for b in range(0, n, _BLOCKS_PER_TASK)]
+    # Blocks that tell the same, as a history's quiet centuries do, need one refit between them.
+    _, first, alike = np.unique(estimate.influence, True, True, axis=0)
+    starts = range(0, len(first), _BLOCKS_PER_TASK)
+    tasks = [(estimate, first[b : b + _BLOCKS_PER_TASK]) for b in starts]
     # The bias multiplies any slack in the optimum by n, so that is found as exactly as the rest.
-    (centre,) = _left_out(estimate, range(-1, 0))
+    (centre,) = _left_out(estimate, np.array([-1]))
     centre = np.where(np.isfinite(centre), centre, estimate.theta)
-    moves = centre - np.concatenate(run_tasks(_left_out, tasks, "Jackknife"))
+    moves = centre - np.concatenate(run_tasks(_left_out, tasks, "Jackknife"))[alike]
     failed = ~np.isfinite(moves)
     if failed.any():
         warn(
