@@ -149,7 +149,9 @@ def choose(
     alone = fitted(_ALONE)
     trend = _clear_trend(alone) if alone and usable(alone) else 0.0
     tried, chosen = list[_Trial](), None
-    for rung in rungs(blocks, _drift(alone, blocks) if alone and trend else None):
+    # Under a constant threshold, events in runs shrink the effect of any covariate.
+    moves = alone and usable(alone) and bool((abs(alone.drift) > 1e-6 * alone.gev[1]).any())
+    for rung in rungs(blocks, _drift(alone, blocks) if alone and moves else None):
         if trial := fitted(rung):
             tried.append(trial)
             # A rule that keeps under one value a block knows less than the maxima do.
