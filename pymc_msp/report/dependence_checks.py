@@ -18,6 +18,8 @@ from .study import MOST_REFITTED, Study
 _MOST_PAIRED = 400
 # Enough records for a test at the 5% level, and for a band of two digits.
 _SIMULATED = 299
+# Each is a refit of the network. This is the fewest that can test two groups at 2.5% each.
+_REFITTED = 39
 _SEARCH = 'Let the data choose the model, with search_dependence(margins, "all").'
 _SMALLER = (
     "This is the best of the models tried. For joint risk at particular sites, fit a smaller "
@@ -112,9 +114,14 @@ def groups_section(study: Study) -> Section:
     northing = study.estimate.dependence_model.metric.project(study.fit.blocks.sel(site=sites))[
         :, 1
     ]
-    groups = {name: sites[at].tolist() for name, at in latitude_bands(northing, None).items()}
+    bands = latitude_bands(northing, 2 if len(sites) >= 6 else 1)
+    groups = {name: sites[at].tolist() for name, at in bands.items()}
     # The groups share the 5% of false alarms.
-    options: dict[str, Any] = {"draws": study.judged, "n": 99, "level": 1 - 0.05 / len(groups)}
+    options: dict[str, Any] = {
+        "draws": study.judged,
+        "n": _REFITTED,
+        "level": 1 - 0.05 / len(groups),
+    }
     result = checks.group_maxima(study.fit, groups, refit=refit, **options, **study.work)
     table = result[["p_value", "rejected"]].to_dataframe()
     table["sites"] = [", ".join(members) for members in groups.values()]
