@@ -95,3 +95,9 @@ coverage: $(VENV)/.base
 	$(BIN)/python -m validation.joint_risk
 	$(BIN)/python -m validation.questions
 	$(BIN)/python -m validation.grids
+	$(BIN)/python -m validation.river_dependence
+	$(BIN)/python -m validation.open_tail 75
+	$(BIN)/python -m validation.attribution trigger 150
+	$(BIN)/python -m validation.attribution series 150
+	$(BIN)/python -m validation.attribution network 75
+	$(BIN)/python -m validation.attribution synthesis 300

@@ -29,6 +29,8 @@ GREATLY = 10.0
 #: A term is given to each site once its estimates' variance between sites is this many times what
 #: their errors explain. Twice would be the break-even, if those errors were not themselves noisy.
 UNLIKE = 4.0
+#: The same for the σ of temperatures, whose errors are well known: the break-even itself.
+UNLIKE_SCALES = 2.0
 # Past this many sites, pairs further apart than each site's nearest add time and little else.
 _MANY_SITES, _NEIGHBOURS = 100, 20
 
@@ -52,7 +54,7 @@ def _unlikeness(fit: Fit, name: str) -> float:
 
 
 def _shared_or_own(
-    shared: Fit, options: dict[str, Any], argument: str, name: str, what: str
+    shared: Fit, options: dict[str, Any], argument: str, name: str, what: str, limit: float
 ) -> tuple[bool, str]:
     """Whether each site needs its own `argument` of the formulas, and that in words."""
     if shared.blocks.sizes["site"] < 3:
@@ -67,9 +69,9 @@ def _shared_or_own(
         return False, f"one {what} for all sites, as some cannot be fitted with their own"
     ratio = _unlikeness(fit, name)
     found = f"their own estimates vary {np.sqrt(ratio):.1f} times as much as by chance"
-    if ratio > UNLIKE:
+    if ratio > limit:
         return True, f"a {what} for each site: {found}"
-    return False, f"one {what} for all sites: {found}, and sharing pays up to {UNLIKE**0.5:g}"
+    return False, f"one {what} for all sites: {found}, and sharing pays up to {limit**0.5:.2g}"
 
 
 def recommended_margins(
@@ -87,17 +89,22 @@ def recommended_margins(
         else:
             words = "a location in the data's own units"
         choices["scaling" if plain else "mu_link"] = words
-    if "sigma" not in options and "scaling" in choices:
-        choices["sigma"] = "a scale for each site"
-        if "scaling" in options:
-            options["sigma"], doubtful["sigma"] = "1", ("log_sigma_Intercept", "ratio σ/μ")
+    if "sigma" not in options and options.get("sigma_link", "log") == "log":
+        choices["sigma"], scale = "a scale for each site", "log_sigma_Intercept"
+        if "scaling" in choices and "scaling" in options:
+            options["sigma"], doubtful["sigma"] = "1", (scale, "ratio σ/μ", UNLIKE)
+        elif not never_negative(checked_blocks(blocks)):
+            # The σ of rain or flow grows with its μ. That of a temperature need not.
+            options["sigma"], doubtful["sigma"] = "1", (scale, "scale", UNLIKE_SCALES)
+        elif "scaling" in options:
+            del choices["sigma"]
     if "xi" not in options:
-        options["xi"], doubtful["xi"] = "1", ("xi_Intercept", "shape")
+        options["xi"], doubtful["xi"] = "1", ("xi_Intercept", "shape", UNLIKE)
 
     with quietly():
         fit = fit_margins(blocks, **options)
-        for argument, (name, what) in doubtful.items():
-            differ, choices[argument] = _shared_or_own(fit, options, argument, name, what)
+        for argument, term in doubtful.items():
+            differ, choices[argument] = _shared_or_own(fit, options, argument, *term)
             if differ:
                 options[argument] = _BY_SITE
                 fit = fit_margins(blocks, **options)

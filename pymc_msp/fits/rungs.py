@@ -26,7 +26,7 @@ _APART = 2
 _ALL_DAYS = 0.98
 # Quantiles and run lengths. The last keeps the fewest days, but it alone cannot pull ξ down.
 _RUNS = (0.95, 2), (0.9, 3), (0.9, 5), (0.85, 10), (0.98, 1)
-_FOLLOWS = ", following the trend"
+_FOLLOWS = ", following μ"
 
 
 def rungs(blocks: xr.Dataset, drift: Floats | None = None) -> Iterator[Rung]:

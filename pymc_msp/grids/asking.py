@@ -11,7 +11,7 @@ import xarray as xr
 from ..arrays import Floats
 from ..errors import InputError, listing, warn
 from ..guards import check_size, fraction
-from ..prediction.margins import Scenario, _warn_if_far, scenario_array
+from ..prediction.margins import Scenario, scenario_array, warn_if_far
 from .cells import over_cells
 from .estimates import Status
 from .model import CellModel
@@ -79,7 +79,7 @@ class Cells:
                     f"{argument}[{name!r}] varies over the grid. Give one for all cells."
                 )
             if numeric:
-                _warn_if_far(name, array, seen)
+                warn_if_far(name, array, seen)
         return found
 
     def on_grid(self, given: xr.DataArray, name: str) -> xr.DataArray:

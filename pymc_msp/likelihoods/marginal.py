@@ -16,7 +16,7 @@ from ..arrays import Floats
 
 #: An open tail leaves the GEV at the level of this return period, in blocks. See
 #: docs/methods/open-tail.md for why, and for what it costs.
-OPEN_FROM = 3.0
+OPEN_FROM = 4.0
 # A heavy tail ends below instead. It is opened under its 0.1% point, which moves no level of
 # interest, so that a very low maximum is not impossible either.
 _OPEN_BELOW = -math.log(-math.log(1e-3))

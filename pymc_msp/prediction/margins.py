@@ -77,7 +77,7 @@ def _as_the_stations(lon: xr.DataArray, blocks: xr.Dataset) -> xr.DataArray:
     return lon.copy(data=near_longitude(lon.values, stations))
 
 
-def _warn_if_far(name: str, value: xr.DataArray, trained: xr.DataArray) -> None:
+def warn_if_far(name: str, value: xr.DataArray, trained: xr.DataArray) -> None:
     if not {value.dtype.kind, trained.dtype.kind} <= set("iuf"):
         return
     low, high = float(np.nanmin(trained.values)), float(np.nanmax(trained.values))
@@ -128,7 +128,7 @@ def covariates_at(
                 raise InputError(f"{name!r} has no value for {listing(lacking)}. Supply one.")
             value = value.sel(site=sites["site"].values)
         out[name] = _as_the_stations(value, blocks) if name == "lon" else value
-        _warn_if_far(name, out[name], trained)
+        warn_if_far(name, out[name], trained)
     return out
 
 
@@ -307,7 +307,7 @@ def predict_margins(
     Dataset
         `mu`, `sigma` and `xi`. For minima, those of the negated values. If some blocks were zero,
         these describe the others, and `zero_chance` is the chance of such a block. An open tail
-        does not show here: it changes the law above its 3-year level, and no parameter.
+        does not show here: it changes the law above its 4-year level, and no parameter.
 
     Examples
     --------

@@ -46,9 +46,10 @@ def laws_of_record(
     # One seed for every part, so that a point keeps its coefficients from block to block.
     seed = int(np.random.default_rng(random_seed).integers(2**63))
     where = blocks["maxima"].isel(block=0, drop=True).to_dataframe().drop(columns="maxima")
+    # A table with no column would count as empty.
+    stations, points = (None, where.assign(_=0)) if ungauged else (list(sites), None)
     for start in range(0, blocks.sizes["block"], step):
         rows = slice(start, start + step)
         some = {name: values.isel(block=rows) for name, values in at.items()}
-        places = (None, where.assign(_=0)) if ungauged else (list(sites), None)
-        law, like = marginal_law(fit, some, draws, *places, seed)
+        law, like = marginal_law(fit, some, draws, stations, points, seed)
         yield rows, law.reshape(-1, like.sizes.get("block", 1), len(sites))

@@ -195,7 +195,7 @@ def test_a_smooth_field_is_predicted_best_by_the_spatial_prior():
 def test_later_heat_passes_the_open_tails_level_as_often_as_it_should(shared):
     table = later.heat()
     opened, closed = table.loc[("open", "all"), :], table.loc[("gev", "all"), :]
-    assert 0.5 < opened["passed 100"] < 2 < closed["passed 100"]
+    assert 0.5 < opened["passed 100"] < 2 < closed["estimate 100"]
     assert opened["impossible"] == 0 and opened["score"] > closed["score"]
 
 

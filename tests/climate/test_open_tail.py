@@ -14,9 +14,9 @@ NOW, THEN, PAIR = {"gmst": 1.2}, {"gmst": 0.0}, ["a", "b"]
 
 def gumbel_tail(fit, at, site="a"):
     mu, sigma, xi = (v.item() for v in msp.predict_margins(fit, at, sites=site).values())
-    gev, place = stats.genextreme(-xi, mu, sigma), stats.gumbel_r.isf(1 / 3)
-    scale = stats.gumbel_r.pdf(place) / gev.pdf(gev.isf(1 / 3))
-    return stats.gumbel_r(gev.isf(1 / 3) - scale * place, scale)
+    gev, place = stats.genextreme(-xi, mu, sigma), stats.gumbel_r.isf(1 / 4)
+    scale = stats.gumbel_r.pdf(place) / gev.pdf(gev.isf(1 / 4))
+    return stats.gumbel_r(gev.isf(1 / 4) - scale * place, scale)
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +75,7 @@ def test_the_tail_stays_with_the_fit(fit, heat_fit, tmp_path):
     assert {f.tail for f in (msp.load(tmp_path / "open.nc"), second, fit.with_correction())} == {
         "open"
     }
-    assert "open above the 3-year level" in repr(fit)
+    assert "open above the 4-year level" in repr(fit)
     assert msp.return_level(fit.with_tail("gev"), 50, NOW).equals(
         msp.return_level(heat_fit, 50, NOW)
     )

@@ -81,7 +81,7 @@ def test_daily_records_are_kept_where_they_can_be(demo_blocks, california_blocks
             msp.fit_margins(blocks, "(1 + soi | site)", xi=xi, threshold="auto").threshold
             for blocks in (demo_blocks, california_blocks)
         )
-        assert demo.local and isinstance(california, msp.Peaks)
+        assert isinstance(demo, msp.Peaks) and isinstance(california, msp.Peaks)
 
 
 def test_a_rule_that_keeps_less_than_the_maxima_is_not_taken():
@@ -91,13 +91,15 @@ def test_a_rule_that_keeps_less_than_the_maxima_is_not_taken():
         assert table["per_block"][table["chosen"]].item() >= 1
 
 
-def test_the_threshold_follows_a_clear_trend_and_no_other():
-    for trend in (0, 4):
-        blocks = weather("storms", 1, sites=6, trend=trend).blocks
-        fit = msp.fit_margins(blocks, "gmst + (1 | site)", xi="1", threshold="auto")
-        level = fit.threshold.q.by_cell(blocks["maxima"])
+def test_the_threshold_follows_the_location():
+    blocks = weather("storms", 1, sites=6, trend=4).blocks
+    for mu, trend in (("(1 | site)", 0), ("gmst + (1 | site)", 4)):
+        fit = msp.fit_margins(
+            blocks if trend else weather("storms", 1).blocks, mu, xi="1", threshold="auto"
+        )
+        level = fit.threshold.q.by_cell(fit.blocks["maxima"])
         assert (level[-1] - level[0]).mean() == pytest.approx(13 * trend, rel=0.25)
-        assert ("following the trend" in fit.choices["threshold"]) == bool(trend)
+        assert ("following μ" in fit.choices["threshold"]) == bool(trend)
 
 
 def test_minima_choose_as_their_negated_maxima_do():

@@ -92,3 +92,11 @@ def test_trentinos_heat_gets_a_model_whose_draws_all_give_joint_levels(shared):
     assert msp.joint_return_level(fit, pair, 50, {"gmst": 0.5}, draws).notnull().all()
     named = any(note.startswith("Some sites disagree") for note in fit.notes)
     assert named == msp.checks.sites(fit)["rejected"].any()
+
+
+@pytest.mark.parametrize(("spreads", "own"), [([0.2] * 8, False), ([0.183, 0.217] * 4, True)])
+def test_temperatures_share_a_scale_up_to_the_break_even(spreads, own):
+    fit = msp.fit_network(network(-0.2, 0.1, np.array(spreads), units="degC"))
+    assert ("site" in fit.params["log_sigma_Intercept"].dims) == own, fit.choices["sigma"]
+    assert float(fit.choices["sigma"].split(" vary ")[1][:3]) < 2
+    assert msp.fit_network(network(-0.2, 0.1, 0.2)).params["log_sigma_Intercept"].dims == ("site",)
