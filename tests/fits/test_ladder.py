@@ -38,7 +38,9 @@ def test_the_default_warns_of_runs_and_auto_finds_the_true_levels(kind):
 
 
 def test_the_fit_says_what_it_chose_and_equals_that_rule():
-    blocks = weather("flow", 1).blocks
+    blocks = weather("showers", 1).blocks
+    # Every storm has an echo four days later, which the first rules count as another.
+    blocks["daily"] = np.fmax(blocks["daily"], 0.999 * blocks["daily"].shift(day=4))
     fit = msp.fit_margins(blocks, xi="1", threshold="auto")
     table = fit.threshold_choice
     assert table.index[table["chosen"]].tolist() == [repr(fit.threshold)]
