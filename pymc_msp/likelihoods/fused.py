@@ -8,6 +8,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 
@@ -80,11 +81,23 @@ class FusedLoglik(DifferentiableOp):
         ]
 
 
+@node_rewriter([pt.erfcx])
+def _without_erfcx(_: Any, node: Apply) -> list[Tensor]:
+    """PyTensor has it under JAX only by way of TensorFlow. From 20 up, a series gives 9 digits."""
+    (x,) = node.inputs
+    near, far = pt.clip(x, -20, 20), pt.maximum(x, 20)
+    u = 0.5 / far**2
+    series = (1 - u * (1 - 3 * u * (1 - 5 * u))) / (far * np.sqrt(np.pi))
+    return [pt.switch(x < 20, pt.exp(near**2) * pt.erfc(near), series)]
+
+
 @node_rewriter([FusedLoglik])
 def _as_plain_graph(_: Any, node: Apply) -> list[Tensor]:
     """JAX cannot call a kernel, so it gets the twin."""
     free = [x.type() for x in node.inputs]
-    value = node.op.graph(*free)
+    twin = FunctionGraph(outputs=[node.op.graph(*free)], clone=False)
+    in2out(_without_erfcx).rewrite(twin)
+    (value,) = twin.outputs
     outputs = [value, *pt.grad(value, free, disconnected_inputs="ignore")]
     return clone_replace(outputs, dict(zip(free, node.inputs, strict=True)))
 

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import pymc_msp as msp
+from pymc_msp.estimation.likelihood import likelihood_of
 from pymc_msp.estimation.normal_law import dependence_law, margin_law, with_errors
 from pymc_msp.posterior.collapsed import Collapsed
 from pymc_msp.posterior.problem import Problem
@@ -144,3 +145,17 @@ def test_log_likelihood_is_the_plain_one_at_each_draw(demo_blocks, tmp_path):
     assert draws.log_likelihood["margins"][0, [3, 1]].values == pytest.approx(
         wanted.values[0, [3, 1]]
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", [None, msp.BrownResnick(), msp.Schlather()], ids=repr)
+def test_under_jax_the_twins_give_the_kernels_values(demo_blocks, family):
+    pytest.importorskip("jax")
+    fit = msp.fit_margins(demo_blocks.isel(site=slice(0, 16, 4)), threshold=msp.Largest(1))
+    estimate = (msp.fit_dependence(fit, family) if family else fit)._estimate
+    likelihood = likelihood_of(estimate)
+    at = estimate.theta[likelihood.start :] + 0.01
+    value = likelihood.expression(theta := pt.tensor(dtype="float64", shape=at.shape))
+    found = pytensor.function([theta], [value, pt.grad(value, theta)], mode="JAX")(at)
+    for one, other in zip(found, likelihood.value_and_gradient(at), strict=True):
+        assert np.asarray(one) == pytest.approx(other, rel=1e-5)

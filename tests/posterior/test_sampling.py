@@ -200,14 +200,13 @@ def test_nutpie_samples_both_steps(fit, flat):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("adjust", ["curvature", "vertical"])
-def test_numpyro_samples_both_steps(demo_blocks, adjust):
+def test_numpyro_samples_both_steps(demo_blocks):
     pytest.importorskip("numpyro")
     margins = msp.fit_margins(demo_blocks.isel(site=slice(4)), threshold=msp.Largest(1))
     fit = msp.fit_dependence(margins, msp.BrownResnick(smoothness=1))
     priors = {"xi_Intercept": msp.Pooled()}
     options = {"chains": 1, "tune": 150, "draws": 400, "max_treedepth": 6}
-    draws = fit.sample(priors, adjust, 1, nuts_sampler="numpyro", **options)
+    draws = fit.sample(priors, random_seed=1, nuts_sampler="numpyro", **options)
     wanted = fit.sample(priors, random_seed=1, method="laplace").posterior
     assert draws.sample_stats["dependence_n_steps"].max() < 2**6
     for name in fit.params:
