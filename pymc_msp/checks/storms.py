@@ -28,6 +28,8 @@ _GROUP, _GROUPS, _MOST_SITES, _MOST_RECORDS = 10, 5, 100, 10_000
 _PAIR_SHARES = (0.05, 0.2, 0.5)
 # A refit's expected counts are means over so many records.
 _FOR_A_REFIT = 4
+# Their noise is about 0.4 of the variance between records. A far higher estimate is chance.
+_MOST_NOISE = 0.6
 # Records that are drawn together share their luck, which matters if they are few.
 _RECORDS_PER_TASK, _LEAST_TOGETHER = 33, 19
 
@@ -153,6 +155,21 @@ def _tally(state: EventState, chosen: Integers, groups: list[Integers]) -> tuple
     return _Tally(frequency, recorded, classes, sizes, member, table), names
 
 
+def _gaps(observed: Floats, counts: Floats) -> Floats:
+    """(record, statistic): the root of each count less that of its fit's, the real record first.
+
+    `counts` has, for each simulated record, its own and then those of records from its refit.
+    """
+    # Counts are skewed, and their roots much less so.
+    gaps = np.sqrt(counts[:, 0]) - np.sqrt(counts[:, 1:].mean(1))
+    # A refit's mean is of fewer records than the real fit's. Left in, that noise widens the band
+    # until nothing is rejected.
+    noise = np.sqrt(counts[:, 1:]).var(1, ddof=1).mean(0) * (1 / _FOR_A_REFIT - 1 / len(counts))
+    share = np.median(noise / np.maximum(gaps.var(0, ddof=1), 1e-12))
+    gaps = gaps.mean(0) + (gaps - gaps.mean(0)) * np.sqrt(1 - np.clip(share, 0, _MOST_NOISE))
+    return np.vstack([np.sqrt(observed) - np.sqrt(counts[:, 0].mean(0)), gaps])
+
+
 def _verdict(result: xr.Dataset, worst: int) -> str:
     p_value, one = float(result["p_value"]), result.isel(statistic=worst)
     if not result["rejected"]:
@@ -235,9 +252,7 @@ def events(
     counts = np.concatenate([counts, (maxima[..., None, :] > levels).sum((2, 4))], -1)
     observed = np.append(own[0], (own[1][:, None] > levels).sum((0, 2)))
     expected = counts[:, 0].mean(0)
-    # Counts are skewed, and their roots much less so.
-    gaps = np.sqrt(counts[:, 0]) - np.sqrt(counts[:, 1:].mean(1))
-    gaps = np.vstack([np.sqrt(observed) - np.sqrt(expected), gaps])
+    gaps = _gaps(observed, counts)
     centre, spread = gaps.mean(0), np.maximum(gaps.std(0), 1e-9)
     steps = np.abs(gaps - centre) / spread
     p_value = (steps.max(1) >= steps[0].max() - 1e-9).mean()

@@ -3,6 +3,7 @@ import pytest
 from matplotlib import pyplot
 
 import pymc_msp as msp
+from pymc_msp.checks.storms import _gaps
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +43,14 @@ def test_storms_that_no_such_model_gives_are_rejected(weather):
         msp.fit_events(weather.margins(weather.rain(scores))), n=19, random_seed=1
     )
     assert result["rejected"] and "differ" in result.attrs["verdict"]
+
+
+def test_the_real_record_and_the_simulated_ones_lie_equally_far_from_their_fits():
+    """Each fit is within 1 of its own record's root, and its other records spread by 1.5."""
+    rng = np.random.default_rng(1)
+    fits = rng.normal(30, 1, (2000, 1, 3))
+    counts = (fits + rng.normal(0, np.array([1, *[1.5] * 4])[:, None], (2000, 5, 3))) ** 2
+    np.testing.assert_allclose(_gaps(np.ones(3), counts)[1:].std(0), 1, atol=0.06)
 
 
 def test_too_few_records_or_sites_are_refused(small):
