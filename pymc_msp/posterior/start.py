@@ -61,7 +61,8 @@ def starting_points(
     rng: np.random.Generator,
 ) -> list[Point]:
     """One point for each of `initvals`, which may name variables of the other step too."""
-    outputs = [model.logp(), *model.replace_rvs_by_values(model.free_RVs)]
+    # Term by term, since this quick mode cannot add more than 32 at once.
+    outputs = [*model.replace_rvs_by_values(model.free_RVs), *model.logp(sum=False)]
     evaluate = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
     seed = int(rng.integers(2**31))
     users, fallbacks = _near_the_estimate(problem, model, rng), _fallbacks(problem, model)
@@ -83,9 +84,9 @@ def starting_points(
             for reach in (0,) if own else (1, 0.25, 0):
                 steps = {n: rng.uniform(-reach, reach, point[n].shape) for n in loose}
                 moved = {n: np.asarray(v + steps.get(n, 0), v.dtype) for n, v in point.items()}
-                density, *values = evaluate(moved)
-                if np.isfinite(density):
-                    return dict(zip(free, values, strict=True))
+                values = evaluate(moved)
+                if all(np.isfinite(term).all() for term in values):
+                    return dict(zip(free, values, strict=False))
         blamed = "initvals or the priors" if given else "the priors"
         raise InputError(
             f"No starting point was found at which the posterior is above zero, so {blamed} "

@@ -12,6 +12,9 @@ import xarray as xr
 import pymc_msp as msp
 from pymc_msp.fits.lookup import posterior_of
 from pymc_msp.posterior import diagnostics
+from pymc_msp.posterior.collapsed import Collapsed
+from pymc_msp.posterior.problem import Problem
+from pymc_msp.posterior.start import starting_points
 
 DRAWS = ("chain", "draw")
 QUICK = {"chains": 2, "cores": 1, "tune": 200, "draws": 300, "progressbar": False}
@@ -248,3 +251,12 @@ def test_california(california_fit, prior):
             posterior.std(DRAWS) / california_fit.with_correction("jackknife").se
         ).items():
             assert float(ratio.median()) == pytest.approx(1.1, abs=0.15), name
+
+
+def test_chains_start_with_a_spatial_prior_on_every_term(fit):
+    estimate, priors = fit.margins._estimate, dict.fromkeys(fit.margins.params, msp.Spatial())
+    problem = Problem(estimate, estimate, priors, "curvature")
+    one, other = starting_points(
+        problem, Collapsed(problem).model, [{}, {}], np.random.default_rng(0)
+    )
+    assert len(one) == 14 and all(one[name] != other[name] for name in one)
