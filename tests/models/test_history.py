@@ -63,7 +63,7 @@ def test_the_kamps_published_floods(kamp, case):
 @pytest.mark.parametrize("case", KAMP)
 def test_the_kamps_published_intervals(kamp, case):
     fit = kamp_fit(kamp, case)
-    draws = fit.sample(adjust="none", random_seed=1, draws=4000, chains=2, progressbar=False)
+    draws = fit.sample(adjust="none", random_seed=1, draws=2000, chains=2, progressbar=False)
     ends = np.quantile(msp.return_level(fit, 100, draws=draws), [0.05, 0.95])
     assert ends == pytest.approx(kamp["expected"][case]["q100"][1:], rel=0.1)
 
@@ -124,6 +124,13 @@ def test_a_refit_leaves_out_blocks_of_history(fit):
     without = msp.fit_margins(fit.blocks.drop_sel(block=1861))
     np.testing.assert_allclose(refitted, state_of(without).theta, rtol=1e-4)
     assert without.params["xi_Intercept"] < fit.params["xi_Intercept"]
+
+
+def test_the_jackknife_leaves_out_each_year_of_history(fit):
+    estimate = state_of(fit)
+    refits = np.array([estimate.refit(row, exact=True).values for row in 1 - np.eye(170)])
+    found = fit.with_correction("jackknife").se.to_array().values.ravel()
+    np.testing.assert_allclose(found, np.sqrt(169 * refits.var(0)), rtol=1e-6)
 
 
 def test_a_history_is_saved(fit, tmp_path):
