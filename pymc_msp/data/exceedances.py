@@ -267,6 +267,7 @@ def _selected(
     observed = np.where(valid, blocks["observed_days"].values, 0)
     whole = observed if rule == Largest(1) else blocks["calendar_days"].values[:, None]
     exposure = observed / np.maximum(whole, 1)
+    chosen: np.ndarray  # how many times each day counts
     if isinstance(rule, Largest):
         level, chosen = _largest(blocks, int(rule.r))
     else:

@@ -187,7 +187,9 @@ def with_history(
         )
     spans = {(row.first, row.last) for row in rows}
     years = np.array(sorted(set(layout.blocks).union(*(range(a, b + 1) for a, b in spans))))
-    fills = {name: "" for name, v in blocks.data_vars.items() if v.dtype.kind == "U"}
+    fills: dict[Any, Any] = {
+        name: "" for name, v in blocks.data_vars.items() if v.dtype.kind == "U"
+    }
     if "daily" in blocks:
         fills |= {"observed_days": 0, "calendar_days": blocks["calendar_days"].values.min()}
     longer = blocks.reindex(block=years, fill_value=fills)
@@ -217,7 +219,7 @@ def plotting_positions(values: Floats, marks: Floats) -> Floats:
     chances, above, ceiling = np.empty(len(values)), 0.0, np.inf
     for floor in [*np.unique(marks)[::-1], -np.inf]:
         inside = np.flatnonzero((values >= floor) & (values < ceiling))
-        below = np.count_nonzero(values < floor) + np.count_nonzero(marks <= floor)
+        below = int(np.sum(values < floor) + np.sum(marks <= floor))
         share = (1 - above) * len(inside) / max(len(inside) + below, 1)
         rank = np.argsort(np.argsort(-values[inside], kind="stable"))
         chances[inside] = above + share * (rank + 0.56) / (len(inside) + 0.12)

@@ -171,7 +171,7 @@ class PointProcess:
 
     @cached_property
     def _history(self) -> IntervalLikelihood | None:
-        return self.data.history and IntervalLikelihood(self.data.history)
+        return IntervalLikelihood(self.data.history) if self.data.history else None
 
     def jets(self, mu: Value, sigma: Value, xi: Value, softened: bool = False) -> Floats:
         """Each cell's value, gradient and Hessian: shape (block, site, `JET_SIZE`).
@@ -179,12 +179,12 @@ class PointProcess:
         `softened` is for samplers: there is no cliff at the end of the support, and no Hessian.
         """
         shape = self.data.shape
-        filled = _filled(shape, mu, sigma, xi)
-        gev = (np.array(a, float, order="C").ravel() for a in filled)
+        mu, sigma, xi = _filled(shape, mu, sigma, xi)
+        gev = (np.array(a, float, order="C").ravel() for a in (mu, sigma, xi))
         jets = (_softened_jets if softened else _cell_jets)(*gev, *self._records)
         jets = jets.reshape(*shape, -1)
         if old := self._history:
-            jets[old.cells] = old.jets(*filled, softened=softened)
+            jets[old.cells] = old.jets(mu, sigma, xi, softened)
         return jets
 
     def expected_jets(self, mu: np.ndarray, sigma: np.ndarray, xi: np.ndarray) -> np.ndarray:

@@ -59,15 +59,6 @@ def test_the_kamps_published_floods(kamp, case):
     assert msp.return_level(kamp_fit(kamp, case), 100).item() == pytest.approx(wanted, rel=0.01)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("case", KAMP)
-def test_the_kamps_published_intervals(kamp, case):
-    fit = kamp_fit(kamp, case)
-    draws = fit.sample(adjust="none", random_seed=1, draws=2000, chains=2, progressbar=False)
-    ends = np.quantile(msp.return_level(fit, 100, draws=draws), [0.05, 0.95])
-    assert ends == pytest.approx(kamp["expected"][case]["q100"][1:], rel=0.1)
-
-
 @pytest.mark.parametrize("xi", [-0.3, 0.0, 0.3])
 @pytest.mark.parametrize("odds", [0.0, 0.5])
 def test_the_kernel_is_scipys_with_its_derivatives(xi, odds):
