@@ -96,6 +96,8 @@ coverage: $(VENV)/.base
 	$(BIN)/python -m validation.questions
 	$(BIN)/python -m validation.grids
 	$(BIN)/python -m validation.river_dependence
+	$(BIN)/python validation/held_out.py shapes
+	$(BIN)/python validation/held_out.py scores
 	$(BIN)/python -m validation.open_tail 75
 	$(BIN)/python -m validation.attribution trigger 150
 	$(BIN)/python -m validation.attribution series 150
