@@ -31,7 +31,7 @@ def without_days(estimate: MarginalEstimate) -> MarginalEstimate:
     beta = np.zeros(plain.size)
     beta[plain.index[:, plain.targets == SHAPE]] = shape
 
-    exposure, count = design.by_block(data.exposure), design.by_block(data.count)
+    exposure, count = design.by_block(data.exposure), design.by_block(data.count).astype(int)
     rate = np.maximum(count.sum(0), 1) / np.maximum(exposure.sum(0), 1)
     level = np.where(exposure > 0, from_frechet(1 / rate, 0.0, 1.0, shape), np.nan)
     # Simulated peaks keep the levels that they are given, whatever the rule's quantile.

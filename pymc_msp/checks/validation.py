@@ -196,9 +196,9 @@ def validate(
         np.full(blocks["maxima"].shape, -1),
     )
     done = {k: result for k, result in enumerate(results) if isinstance(result, _Predicted)}
-    for k, result in done.items():
-        cells = np.ix_(parts[k].blocks, parts[k].sites)
-        scores[:, *cells], number[cells] = result.scores, k
+    for k, found in done.items():
+        rows, columns = np.ix_(parts[k].blocks, parts[k].sites)
+        scores[:, rows, columns], number[rows, columns] = found.scores, k
     causes = [result for result in results if isinstance(result, str)]
     predicted = ~np.isnan(scores[0])
     if not predicted.any():
@@ -207,7 +207,8 @@ def validate(
     if causes:
         warn(f"{len(causes)} of {len(parts)} refits failed, and predict nothing. {causes[0]}")
 
-    table, p_value = counts_against(scores[0], sum(result.drawn for result in done.values()))
+    drawn = np.sum([found.drawn for found in done.values()], axis=0)
+    table, p_value = counts_against(scores[0], drawn)
     impossible = int(np.isneginf(scores[1]).sum())
     held_out = sum(
         np.isfinite(blocks["maxima"].values[np.ix_(f.blocks, f.sites)]).sum() for f in parts
@@ -230,6 +231,6 @@ def validate(
         log_score=float(scores[1][predicted].mean()),
         predicted=int(predicted.sum()),
         impossible=impossible,
-        thresholds="; ".join(result.threshold for result in done.values()),
+        thresholds="; ".join(found.threshold for found in done.values()),
         units=str(blocks.attrs.get("units", "")),
     )

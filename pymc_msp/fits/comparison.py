@@ -72,7 +72,7 @@ def compare(fits: Mapping[str, Any] | Iterable[Fit | xr.Dataset]) -> pd.DataFram
     >>> msp.compare(fits).index[0]
     'soi + (1 | site)'
     """
-    given = [fits] if isinstance(fits, Fit | xr.Dataset) else fits
+    given: Any = [fits] if isinstance(fits, Fit | xr.Dataset) else fits
     listed = list(given.values() if isinstance(given, Mapping) else given)
     if listed and all(map(is_validation, listed)):
         numbered = {f"model {k}": result for k, result in enumerate(listed)}

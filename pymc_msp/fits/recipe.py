@@ -59,7 +59,11 @@ def _shared_or_own(
     """Whether each site needs its own `argument` of the formulas, and that in words."""
     if shared.blocks.sizes["site"] < 3:
         return False, f"one {what}, as so few sites cannot show a difference"
-    own = options | {argument: _BY_SITE, "threshold": shared.threshold, "bad_sites": "drop"}
+    own: dict[str, Any] = options | {
+        argument: _BY_SITE,
+        "threshold": shared.threshold,
+        "bad_sites": "drop",
+    }
     try:
         fit = fit_margins(shared.blocks, **own)
     except InputError:

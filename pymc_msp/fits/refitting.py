@@ -31,7 +31,7 @@ def refit_margins(fit: Fit, blocks: xr.Dataset) -> Fit:
     formulas = asdict(asked.formulas)
     if not isinstance(first, MarginsEstimate):
         return _pairwise(fit, blocks, formulas).with_tail(fit.tail)
-    rules = {
+    rules: dict[str, Any] = {
         "threshold": "auto" if first.candidates else asked.threshold,
         "resolution": "auto" if asked.stated_resolution is None else asked.stated_resolution,
         "bad_sites": "drop",

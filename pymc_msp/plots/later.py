@@ -43,11 +43,12 @@ def validation(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     outside = (ratio < lower) | (ratio > upper)
     ax.plot(period[~outside], ratio[~outside], "o", color=BLUE, label="Seen", clip_on=False)
     if outside.any():
-        style = {"color": RED, "ms": 8, "clip_on": False}
-        ax.plot(period[outside], ratio[outside], "X", label="Seen, outside the band", **style)
+        marks, label = (period[outside], ratio[outside]), "Seen, outside the band"
+        ax.plot(*marks, "X", color=RED, ms=8, clip_on=False, label=label)
     for x, y, count in zip(period, ratio, result["observed"].values, strict=True):
-        place = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
-        ax.annotate(f"{count:d}", (x, y), color=INK, fontsize="small", **place)
+        ax.annotate(
+            f"{count:d}", (x, y), (0, 7), textcoords="offset points", ha="center", color=INK
+        )
     ax.set(xscale="log", xlabel="Return period (years)", ylabel="Times passed, over expected")
     ax.set_ylim(0, 1.25 * max(upper.max(), ratio.max(), 1.2))
     ax.set_xticks(period, [f"{p:g}" for p in period])
