@@ -16,7 +16,7 @@ from ..errors import listing
 from .tails import of_minima
 
 ZERO_CHANCE = "zero_chance"
-# Up to this share of its blocks, a site's zeros are like any other gaps to step 2.
+# Up to this share of its blocks, a site's zeros are just its lowest values, as in the paper.
 _FEW_ZEROS = 0.05
 _NAMED_TEMPERATURE = re.compile(r"(?i)t(as)?_?(min|max|avg|mean)|t[nxg]$|.*temp")
 _TEMPERATURE = re.compile(r"(?i)^(deg(ree)?s?[_ ]?|°)?(c|f|celsius|fahrenheit)$")
@@ -44,11 +44,17 @@ def zero_cells(blocks: xr.Dataset) -> Flags:
     return np.asarray(blocks["zero"].transpose("block", "site").values == 1)
 
 
+def many_zeros(zeros: Integers, blocks: Integers) -> Flags:
+    """Whether so many zeros among so many blocks call for a chance of their own."""
+    return (zeros > _FEW_ZEROS * blocks) & (zeros > 1)
+
+
 def set_zeros_aside(blocks: xr.Dataset) -> xr.Dataset:
-    """Mark the blocks whose extreme is zero in `zero`, and make them gaps to the GEV."""
+    """If any site has many, mark the zero blocks in `zero`, and make them gaps to the GEV."""
     zero = blocks["maxima"].values == 0
     named = _NAMED_TEMPERATURE.match(str(blocks.attrs.get("variable", "")))
-    if not zero.any() or named or why_signed(blocks):
+    many = many_zeros(zero.sum(0), np.isfinite(blocks["maxima"].values).sum(0))
+    if not many.any() or named or why_signed(blocks):
         return blocks
     maxima = blocks["maxima"].copy(data=np.where(zero, np.nan, blocks["maxima"].values))
     return blocks.assign(maxima=maxima, zero=(maxima.dims, zero | zero_cells(blocks)))
@@ -103,7 +109,7 @@ def with_zero_chance(
 def zeros_in_pairs(blocks: xr.Dataset) -> tuple[str, ...]:
     """A note, if step 2 must do without many blocks because they are zero."""
     zero, total = zero_counts(blocks)
-    many = (zero > _FEW_ZEROS * total) & (zero > 1)
+    many = many_zeros(zero, total)
     if not many.any():
         return ()
     named = (f"{s} ({n})" for s, n in zip(blocks["site"].values[many], zero[many], strict=True))

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -68,6 +68,10 @@ class Likelihood(ABC):
         """The sum as one Op."""
         return FusedLoglik(self.value_and_gradient, self.graph)(theta)[0]
 
+    def for_sampling(self, theta: Tensor) -> Tensor:
+        """`expression`, with no cliff for a sampler to step over."""
+        return self.expression(theta)
+
     def of_named(self, named: Mapping[str, Tensor]) -> Tensor:
         """`expression`, from tensors on their natural scales."""
         return self.expression(self.pack(named))
@@ -84,6 +88,10 @@ class PointProcessLikelihood(Likelihood):
 
     def value_and_gradient(self, theta: Floats) -> tuple[float, Floats]:
         return self.estimate.margin_model.value_and_gradient(theta)
+
+    def for_sampling(self, theta: Tensor) -> Tensor:
+        softened = partial(self.estimate.margin_model.value_and_gradient, softened=True)
+        return FusedLoglik(softened, self.graph)(theta)[0]
 
     def graph(self, theta: Tensor) -> Tensor:
         return self.estimate.margin_model.graph(theta)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..arrays import Floats
 from ..data.tails import sign_of
-from ..data.zeros import set_zeros_aside
+from ..data.zeros import many_zeros, set_zeros_aside
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,9 @@ class Reading:
     def of(cls, data: xr.Dataset) -> "Reading":
         """The variable's name and units say whether a zero is set aside, as at stations."""
         attrs = data.attrs | data["maxima"].attrs
-        trial = set_zeros_aside(xr.Dataset({"maxima": (("block", "site"), [[0.0]])}, attrs=attrs))
+        trial = set_zeros_aside(
+            xr.Dataset({"maxima": (("block", "site"), [[0.0], [0.0]])}, attrs=attrs)
+        )
         return cls(sign_of(data), "zero" in trial)
 
     def split(self, values: Floats) -> tuple[Floats, Floats]:
@@ -30,6 +32,7 @@ class Reading:
         if not (self.floored and zero.any()):
             return self.sign * values, np.zeros(len(values))
         zero &= ~(values < 0).any(1, keepdims=True)
+        zero &= many_zeros(zero.sum(1), np.isfinite(values).sum(1))[:, None]
         return np.where(zero, np.nan, self.sign * values), zero.sum(1) / np.isfinite(values).sum(1)
 
     def zero_chance(self, values: Floats) -> Floats:

@@ -51,7 +51,8 @@ class Adjusted:
 
     def expression(self, theta: Tensor) -> Tensor:
         estimate, d = self.likelihood.estimate, theta - datum(self.law.centre)
-        plain = self.likelihood.expression(d + datum(estimate.theta[self.likelihood.start :]))
+        own = self.likelihood.for_sampling if self.kind == "none" else self.likelihood.expression
+        plain = own(d + datum(estimate.theta[self.likelihood.start :]))
         if self.kind in ("magnitude", "none"):
             return datum(self._power) * plain
         peak, wanted = datum(estimate.peak), d @ pt.dot(datum(inverse(self.covariance)), d)

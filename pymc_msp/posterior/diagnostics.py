@@ -15,14 +15,11 @@ WORST_RHAT, LEAST_ESS = 1.01, 400
 LEAST_HYPERPARAMETER_ESS = 100
 # Past this, a 95% interval spans every ξ that weather is known to have.
 _WIDEST_SHAPE_ERROR = 0.2
-# Port Pirie's exact posterior, which NUTS samples well, has one such step in 3,000.
-_STEPS_PAST_THE_END = 0.002
 
 
-def warn_of_poor_sampling(posterior: xr.Dataset, stats: xr.Dataset, bounded: bool = False) -> None:
-    """A `bounded` posterior ends where the GEV does, and a step past there counts as diverging."""
+def warn_of_poor_sampling(posterior: xr.Dataset, stats: xr.Dataset) -> None:
     divergent = int(stats["diverging"].sum())
-    if divergent > bounded * _STEPS_PAST_THE_END * stats["diverging"].size:
+    if divergent:
         warn(
             f"{divergent} of {stats['diverging'].size} draws diverged, so the sampler may have "
             "missed part of the posterior. Raise target_accept, or use firmer priors."

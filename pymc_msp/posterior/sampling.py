@@ -226,9 +226,7 @@ def sample(
     if laplace:
         diagnostics.warn_of_few_draws(posterior.attrs, len(sampled.theta))
     if by_chains:
-        diagnostics.warn_of_poor_sampling(
-            posterior[by_chains], groups["sample_stats"], kind != "curvature"
-        )
+        diagnostics.warn_of_poor_sampling(posterior[by_chains], groups["sample_stats"])
     if split := first.likelihood.split:
         beta = sampled.theta[:, :split]
         if kind == "curvature":

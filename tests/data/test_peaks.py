@@ -31,10 +31,11 @@ def test_dry_days_never_pass_it():
 
 
 def test_hidden_events_are_restored_at_every_height():
-    """Each of these days is an event, so the true counts are known."""
+    """A day is the highest of a Poisson number of events, so the true counts are known."""
     daily = np.random.default_rng(1).exponential(size=(400, 1, 120))
     counts = peak_counts(daily, np.full((400, 1, 1), 2.0), 2)
     for height in (2.0, 3.0, 5.0):
-        assert counts[daily > height].sum() == pytest.approx((daily > height).sum(), rel=0.03)
+        events = -daily.size * np.log(np.mean(daily <= height))
+        assert counts[daily > height].sum() == pytest.approx(events, rel=0.03)
     assert (counts > 0).sum() < 0.8 * (daily > 2).sum() and not counts[daily <= 2].any()
     assert peak_counts(daily, np.full((400, 1, 1), 0.0), 2).max() == 3

@@ -17,8 +17,10 @@ from pymc_msp.cli.arguments import build_parser
 from pymc_msp.demo import demo_network
 
 FENCE = re.compile(r"(?:<!-- needs: (\S[^\n]*) -->\s*)?^ *```(\w*)\n(.*?)^ *```$", re.M | re.S)
-# Pages with these words sample, resample or draw a whole report.
-LONG = re.compile(r"\.sample\(|\.bootstrap\(|--report|write_report|search_dependence|simulation_st")
+# Pages with these words sample, resample, start other processes or draw a whole report.
+LONG = re.compile(
+    r"\.sample\(|\.bootstrap\(|--report|write_report|search_dependence|python -m|fit_grid|priors="
+)
 
 
 @dataclass(frozen=True)

@@ -160,7 +160,7 @@ def test_port_pirie_gets_the_interval_of_its_exact_likelihood(shared):
     table = pd.read_csv(shared / "data" / "textbook" / "port_pirie.csv", index_col=0)
     fit = msp.fit_margins(msp.blocks_from_maxima(table))
     draws = fit.sample(random_seed=1, **QUICK | {"draws": 1000, "tune": 250})
-    assert draws.sample_stats["diverging"].mean() < 0.002
+    assert not draws.sample_stats["diverging"].any()
     # Coles's profile interval; normal draws end near 5.05.
     ends = np.quantile(msp.return_level(fit, 100, draws=draws), [0.025, 0.975])
     assert ends == pytest.approx([4.50, 5.27], abs=0.12)
