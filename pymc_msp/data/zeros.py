@@ -50,11 +50,14 @@ def many_zeros(zeros: Integers, blocks: Integers) -> Flags:
 
 
 def set_zeros_aside(blocks: xr.Dataset) -> xr.Dataset:
-    """If any site has many, mark the zero blocks in `zero`, and make them gaps to the GEV."""
+    """Mark the blocks whose extreme is zero in `zero`, and make them gaps to the GEV.
+
+    A few maxima of zero stay as they are. Among minima, even one is the very extreme.
+    """
     zero = blocks["maxima"].values == 0
     named = _NAMED_TEMPERATURE.match(str(blocks.attrs.get("variable", "")))
     many = many_zeros(zero.sum(0), np.isfinite(blocks["maxima"].values).sum(0))
-    if not many.any() or named or why_signed(blocks):
+    if not (zero if of_minima(blocks) else many).any() or named or why_signed(blocks):
         return blocks
     maxima = blocks["maxima"].copy(data=np.where(zero, np.nan, blocks["maxima"].values))
     return blocks.assign(maxima=maxima, zero=(maxima.dims, zero | zero_cells(blocks)))

@@ -32,7 +32,8 @@ class Reading:
         if not (self.floored and zero.any()):
             return self.sign * values, np.zeros(len(values))
         zero &= ~(values < 0).any(1, keepdims=True)
-        zero &= many_zeros(zero.sum(1), np.isfinite(values).sum(1))[:, None]
+        if self.sign > 0:
+            zero &= many_zeros(zero.sum(1), np.isfinite(values).sum(1))[:, None]
         return np.where(zero, np.nan, self.sign * values), zero.sum(1) / np.isfinite(values).sum(1)
 
     def zero_chance(self, values: Floats) -> Floats:
