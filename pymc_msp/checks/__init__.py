@@ -9,11 +9,12 @@ from .regions import homogeneity
 from .regression import regression_threshold
 from .single_sites import sites
 from .storms import events
-from .suggestion import suggest_threshold
+from .suggestion import Suggestion, suggest_threshold
 from .thresholds import mean_excess, stability
 from .timing import maxima_timing
 
 __all__ = [
+    "Suggestion",
     "decluster",
     "events",
     "exceedance_counts",

@@ -18,9 +18,18 @@ from .thresholds import candidate_quantiles, scan_thresholds
 
 @dataclass(frozen=True, eq=False)
 class Suggestion:
-    """A `threshold` for `fit_margins`, the `method` in words, and the `table` behind it.
+    """The result of `suggest_threshold`.
 
-    `stable` is False if no candidate passed; the highest is then the one given.
+    Attributes
+    ----------
+    threshold : Quantile
+        The rule to give to `fit_margins`.
+    stable : bool
+        False if no candidate passed; the highest is then the one given.
+    method : str
+        How it was chosen, in words.
+    table : DataFrame
+        The tests of each candidate.
     """
 
     threshold: Quantile
