@@ -35,6 +35,7 @@ toc_object_entries_show_parents = "hide"
 html_theme = "sphinx_book_theme"
 html_theme_options = {"navigation_with_keys": False, "use_fullscreen_button": False}
 html_theme_options |= {"collapse_navbar": True, "footer_content_items": []}
+html_context = {"default_mode": "auto"}
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
 html_math_renderer = "mathml"

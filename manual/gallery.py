@@ -1,5 +1,6 @@
 """The gallery's cards: a thumbnail and a caption for each plot, and for each notebook."""
 
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,7 +34,8 @@ def _cards(cards: list[tuple[str, Path, str]], into: Path) -> str:
         small = image.convert("RGB")
         small.thumbnail(_THUMBNAIL, Image.Resampling.LANCZOS)
         small.save(into / name)
-        options = f":img-top: {name}\n:img-alt: {caption}\n:link: {address}\n:link-alt: {caption}"
+        settings = {"img-top": name, "img-alt": caption, "link": address, "link-alt": caption}
+        options = "\n".join(f":{key}: {json.dumps(value)}" for key, value in settings.items())
         lines += [f":::{{grid-item-card}}\n{options}\n\n{caption}\n:::"]
     return "\n".join([*lines, "::::"])
 

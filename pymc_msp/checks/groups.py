@@ -154,7 +154,7 @@ def group_maxima(
     Dataset
         Along (group, rank), as log z: `observed`, `expected` (the median), `lower`, `upper`,
         `simultaneous_lower` and `simultaneous_upper`. For each group: `p_value`, whether it leaves
-        the simultaneous band (`rejected`), and which sites are its `member`s.
+        the simultaneous band (`rejected`), and whether each site is a `member`.
 
     Examples
     --------
