@@ -25,6 +25,7 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"
 
 default_role = "literal"
+smartquotes = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
@@ -33,8 +34,14 @@ napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
 html_theme = "sphinx_book_theme"
-html_theme_options = {"navigation_with_keys": False, "use_fullscreen_button": False}
-html_theme_options |= {"collapse_navbar": True, "footer_content_items": []}
+html_theme_options = {
+    "collapse_navbar": True,
+    "footer_content_items": [],
+    "navbar_persistent": [],
+    "navigation_with_keys": False,
+    "use_fullscreen_button": False,
+}
+html_use_index = False
 html_context = {"default_mode": "auto"}
 html_static_path = ["static"]
 html_css_files = ["manual.css"]

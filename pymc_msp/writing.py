@@ -48,9 +48,7 @@ def replacing(path: str | PathLike[str], make_folder: bool = False) -> Iterator[
             partial.unlink()
 
 
-def write_whole(
-    path: str | PathLike[str], content: bytes | memoryview, make_folder: bool = False
-) -> None:
+def write_whole(path: str | PathLike[str], content: bytes, make_folder: bool = False) -> None:
     """Write beside the file, then rename. A device or a pipe is written to as it is."""
     with _explained(path):
         if Path(path).is_char_device() or Path(path).is_fifo():

@@ -75,7 +75,7 @@ def save(state: EventState, path: str | PathLike[str]) -> None:
     content = io.BytesIO()
     whole = arrays.assign(specification=text).assign_attrs(attrs)
     whole.to_netcdf(content, engine="h5netcdf", encoding=encoding)
-    write_whole(path, content.getbuffer())
+    write_whole(path, content.getvalue())
 
 
 def _opened(path: Path) -> tuple[str, xr.Dataset]:

@@ -167,7 +167,8 @@ def write(tree: xr.DataTree, path: str | PathLike[str]) -> None:
     # The file is made in memory, since HDF5 can crash the interpreter when a disk fills up.
     content = io.BytesIO()
     tree.to_netcdf(content, engine="h5netcdf", encoding=encoding)
-    write_whole(path, content.getbuffer())
+    # Not `getbuffer`: if the write fails, collecting that view can crash Python 3.12.1.
+    write_whole(path, content.getvalue())
 
 
 def save(estimate: Estimate, path: str | PathLike[str]) -> None:

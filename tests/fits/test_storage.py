@@ -1,3 +1,4 @@
+import gc
 import json
 import resource
 import shutil
@@ -176,6 +177,7 @@ def test_a_full_disk_leaves_the_old_file(demo_fit, tmp_path):
     for path in (tmp_path / "absent" / "fit.nc", tmp_path / ("n" * 300), tmp_path):
         with pytest.raises(msp.InputError, match="Cannot write"):
             demo_fit.save(path)
+    gc.collect()  # what the failed saves left behind
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 

@@ -71,6 +71,12 @@ def test_the_gallery_leads_to_every_plot_and_each_notebook_downloads(visit):
         assert json.loads((SITE / "examples" / address).read_text("utf-8"))["cells"]
 
 
+def test_the_search_stays_in_sight_at_the_end_of_a_long_menu(visit):
+    page, _ = visit(SITE / "architecture.html")
+    page.evaluate("window.scrollTo({top: 900, behavior: 'instant'})")
+    assert 0 <= page.locator(".bd-sidebar-primary .search-button-field").bounding_box()["y"] < 300
+
+
 def test_formulas_are_typeset_and_code_has_a_copy_button(visit):
     page, _ = visit(SITE / "posterior.html")
     assert page.locator("math").count() > 3 and "$$" not in page.inner_text("article")
