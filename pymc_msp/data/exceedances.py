@@ -33,7 +33,11 @@ class Intervals:
     def of(cls, blocks: xr.Dataset) -> "Intervals | None":
         if (bounds := bounds_of(blocks)) is None:
             return None
-        (lower, upper), maxima, (zero, total) = bounds, blocks["maxima"].values, zero_counts(blocks)
+        (lower, upper), maxima, (zero, total) = (
+            bounds,
+            blocks.variables["maxima"].values,
+            zero_counts(blocks),
+        )
         spread = np.fmax.reduce(maxima) - np.fmin.reduce(maxima)
         half = np.where(lower == upper, _NARROWEST / 2 * np.fmax(spread, np.abs(lower)), 0.0)
         lower, upper = lower - half, upper + half
@@ -185,7 +189,7 @@ def _quantile(values: Floats, q: float, axes: int = 1) -> Floats:
 
 def daily_levels(blocks: xr.Dataset, rule: Quantile | Level) -> Floats:
     """A threshold as (block, site, 1), or (block, site, day) if it changes by day."""
-    maxima, daily = blocks["maxima"], blocks["daily"].values
+    maxima, daily = blocks["maxima"], blocks.variables["daily"].values
     valid = np.isfinite(maxima.values)
     if isinstance(rule, Level):
         level = np.atleast_3d(rule.by_cell(maxima) * sign_of(blocks))
@@ -219,7 +223,7 @@ def _nearer_edge(level: Floats, daily: Floats, step: Floats, wanted: Floats) -> 
 
 
 def _largest(blocks: xr.Dataset, r: int) -> tuple[Floats, Flags]:
-    daily, valid = blocks["daily"].values, np.isfinite(blocks["maxima"].values)
+    daily, valid = blocks.variables["daily"].values, np.isfinite(blocks.variables["maxima"].values)
     observed = np.isfinite(daily).sum(2)
     # A table of each year's largest values may have short years, but a daily record may not.
     enough = observed.max() if "ranked" in blocks.attrs else observed[valid].min()
@@ -253,7 +257,7 @@ def select_exceedances(
 def _selected(
     blocks: xr.Dataset, threshold: Threshold, resolution: xr.DataArray | None, by_day: bool
 ) -> Exceedances:
-    maxima, rule = blocks["maxima"].values, underlying(threshold)
+    maxima, rule = blocks.variables["maxima"].values, underlying(threshold)
     valid = np.isfinite(maxima)
     if rule == Largest(1) and not by_day:
         # A valid block's maximum counts as the whole block's, as it does in step 2.
@@ -263,9 +267,9 @@ def _selected(
             "These blocks hold maxima but no daily records, so no threshold can be applied. "
             "Use threshold=Largest(1), or fit_pairwise."
         )
-    daily, step = blocks["daily"].values, np.zeros(maxima.shape)
-    observed = np.where(valid, blocks["observed_days"].values, 0)
-    whole = observed if rule == Largest(1) else blocks["calendar_days"].values[:, None]
+    daily, step = blocks.variables["daily"].values, np.zeros(maxima.shape)
+    observed = np.where(valid, blocks.variables["observed_days"].values, 0)
+    whole = observed if rule == Largest(1) else blocks.variables["calendar_days"].values[:, None]
     exposure = observed / np.maximum(whole, 1)
     chosen: np.ndarray  # how many times each day counts
     if isinstance(rule, Largest):

@@ -53,7 +53,7 @@ def bounds_of(blocks: xr.Dataset) -> tuple[Floats, Floats] | None:
 def in_history(blocks: xr.Dataset) -> Flags:
     """Which cells (block, site) are known by their bounds."""
     found = bounds_of(blocks)
-    return ~np.isnan(found[0]) if found else np.zeros(blocks["maxima"].shape, bool)
+    return ~np.isnan(found[0]) if found else np.zeros(blocks.variables["maxima"].shape, bool)
 
 
 def without_history(blocks: xr.Dataset) -> xr.Dataset:
@@ -191,7 +191,10 @@ def with_history(
         name: "" for name, v in blocks.data_vars.items() if v.dtype.kind == "U"
     }
     if "daily" in blocks:
-        fills |= {"observed_days": 0, "calendar_days": blocks["calendar_days"].values.min()}
+        fills |= {
+            "observed_days": 0,
+            "calendar_days": blocks.variables["calendar_days"].values.min(),
+        }
     longer = blocks.reindex(block=years, fill_value=fills)
 
     sign, bounds = sign_of(blocks), np.full((2, *longer["maxima"].shape), np.nan)

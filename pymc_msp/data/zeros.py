@@ -40,7 +40,7 @@ def never_negative(blocks: xr.Dataset) -> bool:
 def zero_cells(blocks: xr.Dataset) -> Flags:
     """Which cells (block, site) were set aside as zero."""
     if "zero" not in blocks:
-        return np.zeros(blocks["maxima"].shape, bool)
+        return np.zeros(blocks.variables["maxima"].shape, bool)
     return np.asarray(blocks["zero"].transpose("block", "site").values == 1)
 
 
@@ -54,12 +54,12 @@ def set_zeros_aside(blocks: xr.Dataset) -> xr.Dataset:
 
     A few maxima of zero stay as they are. Among minima, even one is the very extreme.
     """
-    zero = blocks["maxima"].values == 0
+    zero = blocks.variables["maxima"].values == 0
     named = _NAMED_TEMPERATURE.match(str(blocks.attrs.get("variable", "")))
-    many = many_zeros(zero.sum(0), np.isfinite(blocks["maxima"].values).sum(0))
+    many = many_zeros(zero.sum(0), np.isfinite(blocks.variables["maxima"].values).sum(0))
     if not (zero if of_minima(blocks) else many).any() or named or why_signed(blocks):
         return blocks
-    maxima = blocks["maxima"].copy(data=np.where(zero, np.nan, blocks["maxima"].values))
+    maxima = blocks["maxima"].copy(data=np.where(zero, np.nan, blocks.variables["maxima"].values))
     return blocks.assign(maxima=maxima, zero=(maxima.dims, zero | zero_cells(blocks)))
 
 
@@ -73,7 +73,7 @@ def with_zeros(blocks: xr.Dataset) -> xr.Dataset:
 def zero_counts(blocks: xr.Dataset) -> tuple[Integers, Integers]:
     """For each site, how many of its gauged blocks are zero, and how many there are in all."""
     zero = zero_cells(blocks).sum(0)
-    return zero, zero + np.isfinite(blocks["maxima"].values).sum(0)
+    return zero, zero + np.isfinite(blocks.variables["maxima"].values).sum(0)
 
 
 def zero_table(blocks: xr.Dataset, level: float = 0.95) -> pd.DataFrame:
@@ -99,7 +99,7 @@ def with_zero_chance(
     sites = {"site": blocks["site"].values}
     if "draw" not in values.dims:
         return values.assign({ZERO_CHANCE: xr.DataArray(zero_table(blocks)[column].values, sites)})
-    gauged = zero | np.isfinite(blocks["maxima"].values)
+    gauged = zero | np.isfinite(blocks.variables["maxima"].values)
     zero, gauged = (cells[gauged.any(1)] for cells in (zero, gauged))
     # The other draws seed these, so that the user's one seed settles both.
     seed = zlib.crc32(next(iter(values.values())).values.tobytes())

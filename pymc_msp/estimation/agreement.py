@@ -37,7 +37,7 @@ class Agreement:
         below = np.exp(-design.by_block(np.where(data.exposure > 0, passing, 0))) / 2
         return np.where((design.by_block(data.count) > 0) | np.isnan(rates), np.exp(-rates), below)
 
-    @property
+    @cached_property
     def gap(self) -> float:
         """The mean probability, less the one half that it should be."""
         return float(np.nanmean(self.scores) - 0.5) if np.isfinite(self.scores).any() else np.nan

@@ -45,7 +45,7 @@ class Parameters:
 
     @property
     def maxima(self) -> np.ndarray:
-        return self.blocks["maxima"].values
+        return self.blocks.variables["maxima"].values
 
     @property
     def split(self) -> int:
@@ -103,13 +103,15 @@ class Parameters:
 
     def site_coords(self) -> dict[Hashable, xr.Variable]:
         """The `site` index and the station columns."""
-        return {n: c.variable for n, c in self.blocks.coords.items() if c.dims == ("site",)}
+        return {n: c for n, c in self.blocks.coords.variables.items() if c.dims == ("site",)}
 
-    def dataset(self, values: np.ndarray, dims: tuple[str, ...] = ()) -> xr.Dataset:
-        """Vectors in the order of θ, under leading `dims`, as named variables."""
+    def dataset(
+        self, values: np.ndarray, dims: tuple[str, ...] = (), held: dict[str, float] | None = None
+    ) -> xr.Dataset:
+        """Vectors in the order of θ, under leading `dims`, as named variables; then the `held`."""
         variables = {
             name: ((*dims, "site") if np.ndim(at) else dims, values[..., at])
             for name, at in self.positions().items()
         }
         counted = {dim: np.arange(size) for dim, size in zip(dims, values.shape, strict=False)}
-        return xr.Dataset(variables, coords=counted | self.site_coords())
+        return xr.Dataset({**variables, **(held or {})}, coords=counted | self.site_coords())

@@ -124,14 +124,14 @@ class Fit:
     def params(self) -> xr.Dataset:
         """The estimates on their natural scales, those of both steps for a two-step fit."""
         estimate = self._estimate
-        values = estimate.dataset(estimate.natural(estimate.reported)).assign(estimate.held)
+        values = estimate.dataset(estimate.natural(estimate.reported), held=estimate.held)
         return with_zero_chance(values, self.blocks)
 
     @property
     def se(self) -> xr.Dataset:
         """Sandwich standard errors, shaped like `params`."""
         estimate = self._estimate
-        errors = estimate.dataset(estimate.errors()).assign(dict.fromkeys(estimate.held, np.nan))
+        errors = estimate.dataset(estimate.errors(), held=dict.fromkeys(estimate.held, np.nan))
         return with_zero_chance(errors, self.blocks, "se")
 
     @property

@@ -63,7 +63,7 @@ def _prepared(blocks: xr.Dataset, formulas: Formulas, bad_sites: str) -> xr.Data
         lon = blocks["lon"]
         blocks = blocks.assign_coords(lon=lon.copy(data=near_longitude(lon.values, lon.values)))
     blocks = set_zeros_aside(blocks)
-    if blocks["maxima"].isnull().all():
+    if np.isnan(blocks.variables["maxima"].values).all():
         raise InputError("No site can be fitted: every block is zero. Use a longer season.")
     return blocks
 

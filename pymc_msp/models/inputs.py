@@ -16,14 +16,14 @@ def checked_blocks(blocks: object, keep_empty: bool = False) -> xr.Dataset:
         raise InputError(
             f"Expected the Dataset that make_blocks returns; got a {type(blocks).__name__}."
         )
-    if set(blocks["maxima"].dims) != {"block", "site"}:
+    if set(blocks.variables["maxima"].dims) != {"block", "site"}:
         raise InputError(f"maxima must have dims block and site; got {blocks['maxima'].dims}.")
     order = {"block": 0, "site": 1}
     ranks = ([order.get(str(dim), 2) for dim in v.dims] for v in blocks.variables.values())
     if any(rank != sorted(rank) for rank in ranks):
         blocks = blocks.transpose("block", "site", ...)
     blocks = blocks.copy()
-    used = np.isfinite(blocks["maxima"].values).any(1) | zero_cells(blocks).any(1)
+    used = np.isfinite(blocks.variables["maxima"].values).any(1) | zero_cells(blocks).any(1)
     if not used.any():
         raise InputError("No site has a valid block. Check the season, years and max_missing.")
     used |= in_history(blocks).any(1)
@@ -34,9 +34,10 @@ def checked_frechet(values: xr.DataArray) -> xr.Dataset:
     """Unit Fréchet maxima as blocks."""
     blocks = checked_blocks(values.astype(float).to_dataset(name="maxima"), keep_empty=True)
     blocks = blocks.assign_coords(
-        block=blocks["block"].values, site=[str(site) for site in blocks["site"].values]
+        block=blocks["block"].values,
+        site=[str(site) for site in blocks["site"].values],
     )
-    z = blocks["maxima"].values
+    z = blocks.variables["maxima"].values
     for b, s in np.argwhere((z <= 0) | np.isinf(z))[:1]:
         raise InputError(
             f"Unit Fréchet values are positive and finite, but site {blocks['site'].values[s]} has "

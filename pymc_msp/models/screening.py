@@ -33,8 +33,8 @@ def _all_zero(blocks: xr.Dataset) -> str:
 
 def unfit_sites(blocks: xr.Dataset, design: Design, data: Exceedances) -> dict[str, str]:
     """The sites that cannot be fitted, each with its cause."""
-    names, maxima = blocks["site"].values, blocks["maxima"].values
-    records = blocks["daily"].values if "daily" in blocks else maxima[..., None]
+    names, maxima = blocks["site"].values, blocks.variables["maxima"].values
+    records = blocks.variables["daily"].values if "daily" in blocks else maxima[..., None]
     low, high = (f.reduce(maxima, 0) for f in (np.fmin, np.fmax))
     # Only where the maxima are all alike can the days be.
     alike = low == high
