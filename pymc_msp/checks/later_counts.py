@@ -80,6 +80,11 @@ def verdict(table: xr.Dataset, p_value: float, impossible: int, where: str, mini
     if failed:
         side = "mild" if table["ratio"].sel(period=worst) > 1 else "severe"
         head = f"The levels did not hold {where}: they were too {side} (p = {p_value:.2g})."
+    elif (table["observed"] > 2 * table["expected"] + 1).sel(period=[10, 100]).any():
+        head = (
+            f"These {what} cannot tell whether the levels held {where}: they were passed over "
+            f"twice as often as expected, which may be chance (p = {p_value:.2g})."
+        )
     else:
         head = f"The levels held {where}, as far as these {what} can show (p = {p_value:.2g})."
     parts = [head, *map(count, dict.fromkeys([worst, 100]))]

@@ -147,6 +147,13 @@ def test_a_pairwise_fit_is_refitted_as_one():
     assert msp.validate(fit, **QUICK).predicted == 20
 
 
+@pytest.mark.parametrize(("passed", "words"), [(12, "The levels held"), (30, "cannot tell")])
+def test_a_wide_band_does_not_pass_for_proof(passed, words):
+    probability = np.where(np.arange(100) < passed, 0.05, 0.6)
+    table, p = later_counts.counts_against(probability, np.tile(np.arange(60)[:, None], 6))
+    assert words in later_counts.verdict(table, p, 0, "in later years", False)
+
+
 @pytest.mark.parametrize("alpha", [0.3, 0.7, 1.0])
 def test_drawn_storms_have_the_logistic_law_and_give_back_their_sharing(alpha):
     x = later_counts.logistic_fields(alpha, (20_000, 3), np.random.default_rng(0))
