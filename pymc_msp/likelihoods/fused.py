@@ -1,5 +1,6 @@
 """PyTensor Ops around array functions that give a value and its gradient at once."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -15,6 +16,9 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from ..arrays import Tensor, Value
 from ..compat import DifferentiableOp
 
+# nutpie wants a name of its own for each shared variable.
+_NUMBERS = itertools.count()
+
 
 def datum(value: Value) -> Tensor:
     """Numbers from the data, as a tensor that is not a constant.
@@ -22,7 +26,7 @@ def datum(value: Value) -> Tensor:
     PyTensor writes scalar constants into its code, so another data set would compile anew.
     """
     array = np.array(value, np.float64, order="C")
-    return pytensor.shared(array, shape=array.shape)
+    return pytensor.shared(array, f"datum_{next(_NUMBERS)}", shape=array.shape)
 
 
 def double(value: Value) -> Tensor:

@@ -51,7 +51,8 @@ class Adjusted:
 
     def expression(self, theta: Tensor) -> Tensor:
         estimate, d = self.likelihood.estimate, theta - datum(self.law.centre)
-        own = self.likelihood.for_sampling if self.kind == "none" else self.likelihood.expression
+        exact = self.kind == "none" and estimate.blocks.sizes["site"] == 1
+        own = self.likelihood.for_sampling if exact else self.likelihood.expression
         plain = own(d + datum(estimate.theta[self.likelihood.start :]))
         if self.kind in ("magnitude", "none"):
             return datum(self._power) * plain

@@ -150,7 +150,9 @@ def test_a_pairwise_fit_is_refitted_as_one():
 @pytest.mark.parametrize(("passed", "words"), [(12, "The levels held"), (30, "cannot tell")])
 def test_a_wide_band_does_not_pass_for_proof(passed, words):
     probability = np.where(np.arange(100) < passed, 0.05, 0.6)
-    table, p = later_counts.counts_against(probability, np.tile(np.arange(60)[:, None], 6))
+    table, p = later_counts.counts_against(
+        probability, np.tile(np.arange(-20, 80).clip(0)[:, None], 6)
+    )
     assert words in later_counts.verdict(table, p, 0, "in later years", False)
 
 

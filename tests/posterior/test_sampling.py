@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import pymc_msp as msp
+from pymc_msp.estimation.normal_law import margin_law, with_errors
 from pymc_msp.fits.lookup import posterior_of
 from pymc_msp.posterior import diagnostics
 from pymc_msp.posterior.collapsed import Collapsed
@@ -250,7 +251,13 @@ def test_california(california_fit, prior):
         for name, ratio in (
             posterior.std(DRAWS) / california_fit.with_correction("jackknife").se
         ).items():
-            assert float(ratio.median()) == pytest.approx(1.1, abs=0.15), name
+            if name != "xi_Intercept":
+                assert float(ratio.median()) == pytest.approx(1.1, abs=0.15), name
+        # The law gives ξ the error that the model expects, where the jackknife finds less.
+        first = california_fit.margins._estimate
+        wanted = np.sqrt(margin_law(with_errors(first)).covariance.diagonal())
+        found = posterior["xi_Intercept"].std(DRAWS).values
+        assert found == pytest.approx(wanted[first.positions()["xi_Intercept"]], rel=0.06)
 
 
 def test_chains_start_with_a_spatial_prior_on_every_term(fit):
