@@ -23,8 +23,8 @@ from .search import search_dependence
 from .steps import fit_dependence, fit_margins
 
 _BY_SITE = "(1 | site)"
-#: Sites differ greatly in size past this ratio of their median maxima. Rain in one region stays
-#: below it, mountains and deserts included; the gauges of one river do not.
+#: Sites differ greatly in size past this ratio of their median maxima. The gauges of one river
+#: pass it. So may rain between mountains and deserts, but those share no growth curve.
 GREATLY = 10.0
 #: A term is given to each site once its estimates' variance between sites is this many times what
 #: their errors explain. Twice would be the break-even, if those errors were not themselves noisy.
@@ -36,11 +36,12 @@ _MANY_SITES, _NEIGHBOURS = 100, 20
 
 
 def _size_ratio(blocks: xr.Dataset) -> float:
-    """The largest site's median extreme over the smallest's; 1 if the values may be negative."""
+    """The largest site's median over the smallest's; 1 for rain, minima or signed values."""
     blocks = checked_blocks(blocks)
     medians = (sign_of(blocks) * blocks["maxima"]).median("block").values
     medians = medians[medians > 0]
     usable = len(medians) and never_negative(blocks) and not of_minima(blocks)
+    usable = usable and blocks.attrs.get("variable") != "precipitation"
     return float(medians.max() / medians.min()) if usable else 1.0
 
 

@@ -55,6 +55,8 @@ def test_rivers_of_very_different_sizes_get_the_index_flood():
     unlike = msp.fit_network(network(sizes=sizes, spreads=np.array([0.15, 0.4] * 4)))
     assert unlike.params["log_sigma_Intercept"].dims == ("site",)
     assert "mu_Intercept" in msp.fit_network(network(sizes=np.geomspace(1, 7, 8))).params
+    rain = network(sizes=sizes).assign_attrs(variable="precipitation")
+    assert "mu_Intercept" in msp.fit_network(rain).params
 
 
 def test_what_is_stated_is_not_chosen():
