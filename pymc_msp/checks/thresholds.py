@@ -1,6 +1,5 @@
 """What changes as the threshold rises."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import xarray as xr
 from ..data.exceedances import select_exceedances
 from ..data.tails import sign_of
 from ..data.thresholds import Quantile
-from ..errors import InputError, MspWarning, listing, warn
+from ..errors import InputError, listing, quietly, warn
 from ..estimation.estimate import Estimate
 from ..fits.fit import state_of
 from ..fits.steps import fit_margins
@@ -89,9 +88,8 @@ def mean_excess(blocks: xr.Dataset, quantiles: Sequence[float] | None = None) ->
 
 def _fit_at(blocks: xr.Dataset, q: float, formulas: Formulas) -> Estimate | str:
     """The fit to those sites that allow one, or why there is none."""
-    with warnings.catch_warnings():
+    with quietly():
         # The caller names the sites that were left out, once for all thresholds.
-        warnings.simplefilter("ignore", MspWarning)
         try:
             fit = fit_margins(blocks, threshold=q, bad_sites="drop", **vars(formulas))
         except InputError as error:

@@ -1,7 +1,6 @@
 """The three ways to fit: step 1, step 2, and all at once."""
 
 import json
-import warnings
 from dataclasses import replace
 from typing import Literal
 
@@ -12,7 +11,7 @@ from ..data.history import in_history
 from ..data.rounding import Resolution, resolution_for
 from ..data.thresholds import Largest, Peaks, Threshold, as_threshold, labelled
 from ..data.zeros import set_zeros_aside, zeros_in_pairs
-from ..errors import InputError, MspWarning, listing, warn
+from ..errors import InputError, listing, quietly, warn
 from ..estimation.all_at_once import estimate_joint
 from ..estimation.cautions import margin_cautions
 from ..estimation.estimate import Estimate
@@ -119,9 +118,8 @@ def _automatic(
     def attempt(rule: Threshold) -> MarginsEstimate:
         own = steps if isinstance(rule, Peaks) else resolution_for(blocks, rule, resolution)
         asked = MarginSpecification(formulas, rule, own)
-        with warnings.catch_warnings():
+        with quietly():
             # Sites are dropped for good, and named, only under the rule that is chosen.
-            warnings.simplefilter("ignore", MspWarning)
             kept, model = _screened(blocks, asked, bad_sites, asked.model(blocks, design))
         return estimate_smoothed(kept, asked, model)
 
