@@ -14,8 +14,14 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.integer]
 Flags: TypeAlias = NDArray[np.bool_]
 Tensor: TypeAlias = "TensorVariable"
-#: A number, an array or a tensor: what a formula written against `Backend` takes and gives.
-Value: TypeAlias = Any
+#: What a formula written against `Backend` gives: it has axes, though perhaps none.
+Array: TypeAlias = "NDArray[Any] | Tensor"
+#: What such a formula takes.
+Value: TypeAlias = "float | Array"
+#: None leaves it to be estimated.
+Setting: TypeAlias = "Value | None"
+#: Where a parameter stands in a flat vector: an index, or an array with one for each site.
+Position: TypeAlias = int | Integers
 #: `numpy` or `pytensor.tensor`.
 Backend: TypeAlias = ModuleType
 Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None

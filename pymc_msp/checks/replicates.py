@@ -5,7 +5,6 @@ its maximum. Only the first few can pass a threshold, so only those are drawn.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -125,10 +124,12 @@ class Replicator:
         model = estimate.margins
         exposure = model.data.exposure[:, columns]
         share = np.where(exposure > 0, exposure, np.nan)[..., None]
-        gev: Any = [a[:, columns, None] for a in model.gev(estimate.beta)]
+        gev = [a[:, columns, None] for a in model.gev(estimate.beta)]
         top = from_frechet(share / arrivals, *gev)
         if np.any(model.data.step):
-            level, step = model.data.level[:, columns, None], model.data.step[:, columns, None]
+            level, step = (
+                np.asarray(a)[:, columns, None] for a in (model.data.level, model.data.step)
+            )
             with np.errstate(invalid="ignore", divide="ignore"):
                 top = np.where(step > 0, level + step * (np.floor((top - level) / step) + 0.5), top)
         rule = estimate.specification.threshold

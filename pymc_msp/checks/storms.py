@@ -62,7 +62,7 @@ class _Tally:
     table: Floats  # (site, step): values less the site's 2-year level
 
     def _bar(self, period: float) -> float:
-        return self.frequency.severity(-np.log1p(-1 / period))
+        return float(self.frequency.severity(-np.log1p(-1 / period)))
 
     def __call__(self, record: _Record) -> tuple[Floats, Floats]:
         """The counts of pairs and of events, and the catchments' maxima (block, group)."""

@@ -1,12 +1,11 @@
 """The event of an attribution, in the ways that a user may name it."""
 
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ..arrays import Value
 from ..errors import InputError, listing, warn
 from ..risk import labels
 from ..risk.labels import DRAW_DIMS, Levels
@@ -44,7 +43,7 @@ def _observed(places: Places, block: object, named: bool) -> xr.DataArray:
     return maxima.dropna("site")
 
 
-def _given_as(kind: str, event: Levels, places: Places) -> Value:
+def _given_as(kind: str, event: Levels, places: Places) -> Any:
     """The block or the period that names the event, or None if it is not named so."""
     if isinstance(event, Mapping) and set(event) == {kind} and kind not in places.names:
         return event[kind]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..arrays import Flags, Floats, Integers, Value
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, listing
 from .history import bounds_of
 from .peaks import peak_counts
@@ -81,7 +81,7 @@ class Exceedances:
     count: Integers
     values: Floats  # cell after cell, in the row-major order of `count`
     largest: int = 0  # r, if each cell's level is its r-th largest value
-    step: Value = 0.0  # the width of the interval that a rounded value stands for
+    step: float | Floats = 0.0  # the width of the interval that a rounded value stands for
     days: int = 1
     history: Intervals | None = None  # in cells that have no exposure
 

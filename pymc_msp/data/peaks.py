@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ..arrays import Flags, Floats, Integers, Value
+from ..arrays import Flags, Floats, Integers
 
 # A peak that is seen less often than one time in three is too deep among others to be trusted.
 _MOST_EVENTS = 3
@@ -19,7 +19,7 @@ def local_peaks(daily: Floats, within: int) -> Flags:
     return peak
 
 
-def level_for_rate(daily: Floats, rate: float, within: int, drift: Value = 0.0) -> Floats:
+def level_for_rate(daily: Floats, rate: float, within: int, drift: float | Floats = 0.0) -> Floats:
     """The level (block, site) that `rate` local peaks pass in an average block.
 
     It is a constant for each site, plus `drift` (block, site). It never lies below a site's lowest

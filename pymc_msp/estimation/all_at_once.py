@@ -47,7 +47,7 @@ class JointEstimate(MarginalEstimate):
         )
         model, found, _ = optimise.solve_joint(joint, self.theta, replicate=True, exact=exact)
         values = model.natural(found.x[self.split :])
-        natural = [values[name] for name in self.dependence.kinds]
+        natural = [float(values[name]) for name in self.dependence.kinds]
         return Refit(np.append(found.x[: self.split], natural), found.converged)
 
     def influence_under(self, power: float) -> Floats:

@@ -9,10 +9,9 @@ from typing import ClassVar
 import numpy as np
 import pytensor.tensor as pt
 
-from ..arrays import Floats, Tensor
+from ..arrays import Floats, Position, Tensor
 from ..likelihoods.fused import FusedLoglik, double
 from ..likelihoods.gev import VALUE
-from ..models.design import Position
 from ..models.joint import maxima_expression
 from ..solvers.information import information_of
 from .estimate import Estimate

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..arrays import Floats
+from ..arrays import Floats, Position
 from ..errors import InputError
 from ..models.dependence import DependenceModel
-from ..models.design import Position
 from ..models.margins import MarginModel
 
 # exp overflows at 709.
@@ -63,7 +62,7 @@ class Parameters:
         labels: dict[str, int] = {}
         sites = self.blocks["site"].values
         for name, at in self.positions().items():
-            if np.ndim(at):
+            if isinstance(at, np.ndarray):
                 labels |= {f"{name}[{site}]": int(i) for site, i in zip(sites, at, strict=True)}
             else:
                 labels[name] = at

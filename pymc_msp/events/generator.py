@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Floats, Integers, Value
+from ..arrays import Floats, Integers
 from .conditional import VALUES_AT_ONCE, Extremes, regress
 from .spells import Frequency, Spells
 
@@ -124,7 +124,7 @@ class Generator:
         given, row, stratum = np.unravel_index(cells, self._tail_rates.shape)
         source, excess = self.extremes.rows[given, row], _excess(stratum, rng.random(len(cells)))
         sites = self.alpha.shape[1]
-        scores: Value = np.empty((sites, len(cells) + len(lesser)), np.float32)
+        scores: np.ndarray = np.empty((sites, len(cells) + len(lesser)), np.float32)
         step = VALUES_AT_ONCE // sites
         for at in range(0, len(cells), step):
             part = slice(at, min(at + step, len(cells)))

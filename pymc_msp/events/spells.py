@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 from scipy.stats import rankdata
 
-from ..arrays import Flags, Floats, Integers, Value
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError, listing
 from . import filling
 from .cutting import Windows, cut
@@ -44,23 +44,23 @@ class Frequency:
     per_block: float  # the mean number of spells
     dispersion: float = 0.0
 
-    def rate(self, spells: Value) -> Value:
+    def rate(self, spells: float | Floats) -> Floats:
         if not self.dispersion:
-            return spells
+            return np.asarray(spells)
         return np.log1p(self.dispersion * spells) / self.dispersion
 
-    def spells(self, rate: Value) -> Value:
+    def spells(self, rate: float | Floats) -> Floats:
         """The inverse of `rate`."""
         if not self.dispersion:
-            return rate
+            return np.asarray(rate)
         with np.errstate(over="ignore"):
             return np.expm1(self.dispersion * rate) / self.dispersion
 
-    def severity(self, rate: Value) -> Value:
+    def severity(self, rate: float | Floats) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
             return np.log(self.per_block / self.spells(rate))
 
-    def log_frechet(self, severity: Value) -> Value:
+    def log_frechet(self, severity: float | Floats) -> Floats:
         return -np.log(self.rate(self.per_block * np.exp(-severity)))
 
     @property

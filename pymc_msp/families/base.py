@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..arrays import Backend, Floats, Seed, Value
+from ..arrays import Array, Backend, Floats, Seed, Value
 from ..errors import InputError
 from ..fields.laws import Field
 from ..fields.simulation import check_site_count
@@ -177,7 +177,7 @@ class Family(Settings):
         """
         return ExtremalTLaw(1 - correlation, df)
 
-    def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
+    def law(self, xp: Backend, distance: Array, values: Values) -> MaxStable:
         """The law of two sites at each distance. This is the one method that a family must have.
 
         Parameters
@@ -197,7 +197,7 @@ class Family(Settings):
         """
         raise InputError(f"{type(self).__name__} needs a method law(self, xp, distance, values).")
 
-    def law_of_lags(self, xp: Backend, lags: Value, values: Values) -> Law:
+    def law_of_lags(self, xp: Backend, lags: Array, values: Values) -> Law:
         """`law`, after the geometry has turned lags into distances.
 
         Parameters
@@ -405,7 +405,7 @@ class Family(Settings):
         positions = self._positions(coords)
         sites = len(positions)
         check_site_count(sites)
-        matrices: list[Value] = []
+        matrices: list[Array] = []
         for rows in np.array_split(np.arange(sites), 1 + sites**2 // 10**6):
             lags = lags_between(positions, positions[rows[:, None]])
             law = self.pair_law(lags.reshape(-1, self.dimensions), values)

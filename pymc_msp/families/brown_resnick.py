@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend, Setting
 from ..likelihoods.max_stable import MaxStable
 from .base import Family
 from .parameters import POWER, RANGE, Positive, Values, parameter
@@ -27,10 +27,10 @@ class BrownResnick(Family):
     BrownResnick(smoothness=1, geometry='anisotropic')
     """
 
-    range: Value = parameter(RANGE)
-    smoothness: Value = parameter(POWER)
-    nugget: Value = parameter(Positive((0.1, 0.02, 0.5), attainable=(0.0,)), 0.0)
+    range: Setting = parameter(RANGE)
+    smoothness: Setting = parameter(POWER)
+    nugget: Setting = parameter(Positive((0.1, 0.02, 0.5), attainable=(0.0,)), 0.0)
 
-    def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
+    def law(self, xp: Backend, distance: Array, values: Values) -> MaxStable:
         variogram = values["nugget"] + (distance / values["range"]) ** values["smoothness"]
         return self.husler_reiss(a=xp.sqrt(2 * variogram))

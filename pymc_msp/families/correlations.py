@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend, Value
 
 _STEP = 0.3
 _NODES = np.arange(-45, 5, _STEP)
@@ -19,24 +19,24 @@ def _is_one(smoothness: Value) -> bool:
     return not hasattr(value, "owner") and bool(np.all(np.asarray(value) == 1))
 
 
-def exponential(xp: Backend, h: Value, smoothness: Value = 1.0) -> Value:
+def exponential(xp: Backend, h: Array, smoothness: Value = 1.0) -> Array:
     """ρ = exp(−h^smoothness): the powered exponential."""
     return -xp.expm1(-(h if _is_one(smoothness) else h**smoothness))
 
 
-def gaussian(xp: Backend, h: Value, smoothness: Value = 1.0) -> Value:
+def gaussian(xp: Backend, h: Array, smoothness: Value = 1.0) -> Array:
     """ρ = exp(−h²)."""
     return -xp.expm1(-(h**2))
 
 
-def cauchy(xp: Backend, h: Value, smoothness: Value = 1.0) -> Value:
+def cauchy(xp: Backend, h: Array, smoothness: Value = 1.0) -> Array:
     """ρ = (1 + h²)^(−smoothness)."""
     if _is_one(smoothness):
         return h**2 / (1 + h**2)
     return -xp.expm1(-smoothness * xp.log1p(h**2))
 
 
-def _matern_by_quadrature(xp: Backend, h: Value, nu: Value) -> Value:
+def _matern_by_quadrature(xp: Backend, h: Array, nu: Array) -> Array:
     """The mean of 1 − exp(−h²/4s) over s ~ Gamma(ν), which has a derivative in ν."""
     nu, s = (nu + 0 * h)[..., None], np.exp(_NODES)
     weight = xp.exp(nu * _NODES - s)
@@ -45,7 +45,7 @@ def _matern_by_quadrature(xp: Backend, h: Value, nu: Value) -> Value:
     return (total + below) / (weight.sum(-1) + below)
 
 
-def matern(xp: Backend, h: Value, smoothness: Value = 1.0) -> Value:
+def matern(xp: Backend, h: Array, smoothness: Value = 1.0) -> Array:
     """ρ = 2(h/2)^ν K_ν(h)/Γ(ν), with ν the smoothness. The difference from 1 cancels near 0."""
     if _is_one(smoothness):
         small, large = xp.where(h < 0.03, h, 0.03), xp.where(h < 0.03, 0.03, h)
@@ -62,6 +62,6 @@ def matern(xp: Backend, h: Value, smoothness: Value = 1.0) -> Value:
     return out
 
 
-CORRELATIONS: dict[str, Callable[..., Value]] = {
+CORRELATIONS: dict[str, Callable[..., Array]] = {
     function.__name__: function for function in (exponential, gaussian, cauchy, matern)
 }

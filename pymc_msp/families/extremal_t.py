@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend, Setting
 from ..likelihoods.extremal_t import MAX_DF
 from ..likelihoods.max_stable import ExtremalTLaw, MaxStable
 from .gaussian_based import CorrelationFamily
@@ -26,7 +26,7 @@ class ExtremalT(CorrelationFamily):
     ExtremalT('exponential', df=3)
     """
 
-    df: Value = parameter(Positive((3, 1, 8), upper=MAX_DF))
+    df: Setting = parameter(Positive((3, 1, 8), upper=MAX_DF))
 
-    def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
+    def law(self, xp: Backend, distance: Array, values: Values) -> MaxStable:
         return ExtremalTLaw(self.decorrelation(xp, distance, values), values["df"])

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self, cast
 
 import numpy as np
 from pytensor.graph.basic import Constant, Variable
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend, Setting, Value
 from ..errors import InputError
 from ..likelihoods.inverted import InvertedLaw
-from ..likelihoods.mixture import MixtureLaw
+from ..likelihoods.max_stable import MaxStable
+from ..likelihoods.mixture import MixtureLaw, Part
 from ..likelihoods.pairwise import Law
 from .base import Family
 from .parameters import Bounded, Real, Values, parameter
@@ -28,7 +29,7 @@ def _is_text(family: Family, name: str) -> bool:
     return isinstance(getattr(family, name, None), str)
 
 
-def _with_known(family: Family, settings: Mapping[str, Value], prefix: str = "") -> Family:
+def _with_known(family: Family, settings: Mapping[str, Any], prefix: str = "") -> Family:
     """`family` with its own among `settings`. A geometry or a correlation serves every part."""
     own = {n: settings[prefix + n] for n in family.kinds() if prefix + n in settings}
     shared = [n for n in ("geometry", "correlation") if _is_text(family.parts[0], n)]
@@ -79,18 +80,17 @@ class Inverted(Family):
     def kinds(self) -> dict[str, Real]:
         return self.family.kinds()
 
-    def settings(self) -> dict[str, Value]:
+    def settings(self) -> dict[str, Setting]:
         return self.family.settings()
 
-    def with_settings(self, settings: Mapping[str, Value]) -> Self:
+    def with_settings(self, settings: Mapping[str, Any]) -> Self:
         return replace(self, family=self.family.with_settings(settings))
 
     def canonical(self, values: dict[str, float], free: set[str]) -> dict[str, float]:
         return self.family.canonical(values, free)
 
-    def law_of_lags(self, xp: Backend, lags: Value, values: Values) -> Law:
-        base: Value = self.family.law_of_lags(xp, lags, values)
-        return InvertedLaw(base)
+    def law_of_lags(self, xp: Backend, lags: Array, values: Values) -> Law:
+        return InvertedLaw(cast(MaxStable, self.family.law_of_lags(xp, lags, values)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,7 +119,7 @@ class MaxMixture(Family):
 
     a: Family
     b: Family
-    weight: Value = parameter(_WEIGHT)
+    weight: Setting = parameter(_WEIGHT)
 
     def __post_init__(self) -> None:
         for part in (self.a, self.b):
@@ -165,11 +165,11 @@ class MaxMixture(Family):
             for name, kind in part.kinds().items()
         } | {"weight": _WEIGHT}
 
-    def settings(self) -> dict[str, Value]:
+    def settings(self) -> dict[str, Setting]:
         own = {p + name: v for p, part in self.prefixed for name, v in part.settings().items()}
         return own | {"weight": self.weight}
 
-    def with_settings(self, settings: Mapping[str, Value]) -> Self:
+    def with_settings(self, settings: Mapping[str, Any]) -> Self:
         a, b = (_with_known(part, settings, prefix) for prefix, part in self.prefixed)
         return replace(self, a=a, b=b, weight=settings.get("weight", self.weight))
 
@@ -185,9 +185,11 @@ class MaxMixture(Family):
         active = dict(self._active(held.get("weight", self.weight)))
         return [p + name for p, part in self.prefixed if p not in active for name in part.free()]
 
-    def law_of_lags(self, xp: Backend, lags: Value, values: Values) -> Law:
-        laws: list[Value] = [
+    def law_of_lags(self, xp: Backend, lags: Array, values: Values) -> Law:
+        laws = [
             part.law_of_lags(xp, lags, {name: values[prefix + name] for name in part.kinds()})
             for prefix, part in self._active(values["weight"])
         ]
-        return laws[0] if len(laws) == 1 else MixtureLaw(laws[0], laws[1], values["weight"])
+        if len(laws) == 1:
+            return laws[0]
+        return MixtureLaw(cast(Part, laws[0]), cast(Part, laws[1]), values["weight"])

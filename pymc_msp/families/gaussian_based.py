@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend, Setting
 from ..errors import InputError, listing
 from .base import Family
 from .correlations import CORRELATIONS
@@ -17,9 +17,9 @@ class CorrelationFamily(Family):
 
     correlation: str = "exponential"
     _: KW_ONLY
-    range: Value = parameter(RANGE)
-    nugget: Value = parameter(Bounded((0.05, 0.01, 0.3), upper=1.0, attainable=(0.0,)), 0.0)
-    smoothness: Value = parameter(_SHAPE, 1.0)
+    range: Setting = parameter(RANGE)
+    nugget: Setting = parameter(Bounded((0.05, 0.01, 0.3), upper=1.0, attainable=(0.0,)), 0.0)
+    smoothness: Setting = parameter(_SHAPE, 1.0)
 
     def __post_init__(self) -> None:
         if not isinstance(self.correlation, str) or self.correlation not in CORRELATIONS:
@@ -41,7 +41,7 @@ class CorrelationFamily(Family):
     def _power_needed(self) -> float:
         return super()._power_needed() if self.correlation == "exponential" else 2.0
 
-    def decorrelation(self, xp: Backend, distance: Value, values: Values) -> Value:
+    def decorrelation(self, xp: Backend, distance: Array, values: Values) -> Array:
         """One less the correlation."""
         rest = CORRELATIONS[self.correlation](xp, distance / values["range"], values["smoothness"])
         return values["nugget"] + (1 - values["nugget"]) * rest

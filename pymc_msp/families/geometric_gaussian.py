@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend, Setting
 from ..likelihoods.max_stable import MaxStable
 from .gaussian_based import CorrelationFamily
 from .parameters import Positive, Values, parameter
@@ -26,8 +26,8 @@ class GeometricGaussian(CorrelationFamily):
     GeometricGaussian('exponential', variance=9)
     """
 
-    variance: Value = parameter(Positive((4, 1.5, 10)))
+    variance: Setting = parameter(Positive((4, 1.5, 10)))
 
-    def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
+    def law(self, xp: Backend, distance: Array, values: Values) -> MaxStable:
         variogram = values["variance"] * self.decorrelation(xp, distance, values)
         return self.husler_reiss(a=xp.sqrt(2 * variogram))

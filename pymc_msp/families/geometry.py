@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend
 from .parameters import Positive, Real, Values
 
 _ANISOTROPY = {
@@ -24,7 +24,7 @@ GEOMETRIES: dict[str, dict[str, Real]] = {
 DIMENSIONS = {"isotropic": 2, "anisotropic": 2, "climate": 3, "river": 4, "catchment": 4}
 
 
-def distance(xp: Backend, geometry: str, lags: Value, values: Values) -> Value:
+def distance(xp: Backend, geometry: str, lags: Array, values: Values) -> Array:
     """‖Vh‖ for lags h = (east, north, elevation), with φ `angle`, r `ratio`, q `elevation_weight`.
 
     V turns by φ from east, divides the minor axis by r, and multiplies elevation by q.

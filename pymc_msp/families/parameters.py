@@ -6,10 +6,11 @@ optimiser and for the PyMC model. `values` holds the family's other parameters.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend, Value
 
 Values = Mapping[str, Value]
 
@@ -38,10 +39,10 @@ class Real:
         """Starting values to try, the most likely first."""
         return np.array(self.grid)
 
-    def natural(self, xp: Backend, free: Value, values: Values) -> Value:
+    def natural(self, xp: Backend, free: Value, values: Values) -> Array:
         return free
 
-    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Value:
+    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Array:
         return value
 
     def allows(self, value: float) -> bool:
@@ -59,10 +60,10 @@ class Positive(Real):
     def candidates(self, extent: Extent) -> np.ndarray:
         return np.array(self.grid) * extent.distance**self.length * extent.height**self.height
 
-    def natural(self, xp: Backend, free: Value, values: Values) -> Value:
+    def natural(self, xp: Backend, free: Value, values: Values) -> Array:
         return xp.exp(free)
 
-    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Value:
+    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Array:
         return xp.log(value)
 
 
@@ -72,10 +73,10 @@ class Bounded(Real):
 
     lower: float = 0.0
 
-    def natural(self, xp: Backend, free: Value, values: Values) -> Value:
+    def natural(self, xp: Backend, free: Value, values: Values) -> Array:
         return self.lower + (self.upper - self.lower) / (1 + xp.exp(-free))
 
-    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Value:
+    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Array:
         return xp.log((value - self.lower) / (self.upper - value))
 
 
@@ -93,13 +94,13 @@ class Power(Bounded):
 class Covariance(Real):
     """The off-diagonal entry of a matrix with diagonal `cov11` and `cov22`."""
 
-    def _scale(self, xp: Backend, values: Values) -> Value:
+    def _scale(self, xp: Backend, values: Values) -> Array:
         return xp.sqrt(values[f"{self.prefix}cov11"] * values[f"{self.prefix}cov22"])
 
-    def natural(self, xp: Backend, free: Value, values: Values) -> Value:
+    def natural(self, xp: Backend, free: Value, values: Values) -> Array:
         return xp.tanh(free) * self._scale(xp, values)
 
-    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Value:
+    def unconstrained(self, xp: Backend, value: Value, values: Values) -> Array:
         return xp.arctanh(value / self._scale(xp, values))
 
 
@@ -109,6 +110,6 @@ POWER = Power((1, 0.5, 1.5), upper=2.0, attainable=(2.0,))
 SQUARED_RANGE = Positive(tuple(s * s for s in _SCALES[:6]), length=2)
 
 
-def parameter(kind: Real, default: float | None = None) -> Value:
+def parameter(kind: Real, default: float | None = None) -> Any:
     """A family's dataclass field: None is estimated, a number fixed, a tensor used as given."""
     return field(default=default, metadata={"kind": kind})

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend
 from ..likelihoods.max_stable import MaxStable, SchlatherLaw
 from .gaussian_based import CorrelationFamily
 from .parameters import Values
@@ -44,5 +44,5 @@ class Schlather(CorrelationFamily):
     Schlather('cauchy', range=20)
     """
 
-    def law(self, xp: Backend, distance: Value, values: Values) -> MaxStable:
+    def law(self, xp: Backend, distance: Array, values: Values) -> MaxStable:
         return SchlatherLaw(self.decorrelation(xp, distance, values))

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import Field as DataclassField
 from dataclasses import dataclass, fields, replace
 from numbers import Real as Number
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pytensor.graph.basic import Variable
 
-from ..arrays import Value
+from ..arrays import Setting, Value
 from ..errors import InputError, listing
 from . import geometry
 from .parameters import Real
@@ -20,10 +20,10 @@ GEOMETRY_FIELDS = "elevation_weight", "angle", "ratio", "river_weight"
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Settings:
     geometry: str = "isotropic"
-    elevation_weight: Value = None
-    angle: Value = None
-    ratio: Value = None
-    river_weight: Value = None
+    elevation_weight: Setting = None
+    angle: Setting = None
+    ratio: Setting = None
+    river_weight: Setting = None
 
     def kinds(self) -> dict[str, Real]:
         """Every parameter of this family in this geometry.
@@ -36,7 +36,7 @@ class Settings:
         own = {f.name: f.metadata["kind"] for f in fields(self) if "kind" in f.metadata}
         return own | geometry.GEOMETRIES[self.geometry]
 
-    def settings(self) -> dict[str, Value]:
+    def settings(self) -> dict[str, Setting]:
         """Every parameter as it was given.
 
         Returns
@@ -67,7 +67,7 @@ class Settings:
         settings = self.settings()
         return {name: kind for name, kind in self.kinds().items() if settings[name] is None}
 
-    def with_settings(self, settings: Mapping[str, Value]) -> Self:
+    def with_settings(self, settings: Mapping[str, Any]) -> Self:
         """Change parameters, the correlation or the geometry.
 
         Parameters
@@ -171,10 +171,11 @@ class Settings:
             A number for each name.
         """
         settings = self.settings()
-        unknown = [name for name, value in settings.items() if not isinstance(value, float)]
+        numbers = {name: value for name, value in settings.items() if isinstance(value, float)}
+        unknown = [name for name in settings if name not in numbers]
         if unknown:
             raise InputError(
                 f"{self!r} needs a number for {listing(unknown)}. Give one, or use the `family` "
                 "of a fit, which holds the estimates."
             )
-        return settings
+        return numbers

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Backend, Value
+from ..arrays import Array, Backend, Setting
 from ..errors import InputError
 from ..likelihoods.pairwise import Law
 from .base import Family
@@ -37,18 +37,18 @@ class Smith(Family):
     Smith(cov12=0, geometry='anisotropic')
     """
 
-    cov: Value = parameter(SQUARED_RANGE)
-    cov11: Value = parameter(SQUARED_RANGE)
-    cov12: Value = parameter(Covariance())
-    cov22: Value = parameter(SQUARED_RANGE)
+    cov: Setting = parameter(SQUARED_RANGE)
+    cov11: Setting = parameter(SQUARED_RANGE)
+    cov12: Setting = parameter(Covariance())
+    cov22: Setting = parameter(SQUARED_RANGE)
 
     def __post_init__(self) -> None:
         entries = [self.cov11, self.cov12, self.cov22]
         if self.geometry == "isotropic" and any(entry is not None for entry in entries):
             object.__setattr__(self, "geometry", "anisotropic")
         super().__post_init__()
-        numbers = all(isinstance(entry, float) for entry in (self.cov11, self.cov12, self.cov22))
-        if numbers and self.cov12**2 >= self.cov11 * self.cov22:
+        numbers = [v for v in (self.cov11, self.cov12, self.cov22) if isinstance(v, float)]
+        if len(numbers) == 3 and numbers[1] ** 2 >= numbers[0] * numbers[2]:
             raise InputError("Smith's Σ must be positive definite: cov12² below cov11·cov22.")
 
     def kinds(self) -> dict[str, Real]:
@@ -60,7 +60,7 @@ class Smith(Family):
     def _power_needed(self) -> float:
         return 2.0
 
-    def law_of_lags(self, xp: Backend, lags: Value, values: Values) -> Law:
+    def law_of_lags(self, xp: Backend, lags: Array, values: Values) -> Law:
         east, north = lags[:, 0], lags[:, 1]
         if "river_weight" in values:
             apart = distance(xp, self.geometry, lags, values)

@@ -17,7 +17,7 @@ _GAPS = 1e-3 * np.sinh(np.linspace(-10.5, 10.5, 161))
 
 def half_gap(law: Law, scale_slope: Callable[[float], float]) -> Floats:
     """Half the mean absolute difference of two sites, on a scale of x = log z with this slope."""
-    total = 0.0
+    total: Value = 0.0
     for x in _LOG_LEVELS:
         rate = np.exp(-x)
         total = total + _STEP * scale_slope(x) * (law.either(rate, rate) - site_chance(rate))

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Backend, Floats, Integers, Value
+from ..arrays import Array, Backend, Floats, Integers
 from .spectral import SpectralField
 
 # Products of two probabilities exp(−rate) must not underflow.
 _HIGHEST_RATE = 150.0
 
 
-def reflected_rate(rate: Value, xp: Backend = np) -> Value:
+def reflected_rate(rate: Array, xp: Backend = np) -> Array:
     """−log(1 − exp(−rate)): the rate of the reflected level. It is its own inverse."""
     small, large = xp.minimum(rate, 0.7), xp.maximum(rate, 0.7)
     with np.errstate(divide="ignore"):
@@ -22,16 +22,16 @@ def reflected_rate(rate: Value, xp: Backend = np) -> Value:
 class Reflection(NamedTuple):
     """A site's x = log z, seen from the max-stable law."""
 
-    y: Value
-    rate: Value  # exp(−y)
-    below: Value  # the uniform score u of x
-    above: Value  # 1 − u
-    stretch: Value  # −dy/dx
-    density_slope: Value  # d log(du/dx)/dx
-    stretch_slope: Value  # d log(stretch)/dx
+    y: Array
+    rate: Array  # exp(−y)
+    below: Array  # the uniform score u of x
+    above: Array  # 1 − u
+    stretch: Array  # −dy/dx
+    density_slope: Array  # d log(du/dx)/dx
+    stretch_slope: Array  # d log(stretch)/dx
 
     @classmethod
-    def of(cls, x: Value, xp: Backend = np) -> "Reflection":
+    def of(cls, x: Array, xp: Backend = np) -> "Reflection":
         own = xp.minimum(xp.exp(-x), _HIGHEST_RATE)
         below, above, rate = xp.exp(-own), -xp.expm1(-own), reflected_rate(own, xp)
         hazard = below * own / above

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln
 
-from ..arrays import Floats, Integers, Value
+from ..arrays import Floats, Integers, Position
 from .conditioning import Hitting
 from .factor import gaussian_factor
 from .simulation import Simulator
@@ -68,7 +68,7 @@ class HuslerReissField(SpectralField):
     def frechet(self, working: Floats) -> Floats:
         return np.exp(working)
 
-    def pull(self, anchors: Value) -> Value:
+    def pull(self, anchors: Position) -> Floats:
         return np.ones(self.sites)
 
     def divisors(self, n: int, known: int, distance: float, rng: np.random.Generator) -> Floats:
@@ -94,7 +94,7 @@ class ExtremalTField(SpectralField):
     def frechet(self, working: Floats) -> Floats:
         return np.maximum(working, 0) ** self.df
 
-    def pull(self, anchors: Value) -> Value:
+    def pull(self, anchors: Position) -> Floats:
         return self.drift[anchors]
 
     def divisors(self, n: int, known: int, distance: float, rng: np.random.Generator) -> Floats:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Value
+from ..arrays import Floats, Integers, Position
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Storms(ABC):
     def frechet(self, working: Floats) -> Floats: ...
 
     @abstractmethod
-    def pull(self, anchors: Value) -> Value:
+    def pull(self, anchors: Position) -> Floats:
         """How much of the Gaussian process at the anchor is taken off each site's noise."""
 
     @abstractmethod
@@ -50,7 +50,7 @@ class Storms(ABC):
     def log_intensity(self, log_z: Floats, distance: float) -> float:
         """Of a storm with these values of log Z, the anchor's first, less log |noise root|."""
 
-    def storms_from(self, anchors: Value, normals: Floats, divisors: Floats) -> Floats:
+    def storms_from(self, anchors: Position, normals: Floats, divisors: Floats) -> Floats:
         """Storms (n, site) that are 1 at their anchors, from standard normals (n, rank)."""
         gauss = normals @ self.factor.T
         noise = gauss - self.pull(anchors) * gauss[np.arange(len(gauss)), anchors, None]

@@ -6,12 +6,13 @@ Student distribution function with ν + 1 degrees of freedom.
 
 import math
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
 from scipy.special import betaln, digamma, hyp2f1, stdtr
 
-from ..arrays import Value
+from ..arrays import Array, Value
 from . import layout
 from .fused import double
 from .jit import inlined, kernel
@@ -19,24 +20,27 @@ from .layout import BY_DF, BY_FIRST, BY_PAIR, BY_SECOND, RATE, Y
 from .vector_math import exp, half_line_polynomial, log, polynomial
 
 #: The polynomial for Student's tail is accurate up to here; the limit is Hüsler–Reiss.
+#: Constants, then the coefficients of polynomials: a form that kernels take.
+Table: TypeAlias = tuple[tuple[float, ...], ...]
+
 MAX_DF = 200.0
 
 
-def exponent(z1: Value, z2: Value, c: Value, df: Value) -> Value:
+def exponent(z1: Value, z2: Value, c: Value, df: Value) -> Array:
     """V(z₁, z₂), where the distribution function is exp(−V)."""
     b, gap = np.sqrt((df + 1) / (c * (2 - c))), np.log(z2 / z1) / df
     first, second = (stdtr(df + 1, b * (np.expm1(g) + c)) for g in (gap, -gap))
     return first / z1 + second / z2
 
 
-def shares_graph(y1: Value, y2: Value, c: Value, df: Value) -> tuple[Value, Value, Value]:
+def shares_graph(y1: Value, y2: Value, c: Value, df: Value) -> tuple[Array, Array, Array]:
     """A₁, A₂ and K of `layout`, in plain PyTensor."""
     df = double(df)
     n = df + 1
     b, gap = pt.sqrt(n / (c * (2 - c))), (y2 - y1) / df
     w, v = b * (pt.expm1(gap) + c), b * (pt.expm1(-gap) + c)
 
-    def cdf(x: Value) -> Value:
+    def cdf(x: Value) -> Array:
         tail = pt.betainc(n / 2, np.float64(0.5), n / (n + x**2)) / 2
         return pt.switch(x < 0, tail, 1 - tail)
 
@@ -45,7 +49,7 @@ def shares_graph(y1: Value, y2: Value, c: Value, df: Value) -> tuple[Value, Valu
     return cdf(w) * pt.exp(-y1), cdf(v) * pt.exp(-y2), joint
 
 
-def log_density_graph(x1: Value, x2: Value, c: Value, df: Value) -> Value:
+def log_density_graph(x1: Value, x2: Value, c: Value, df: Value) -> Array:
     """The log-density of (z₁, z₂) at x = log z, in plain PyTensor."""
     first, second, joint = shares_graph(x1, x2, c, df)
     return pt.log(first * second + joint) - first - second - x1 - x2
@@ -64,7 +68,7 @@ def _mills(x: np.ndarray, n: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def student_table(df: float) -> tuple[tuple[float, ...], ...]:
+def student_table(df: float) -> Table:
     """What `fill_row` needs of one ν: constants, and the Mills ratio and its derivative in ν."""
     n = df + 1
     pivot, step = 1.5 * n**0.35, 2e-3 * n
@@ -85,7 +89,7 @@ def student_table(df: float) -> tuple[tuple[float, ...], ...]:
 
 
 @inlined
-def _student_terms(gap: float, c: float, b: float, table: Value) -> tuple[tuple[float, ...], ...]:
+def _student_terms(gap: float, c: float, b: float, table: Table) -> tuple[tuple[float, ...], ...]:
     """What both kernels need of T at its two arguments, for gap = |log(z₂/z₁)|/ν.
 
     "hi" is the site with the smaller z, whose argument of T is always positive.
@@ -114,7 +118,7 @@ def _student_terms(gap: float, c: float, b: float, table: Value) -> tuple[tuple[
 
 @kernel
 def fill_shares(
-    first: np.ndarray, second: np.ndarray, c: float, table: Value, n: int, out: np.ndarray
+    first: np.ndarray, second: np.ndarray, c: float, table: Table, n: int, out: np.ndarray
 ) -> None:
     df = table[0][0]
     per_df, half_per_n, spread = 1.0 / df, 0.5 / (df + 1.0), c * (2.0 - c)
@@ -152,7 +156,7 @@ def fill_shares(
 
 @kernel
 def fill_row(
-    first: np.ndarray, second: np.ndarray, c: float, table: Value, out: np.ndarray
+    first: np.ndarray, second: np.ndarray, c: float, table: Table, out: np.ndarray
 ) -> None:
     """One pair's log-densities and derivatives, as `layout` describes."""
     df, size = table[0][0], first.size // 3

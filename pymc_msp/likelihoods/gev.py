@@ -9,7 +9,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import exprel
 
-from ..arrays import Tensor, Value
+from ..arrays import Floats, Tensor, Value
 from .jit import inlined, kernel
 from .vector_math import log, polynomial
 
@@ -118,13 +118,13 @@ def rates_of(y: Value, mu: Value, sigma: Value, xi: Value) -> np.ndarray:
         return np.exp(-log_frechet(y, mu, sigma, xi))
 
 
-def from_frechet(z: Value, mu: Value, sigma: Value, xi: Value) -> Value:
+def from_frechet(z: Value, mu: Value, sigma: Value, xi: Value) -> Floats:
     """The value whose unit Fréchet transform is `z`."""
     log_z = np.log(z)
     return mu + sigma * log_z * exprel(xi * log_z)
 
 
-def frechet_level(period: Value) -> Value:
+def frechet_level(period: float | Floats) -> Floats:
     """The unit Fréchet value exceeded once in `period` blocks."""
     return -1 / np.log1p(-1 / period)
 

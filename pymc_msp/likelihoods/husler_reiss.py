@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 from scipy.special import erfcx, ndtr
 
-from ..arrays import Value
+from ..arrays import Array, Value
 from . import layout
 from .jit import inlined, kernel
 from .layout import BY_FIRST, BY_PAIR, BY_SECOND, RATE, Y
@@ -23,19 +23,19 @@ _MILLS = half_line_polynomial(
 )
 
 
-def exponent(z1: Value, z2: Value, a: Value) -> Value:
+def exponent(z1: Value, z2: Value, a: Value) -> Array:
     """V(z₁, z₂), where the distribution function is exp(−V)."""
     w = a / 2 + np.log(z2 / z1) / a
     return ndtr(w) / z1 + ndtr(a - w) / z2
 
 
-def _log_ndtr(x: Value) -> Value:
+def _log_ndtr(x: Value) -> Array:
     # PyMC's Normal logcdf has a NaN gradient far in the right tail, where strong dependence goes.
     left, right = (pt.switch(side, x, 0.0) * math.sqrt(0.5) for side in (x < 0, x >= 0))
     return pt.switch(x < 0, pt.log(pt.erfcx(-left) / 2) - left**2, pt.log1p(-pt.erfc(right) / 2))
 
 
-def log_density_graph(x1: Value, x2: Value, a: Value) -> Value:
+def log_density_graph(x1: Value, x2: Value, a: Value) -> Array:
     """The log-density of (z₁, z₂) at x = log z, in plain PyTensor."""
     w = a / 2 + (x2 - x1) / a
     first, second = _log_ndtr(w), _log_ndtr(a - w)
@@ -91,7 +91,7 @@ def fill_row(first: np.ndarray, second: np.ndarray, a: float, out: np.ndarray) -
         out[BY_PAIR * n + b] = (by_hi * lo + by_lo * hi - share) * per_a - pdf_lo * e_lo
 
 
-def shares_graph(y1: Value, y2: Value, a: Value) -> tuple[Value, Value, Value]:
+def shares_graph(y1: Value, y2: Value, a: Value) -> tuple[Array, Array, Array]:
     """A₁, A₂ and K of `layout`, in plain PyTensor."""
     w = a / 2 + (y2 - y1) / a
     joint = pt.exp(-y1 - w**2 / 2 - _LOG_SQRT_2PI) / a

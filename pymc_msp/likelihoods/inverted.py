@@ -11,7 +11,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pytensor.tensor as pt
 
-from ..arrays import Floats, Tensor, Value
+from ..arrays import Array, Floats, Tensor, Value
 from ..fields.inverted import InvertedField, Reflection, reflected_rate
 from .max_stable import MaxStable
 from .pairwise import Pairwise, Sums, site_chance
@@ -24,7 +24,7 @@ class InvertedLaw:
     max_stable: ClassVar[bool] = False
 
     @property
-    def arguments(self) -> tuple[Value, ...]:
+    def arguments(self) -> tuple[Array, ...]:
         return self.base.arguments
 
     @property

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..arrays import Floats, Tensor, Value
+from ..arrays import Array, Floats, Tensor, Value
 from ..fields.spectral import ExtremalTField, HuslerReissField, SpectralField
 from . import extremal_t, husler_reiss, schlather
 from .jit import kernel
@@ -30,7 +30,12 @@ CERTAIN = 40.0
 
 @kernel
 def _fill_row(
-    law: int, first: np.ndarray, second: np.ndarray, parameter: float, table: Value, out: np.ndarray
+    law: int,
+    first: np.ndarray,
+    second: np.ndarray,
+    parameter: float,
+    table: extremal_t.Table,
+    out: np.ndarray,
 ) -> None:
     if law == HUSLER_REISS:
         husler_reiss.fill_row(first, second, parameter, out)
@@ -48,7 +53,7 @@ def _differences(
     second: np.ndarray,
     weight: np.ndarray,
     parameter: np.ndarray,
-    table: Value,
+    table: extremal_t.Table,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Differences of the gradient in x between `rows[1]` and `rows[2]`, one site at a time."""
     n = rows.shape[2] // 3
@@ -75,7 +80,7 @@ def _accumulate(
     weight: np.ndarray,
     parameter: np.ndarray,
     directions: np.ndarray,
-    table: Value,
+    table: extremal_t.Table,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     n = rows.shape[1] // 3
     by_block = np.zeros((2 + directions.shape[1], n))
@@ -128,7 +133,7 @@ class MaxStable(ABC):
     max_stable: ClassVar[bool] = True
 
     @property
-    def arguments(self) -> tuple[Value, ...]:
+    def arguments(self) -> tuple[Array, ...]:
         return tuple(vars(self).values())
 
     @property
@@ -141,7 +146,7 @@ class MaxStable(ABC):
     @abstractmethod
     def field(self) -> SpectralField: ...
 
-    def for_kernel(self) -> tuple[Floats, Value]:
+    def for_kernel(self) -> tuple[Floats, extremal_t.Table]:
         """Each pair's parameter, and the table of the Student law that a kernel may need."""
         return np.array(self.arguments[0], np.float64), extremal_t.student_table(1.0)
 
@@ -149,7 +154,7 @@ class MaxStable(ABC):
         pairs, rows, (parameter, table) = terms.pairs, _rows(terms, x), self.for_kernel()
         along = np.ascontiguousarray(directions[0])
 
-        def work(part: slice) -> Value:
+        def work(part: slice) -> tuple[Floats, ...]:
             first, second, weight = pairs.first[part], pairs.second[part], pairs.weight[part]
             return _accumulate(
                 self.code, rows, first, second, weight, parameter[part], along[part], table
@@ -202,7 +207,7 @@ class HuslerReissLaw(MaxStable):
     code = HUSLER_REISS
     formulas: ClassVar[ModuleType] = husler_reiss
 
-    a: Value
+    a: Array
 
     def field(self) -> SpectralField:
         return HuslerReissField(self.a)
@@ -213,7 +218,7 @@ class SchlatherLaw(MaxStable):
     code = SCHLATHER
     formulas: ClassVar[ModuleType] = schlather
 
-    decorrelation: Value  # 1 − ρ
+    decorrelation: Array  # 1 − ρ
 
     def field(self) -> SpectralField:
         return ExtremalTField(self.decorrelation, 1.0)
@@ -224,13 +229,13 @@ class ExtremalTLaw(MaxStable):
     code = EXTREMAL_T
     formulas: ClassVar[ModuleType] = extremal_t
 
-    decorrelation: Value
+    decorrelation: Array
     df: Value
 
     def field(self) -> SpectralField:
         return ExtremalTField(self.decorrelation, float(self.df))
 
-    def for_kernel(self) -> tuple[Floats, Value]:
+    def for_kernel(self) -> tuple[Floats, extremal_t.Table]:
         parameter, table = super().for_kernel()
         if not 0 < self.df <= extremal_t.MAX_DF:
             return np.full_like(parameter, np.nan), table

@@ -11,10 +11,11 @@ from typing import Self
 import numpy as np
 import pytensor.tensor as pt
 
-from ..arrays import Floats, Tensor, Value
+from ..arrays import Array, Floats, Tensor, Value
 from ..fields.inverted import Reflection
 from ..fields.mixture import MixtureField
 from . import extremal_t, husler_reiss, schlather
+from .extremal_t import Table
 from .inverted import InvertedLaw
 from .jit import kernel
 from .layout import (
@@ -121,7 +122,7 @@ def _accumulate(
     weight: np.ndarray,
     parameters: np.ndarray,
     directions: np.ndarray,
-    tables: Value,
+    tables: tuple[Table, Table],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rows by block: the value; for each part, ∂ν and the sum of its ∂x; then the scores."""
     sites, width = presence.shape
@@ -192,12 +193,10 @@ def _base(part: Part) -> MaxStable:
 
 def _tiles(part: Part, x: Floats) -> Floats:
     """(site, tile, field × block), from x (site, block). Unreflected, −dy/dx is −1."""
-    fields: Value = (
-        Reflection.of(x) if isinstance(part, InvertedLaw) else (x, np.exp(-x), 0, 0, -1, 0, 0)
-    )
+    fields = Reflection.of(x) if isinstance(part, InvertedLaw) else (x, np.exp(-x), 0, 0, -1, 0, 0)
     out = np.empty((len(x), x.shape[1] // TILE, len(fields), TILE))
     for k, field in enumerate(fields):
-        out[:, :, k] = field.reshape(len(x), -1, TILE) if np.ndim(field) else field
+        out[:, :, k] = np.reshape(field, (len(x), -1, TILE)) if np.ndim(field) else field
     return out.reshape(*out.shape[:2], -1)
 
 
@@ -212,7 +211,7 @@ class MixtureLaw:
         return self.first.max_stable and self.second.max_stable
 
     @property
-    def arguments(self) -> tuple[Value, ...]:
+    def arguments(self) -> tuple[Array, ...]:
         return *self.first.arguments, *self.second.arguments, self.weight
 
     @property
@@ -245,7 +244,7 @@ class MixtureLaw:
         parameters = np.column_stack(values)
         along = np.ascontiguousarray(np.stack([directions[start] for start in starts], axis=1))
 
-        def work(some: slice) -> Value:
+        def work(some: slice) -> tuple[Floats, ...]:
             first, second, weight = pairs.first[some], pairs.second[some], pairs.weight[some]
             return _accumulate(
                 codes,

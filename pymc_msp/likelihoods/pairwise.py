@@ -9,7 +9,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 
-from ..arrays import Floats, Tensor, Value
+from ..arrays import Array, Floats, Tensor, Value
 from ..fields.laws import Field
 from ..spatial.pairs import Pairs
 from .fused import FusedLoglik
@@ -29,7 +29,7 @@ class Sums(NamedTuple):
 
     value: Floats  # (block,)
     by_x: Floats  # (block, site)
-    by_argument: tuple[Value, ...]  # summed over blocks, and shaped like the law's arguments
+    by_argument: tuple[Floats, ...]  # summed over blocks, and shaped like the law's arguments
     scores: Floats  # (block, direction)
 
 
@@ -43,7 +43,7 @@ class Law(Protocol):
     def max_stable(self) -> bool: ...
 
     @property
-    def arguments(self) -> tuple[Value, ...]: ...
+    def arguments(self) -> tuple[Array, ...]: ...
 
     @property
     def by_pair(self) -> tuple[bool, ...]:
@@ -70,13 +70,13 @@ class Law(Protocol):
         """The joint survival function."""
 
 
-def for_pairs(law: Law, change: Callable[[Value], Value]) -> Law:
+def for_pairs(law: Law, change: Callable[[Array], Array]) -> Law:
     """The law with each argument that differs by pair changed."""
     pairs = zip(law.arguments, law.by_pair, strict=True)
     return law.with_arguments([change(value) if by_pair else value for value, by_pair in pairs])
 
 
-def site_chance(rates: Value) -> Value:
+def site_chance(rates: float | Floats) -> Floats:
     return -np.expm1(-rates)
 
 
@@ -99,7 +99,9 @@ class Pairwise:
     def filled(self, x: Floats) -> Floats:
         return np.where(self.presence > 0, x, 0.0)
 
-    def in_chunks(self, work: Callable[[slice], Value]) -> tuple[Floats, Floats, Floats]:
+    def in_chunks(
+        self, work: Callable[[slice], tuple[Floats, ...]]
+    ) -> tuple[Floats, Floats, Floats]:
         """Join a kernel's results: sums by block and by site, and derivatives by pair."""
         pairs, blocks = len(self.pairs), len(self.presence)
         chunks = min(2 * (pairs * blocks // (2 * _TERMS_PER_CHUNK)), _MOST_CHUNKS) or 1
@@ -144,7 +146,7 @@ class Pairwise:
             mixed += slope[:, ~side] / 2
         return own, mixed.T
 
-    def expression(self, law: Law, x: Value) -> Tensor:
+    def expression(self, law: Law, x: Array) -> Tensor:
         """The total as a PyTensor scalar."""
         fused = _Fused.of(self, law)
         inputs = [a for a, known in zip(law.arguments, fused.known, strict=True) if known is None]
@@ -178,7 +180,7 @@ class _Fused:
         rest = iter(inputs)
         return self.law.with_arguments([next(rest) if a is None else a for a in self.known])
 
-    def value_and_gradient(self, x: Floats, *inputs: Floats) -> tuple[Value, ...]:
+    def value_and_gradient(self, x: Floats, *inputs: Floats) -> tuple[Array, ...]:
         sums = self.terms.sums(self._at(inputs), x)
         slopes = [g for g, known in zip(sums.by_argument, self.known, strict=True) if known is None]
         return sums.value.sum(), sums.by_x, *slopes

@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 from scipy import stats
 from scipy.special import roots_laguerre
 
-from ..arrays import Floats, Tensor, Value
+from ..arrays import Array, Floats, Tensor, Value
 from ..data.exceedances import Exceedances
 from .fused import FusedLoglik
 from .gev import (
@@ -155,7 +155,7 @@ def _softened_jets(
 
 
 def _filled(shape: tuple[int, ...], *arrays: Value) -> list[Floats]:
-    return [a if np.shape(a) == shape else np.broadcast_to(a, shape) for a in arrays]
+    return [np.asarray(a) if np.shape(a) == shape else np.broadcast_to(a, shape) for a in arrays]
 
 
 @dataclass(frozen=True)
@@ -228,7 +228,7 @@ class PointProcess:
         full = [pt.broadcast_to(pt.as_tensor(x), self.data.shape) for x in (mu, sigma, xi)]
         return FusedLoglik(self._value_and_gradient, self.graph)(*full)[0]
 
-    def _value_and_gradient(self, mu: Floats, sigma: Floats, xi: Floats) -> tuple[Value, ...]:
+    def _value_and_gradient(self, mu: Floats, sigma: Floats, xi: Floats) -> tuple[Array, ...]:
         jets = self.jets(mu, sigma, xi)
         return jets[..., VALUE].sum(), jets[..., MU], jets[..., SIGMA], jets[..., XI]
 

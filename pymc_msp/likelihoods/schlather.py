@@ -8,20 +8,20 @@ import math
 import numpy as np
 import pytensor.tensor as pt
 
-from ..arrays import Value
+from ..arrays import Array, Value
 from . import layout
 from .jit import kernel
 from .layout import BY_FIRST, BY_PAIR, BY_SECOND, RATE
 from .vector_math import log
 
 
-def exponent(z1: Value, z2: Value, c: Value) -> Value:
+def exponent(z1: Value, z2: Value, c: Value) -> Array:
     """V(z₁, z₂), where the distribution function is exp(−V)."""
     e1, e2 = 1 / z1, 1 / z2
     return (e1 + e2 + np.sqrt((e1 - e2) ** 2 + 2 * c * e1 * e2)) / 2
 
 
-def log_density_graph(x1: Value, x2: Value, c: Value) -> Value:
+def log_density_graph(x1: Value, x2: Value, c: Value) -> Array:
     """The log-density of (z₁, z₂) at x = log z, in plain PyTensor."""
     e1, e2 = pt.exp(-x1), pt.exp(-x2)
     root = pt.sqrt((e1 - e2) ** 2 + 2 * c * e1 * e2)
@@ -63,7 +63,7 @@ def fill_row(first: np.ndarray, second: np.ndarray, c: float, out: np.ndarray) -
         )
 
 
-def shares_graph(y1: Value, y2: Value, c: Value) -> tuple[Value, Value, Value]:
+def shares_graph(y1: Value, y2: Value, c: Value) -> tuple[Array, Array, Array]:
     """A₁, A₂ and K of `layout`, in plain PyTensor."""
     t1, t2 = pt.exp(-y1), pt.exp(-y2)
     root = pt.sqrt((t1 - t2) ** 2 + 2 * c * t1 * t2)

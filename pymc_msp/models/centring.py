@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Backend, Flags, Floats, Integers, Value
+from ..arrays import Array, Backend, Flags, Floats, Integers
 from .parametrisation import LOCATION, SCALE, SCALING, Parametrisation
 
 # What is left of a column below this share is rounding error. It stays as given, to be refused.
@@ -59,13 +59,13 @@ class Centring:
         absorbing = (self.stretched + self.lifted != 0) & self.centres.any()
         return np.asarray((self.matrix != np.eye(len(self.matrix))).any(1) | absorbing)
 
-    def given(self, local: Value, xp: Backend = np) -> Value:
+    def given(self, local: Array, xp: Backend = np) -> Array:
         if self.centres.any():
             shift = xp.dot(local, self.centres)[..., None]
             local = local * xp.exp(-shift * self.stretched) - shift * self.lifted
         return xp.dot(local, self.matrix.T)
 
-    def inner(self, local: Value, xp: Backend = np) -> Value:
+    def inner(self, local: Array, xp: Backend = np) -> Array:
         local = xp.dot(local, self._inverse.T)
         if self.centres.any():
             shift = xp.dot(local, self.centres)[..., None]

@@ -12,7 +12,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ..arrays import Backend, Floats, Tensor, Value
+from ..arrays import Array, Backend, Floats, Tensor, Value
 from ..families import Family
 from ..families.parameters import Positive, Real
 from ..likelihoods.fused import double
@@ -24,7 +24,7 @@ from ..spatial.pairs import Pairs
 _STEP = 1e-4
 
 
-def central_differences(function: Callable[[np.ndarray], Value], at: np.ndarray) -> list[Value]:
+def central_differences(function: Callable[[Floats], Array], at: Floats) -> list[Floats]:
     """The derivative of a smooth array function along each unconstrained parameter."""
     return [(function(at + h) - function(at - h)) / (2 * _STEP) for h in _STEP * np.eye(len(at))]
 
@@ -37,7 +37,7 @@ class Slopes(NamedTuple):
     by_x: np.ndarray
 
 
-def flat_variable(name: str, kind: Real, start: float | None = None) -> Value:
+def flat_variable(name: str, kind: Real, start: float | None = None) -> Tensor:
     """A PyMC variable whose density is flat between the parameter's bounds."""
     start = start if start is None or np.isfinite(start) else None
     if isinstance(kind, Positive):
@@ -102,14 +102,14 @@ class DependenceModel:
         """The family with a number for every parameter."""
         return self.family.with_settings(self.natural(eta))
 
-    def natural(self, eta: Value, xp: Backend = np) -> dict[str, Value]:
+    def natural(self, eta: Array, xp: Backend = np) -> dict[str, Value]:
         """All the family's parameters, fixed ones too, from η with its entries on the last axis."""
         values = dict(self._given)
         for k, (name, kind) in enumerate(self.kinds.items()):
             values[name] = kind.natural(xp, eta[..., k], values)
         return values
 
-    def unconstrained(self, free: Mapping[str, Value], xp: Backend = np) -> Value:
+    def unconstrained(self, free: Mapping[str, Value], xp: Backend = np) -> Array:
         """η from the free parameters."""
         values = {**self._given, **free}
         entries = [kind.unconstrained(xp, values[n], values) for n, kind in self.kinds.items()]
@@ -154,7 +154,7 @@ class DependenceModel:
         """See `Pairwise.curvatures`."""
         return self.likelihood.curvatures(self.law(eta), x)
 
-    def expression(self, x: Value, free: Mapping[str, Value]) -> Tensor:
+    def expression(self, x: Array, free: Mapping[str, Value]) -> Tensor:
         """The log-likelihood (4.2) on the unit Fréchet scale, from natural-scale tensors."""
         values = {name: double(value) for name, value in {**self._given, **free}.items()}
         law = self.family.law_of_lags(pt, pt.as_tensor(self.lags.copy()), values)
@@ -162,7 +162,7 @@ class DependenceModel:
             x = self.likelihood.filled(x)
         return self.likelihood.expression(law, x)
 
-    def flat_variables(self, eta: np.ndarray) -> dict[str, Value]:
+    def flat_variables(self, eta: np.ndarray) -> dict[str, Tensor]:
         """Add the free parameters to the current model with flat priors, starting at `eta`."""
         start = self.natural(eta)
         return {name: flat_variable(name, k, float(start[name])) for name, k in self.kinds.items()}

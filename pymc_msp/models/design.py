@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ..arrays import Backend, Flags, Floats, Integers, Value
+from ..arrays import Array, Backend, Flags, Floats, Integers, Position
 from ..data.covariates import formula_variable, formula_variables
 from ..data.history import in_history
 from ..data.tails import sign_of
@@ -24,9 +24,6 @@ from .centring import Centring, Column, find_centring
 from .equations import Formulas
 from .formulas import INTERCEPT, Terms
 from .parametrisation import LOCATION, SCALE, SCALING, Parametrisation
-
-#: Where a parameter stands in a flat vector: an index, or an array with one for each site.
-Position = Value
 
 
 @dataclass(frozen=True)
@@ -214,13 +211,13 @@ class Design:
             for k, name in enumerate(self.names)
         }
 
-    def given(self, beta: Value, xp: Backend = np) -> Value:
+    def given(self, beta: Array, xp: Backend = np) -> Array:
         """Flat vectors, on the last axis, as the coefficients of the covariates as given."""
         if not self.centring.moved.any():
             return beta
         return self._flat(self.centring.given(beta[..., self.index], xp))
 
-    def inner(self, beta: Value, xp: Backend = np) -> Value:
+    def inner(self, beta: Array, xp: Backend = np) -> Array:
         """The inverse of `given`."""
         if not self.centring.moved.any():
             return beta
@@ -238,7 +235,7 @@ class Design:
         moved = np.linalg.solve(slopes, local) if inverse else slopes @ local
         return np.where(np.isnan(moves), np.nan, self._flat(moved.transpose(2, 0, 1)))
 
-    def _flat(self, local: Value) -> Value:
+    def _flat(self, local: Array) -> Array:
         first = np.unique(self.index, return_index=True)[1]
         return local[..., first // len(self.names), first % len(self.names)]
 
@@ -257,8 +254,8 @@ class Design:
         return chain_rule.linear_predictors(columns, self.targets, local, self.link.predictors)
 
     @cached_property
-    def _unobserved(self) -> Value:
-        return ~self.columns.any(-1)
+    def _unobserved(self) -> Flags:
+        return np.logical_not(self.columns.any(-1))
 
     def gev(self, beta: Floats) -> tuple[Floats, ...]:
         """μ, σ and ξ as (row, site) arrays."""
@@ -270,14 +267,14 @@ class Design:
         with np.errstate(over="ignore", invalid="ignore"):
             return predictors, self.link.gev(np, list(predictors), self._unobserved)
 
-    def gev_at(self, local: Value, columns: Floats, xp: Backend = np) -> tuple[Value, ...]:
+    def gev_at(self, local: Array, columns: Floats, xp: Backend = np) -> tuple[Array, ...]:
         """μ, σ and ξ from local coefficients (..., site, name), both inner or both given."""
         zero = np.zeros(columns.shape[:-1])
         predictors = [
             sum((columns[..., k] * local[..., k] for k in np.flatnonzero(self.targets == t)), zero)
             for t in range(self.link.predictors)
         ]
-        return self.link.gev(xp, predictors, ~columns.any(-1))
+        return self.link.gev(xp, predictors, np.logical_not(columns.any(-1)))
 
     def by_block(self, values: np.ndarray) -> Floats:
         """Values over (row, ...) summed over the rows of each block."""

@@ -5,7 +5,7 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.basic import Variable
 
-from ..arrays import Tensor, Value
+from ..arrays import Array, Setting, Tensor, Value
 from ..data.exceedances import select_exceedances
 from ..data.rounding import resolution_for
 from ..data.thresholds import Threshold, as_threshold, changes_by_day
@@ -19,7 +19,7 @@ from .inputs import checked_blocks, checked_family, checked_frechet
 from .joint import maxima_expression
 
 
-def _cell_shaped(name: str, value: Value, maxima: xr.DataArray) -> Value:
+def _cell_shaped(name: str, value: Value, maxima: xr.DataArray) -> Array:
     if isinstance(value, xr.DataArray):
         return value.reindex_like(maxima).broadcast_like(maxima).transpose(*maxima.dims).values
     shape = value.type.shape if isinstance(value, Variable) else np.shape(value)
@@ -32,7 +32,7 @@ def _cell_shaped(name: str, value: Value, maxima: xr.DataArray) -> Value:
     return value
 
 
-def _gev(maxima: xr.DataArray, mu: Value, sigma: Value, xi: Value) -> tuple[Value, ...]:
+def _gev(maxima: xr.DataArray, mu: Value, sigma: Value, xi: Value) -> tuple[Array, ...]:
     given = {"mu": mu, "sigma": sigma, "xi": xi}
     absent = [name for name, value in given.items() if value is None]
     if absent:
@@ -81,9 +81,9 @@ def point_process_loglik(
 def pairwise_loglik(
     data: xr.Dataset | xr.DataArray,
     family: Family,
-    mu: Value = None,
-    sigma: Value = None,
-    xi: Value = None,
+    mu: Setting = None,
+    sigma: Setting = None,
+    xi: Setting = None,
     *,
     distance: Distance = None,
     max_distance: float | None = None,

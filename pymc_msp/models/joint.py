@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from ..arrays import Value
+from ..arrays import Array, Value
 from ..likelihoods.gev import (
     MU,
     MU_XI,
@@ -37,7 +37,7 @@ def maxima_expression(
     maxima: np.ndarray,
     gev: tuple[Value, ...],
     free: Mapping[str, Value],
-) -> Value:
+) -> Array:
     """The pairwise log-likelihood in the data's units: that of z, plus log |dz/dy|."""
     seen = np.nonzero(dependence.presence)
     mu, sigma, xi = (pt.broadcast_to(pt.as_tensor(v), maxima.shape)[seen] for v in gev)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Backend, Floats, Value
+from ..arrays import Array, Backend, Flags, Floats
 from ..likelihoods.gev import JET_GRADIENT, JET_HESSIAN, JET_SIZE, MU, SIGMA, VALUE
 from . import chain_rule
 
@@ -27,7 +27,7 @@ class Parametrisation:
     def predictors(self) -> int:
         return 4 if self.scaled else 3
 
-    def gev(self, xp: Backend, predictors: Sequence[Value], unobserved: Value) -> tuple[Value, ...]:
+    def gev(self, xp: Backend, predictors: Sequence[Array], unobserved: Flags) -> tuple[Array, ...]:
         mu, linked = predictors[LOCATION], predictors[SCALE]
         if self.mu_link == "log":
             mu = self.sign * xp.exp(mu)

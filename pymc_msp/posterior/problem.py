@@ -10,12 +10,11 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy import linalg
 
-from ..arrays import Floats, Integers, Tensor, Value
+from ..arrays import Floats, Integers, Position, Tensor, Value
 from ..errors import InputError, listing
 from ..estimation.estimate import Estimate
 from ..estimation.likelihood import Likelihood, likelihood_of
 from ..estimation.normal_law import dependence_law, margin_law, site_plane
-from ..models.design import Position
 from ..priors.field import Evidence, SiteField
 from ..priors.hierarchical import Pooled, Prior, user_variable
 from .adjustment import Adjusted
@@ -118,7 +117,7 @@ class Problem:
         law, variances, fields = self.adjusted.law, self.adjusted.covariance.diagonal(), {}
         for name in self.shared:
             at, design = self.positions[name], self.step.margin_model.design
-            size = law.size if design.in_units[design.names.index(name)] else np.ones(len(at))
+            size = law.size if design.in_units[design.names.index(name)] else np.ones(design.sites)
             data, plane = Evidence(law.centre[at], variances[at], size), site_plane(self.whole)
             fields[name] = SiteField.build(name, self.priors[name], data, self.whole.blocks, plane)
         return fields
@@ -153,7 +152,8 @@ class Problem:
             total = total + np.diag(variances + 1e-9 * total.diagonal())
             gain = linalg.cho_solve(linalg.cho_factor(total), across)
             covariance = covariance - across.T @ gain
-        return NormalModel(centre, covariance, self.fields, self.positions), gain, total
+        places = {name: self.places([name]) for name in self.fields}
+        return NormalModel(centre, covariance, self.fields, places), gain, total
 
     def places(self, names: Iterable[str]) -> Integers:
         return joined(self.positions[name] for name in names)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import exprel
 
-from ..arrays import Floats, Value
+from ..arrays import Floats
 from ..data.covariates import formula_variable
 from ..likelihoods.gev import from_frechet
 from ..likelihoods.jit import kernel
@@ -53,7 +53,7 @@ def _levels(gev: Floats, weights: Floats, rate: Floats, low: Floats, high: Float
     return out
 
 
-def level_of_rate(gev: Floats, weights: Value, rate: Value) -> Floats:
+def level_of_rate(gev: Floats, weights: float | Floats, rate: float | Floats) -> Floats:
     """The y at which Σ wₖ tₖ(y) is `rate`, for (μ, σ, ξ) stacked over (3, ..., k)."""
     shape, kinds = gev.shape[1:-1], gev.shape[-1]
     weights = np.broadcast_to(weights, gev.shape[1:]).reshape(-1, kinds)

@@ -19,7 +19,7 @@ import xarray as xr
 from scipy import linalg, stats
 from scipy.spatial.distance import cdist, squareform
 
-from ..arrays import Backend, Floats, Integers, Tensor, Value
+from ..arrays import Array, Backend, Floats, Integers, Tensor
 from ..errors import InputError
 from ..likelihoods.fused import datum, double
 from ..matrices import transposed
@@ -40,7 +40,7 @@ from .hyperpriors import Hyperprior
 from .whitening import WideNormal
 
 #: Hyperparameters by their short names: numbers, or arrays of one shape.
-Hyper = Mapping[str, Value]
+Hyper = Mapping[str, Array]
 TIED = "size_correlation"
 _MATRIX_VALUES_AT_ONCE = 500_000
 
@@ -200,7 +200,7 @@ class SiteField:
         covariance = (self.columns * self.width**2) @ self.columns.T
         return covariance + 1e-12 * np.diag(covariance.diagonal())
 
-    def departures(self, hyper: Hyper, xp: Backend = np) -> tuple[Value, Value]:
+    def departures(self, hyper: Hyper, xp: Backend = np) -> tuple[Array, Array]:
         """The mean and covariance of θ − Xb, given the hyperparameters."""
         values = {key: value[..., None, None] for key, value in hyper.items()}
         sd, tied, shape = values["sd"], values[TIED], np.eye(len(self.size))
@@ -219,7 +219,7 @@ class SiteField:
             )
         return (sd * tied)[..., 0] * self.pattern, covariance
 
-    def law(self, hyper: Hyper, xp: Backend = np) -> tuple[Value, Value]:
+    def law(self, hyper: Hyper, xp: Backend = np) -> tuple[Array, Array]:
         """θ's mean and covariance given the hyperparameters, with b integrated out."""
         tilt, covariance = self.departures(hyper, xp)
         covariance += self._of_regression

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph.basic import Variable
 
-from ..arrays import Backend, Floats, Tensor, Value
+from ..arrays import Array, Backend, Floats, Tensor, Value
 from ..errors import InputError, listing
 from ..families.correlations import CORRELATIONS
 from ..models.formulas import INTERCEPT, Terms
@@ -75,7 +75,7 @@ def mean_name(name: str, column: str) -> str:
 
 def spatial_correlation(
     xp: Backend, distance: Floats, kind: str, hyper: Mapping[str, Value]
-) -> Value:
+) -> Array:
     """The correlation between the coefficients of two different sites."""
     if kind == "exponential":
         # The families need its complement to full precision, which takes five times as long.

@@ -12,7 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 from scipy import special, stats
 
-from ..arrays import Floats, Tensor, Value
+from ..arrays import Floats, Tensor
 from ..errors import InputError
 from ..likelihoods.fused import datum
 from .hierarchical import Prior, user_variable
@@ -20,7 +20,7 @@ from .hierarchical import Prior, user_variable
 
 class Hyperprior(ABC):
     @abstractmethod
-    def natural(self, score: Value) -> Value:
+    def natural(self, score: float | Floats) -> Floats:
         """The hyperparameter, which rises with its score."""
 
     @abstractmethod
@@ -40,7 +40,7 @@ class Hyperprior(ABC):
 class HalfNormal(Hyperprior):
     scale: float
 
-    def natural(self, score: Value) -> Value:
+    def natural(self, score: float | Floats) -> Floats:
         return -self.scale * special.ndtri(special.ndtr(-score) / 2)
 
     def log_density(self, value: Floats) -> Floats:
@@ -55,7 +55,7 @@ class Weibull(Hyperprior):
     shape: float
     scale: float
 
-    def natural(self, score: Value) -> Value:
+    def natural(self, score: float | Floats) -> Floats:
         return self.scale * (-special.log_ndtr(-score)) ** (1 / self.shape)
 
     def log_density(self, value: Floats) -> Floats:
@@ -71,7 +71,7 @@ class LogNormal(Hyperprior):
 
     median: float
 
-    def natural(self, score: Value) -> Value:
+    def natural(self, score: float | Floats) -> Floats:
         return self.median * np.exp(score)
 
     def log_density(self, value: Floats) -> Floats:
@@ -84,7 +84,7 @@ class LogNormal(Hyperprior):
 class Share(Hyperprior):
     """Beta(1, 2)."""
 
-    def natural(self, score: Value) -> Value:
+    def natural(self, score: float | Floats) -> Floats:
         return 1 - np.sqrt(special.ndtr(-score))
 
     def log_density(self, value: Floats) -> Floats:
@@ -97,7 +97,7 @@ class Share(Hyperprior):
 class Correlation(Hyperprior):
     """Uniform between −1 and 1."""
 
-    def natural(self, score: Value) -> Value:
+    def natural(self, score: float | Floats) -> Floats:
         return 2 * special.ndtr(score) - 1
 
     def log_density(self, value: Floats) -> Floats:
@@ -129,7 +129,7 @@ class Given(Hyperprior):
         )
         self._of_value = pytensor.function([value], pm.logp(variable, value), mode="FAST_COMPILE")
 
-    def natural(self, score: Value) -> Value:
+    def natural(self, score: float | Floats) -> Floats:
         return self._of_score(np.ravel(score))[0].reshape(np.shape(score))
 
     def score_log_density(self, score: Floats) -> Floats:

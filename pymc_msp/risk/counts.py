@@ -48,7 +48,7 @@ def _own_rates(places: Places, period: Numbers, draws: Draws | None) -> xr.DataA
     lead = {dim: posterior_of(draws)[dim].values for dim in DRAW_DIMS[: len(draw_count(draws))]}
     frame = xr.DataArray(np.zeros(len(places.names)), {"site": places.names}).expand_dims(lead)
     periods = labels.broadcast(frame.to_dataset(name="mu"), labels.as_periods(period), "period")
-    return 1 / frechet_level(periods["_other"])
+    return 1 / xr.apply_ufunc(frechet_level, periods["_other"])
 
 
 def _estimated_levels(places: Places, period: Numbers, at: Scenario | None) -> xr.DataArray:

@@ -90,7 +90,7 @@ class WeightedLaw:
         found = tails.scaled_to(self._some(rates, passed))
         # A possible count that no field reached is 0, to within the rarest one that was reached.
         unseen = (found.value == 0) & (np.arange(len(rates)) < np.count_nonzero(rates))
-        least = found.value[found.value > 0].min(initial=site_chance(rates.sum()))
+        least = found.value[found.value > 0].min(initial=float(site_chance(rates.sum())))
         return found.with_part(np.where(unseen, least, 0.0))
 
 

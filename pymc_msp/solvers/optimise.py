@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Value
+from ..arrays import Floats
 from ..families.parameters import Extent
 from ..likelihoods.gev import JET_HESSIAN, VALUE
 from ..models.dependence import DependenceModel
@@ -97,8 +97,8 @@ def solve_margins(
     model: MarginModel,
     start: np.ndarray,
     counts: np.ndarray | None = None,
-    tilt: Value = 0.0,
-    stiffness: Value = 0.0,
+    tilt: float | Floats = 0.0,
+    stiffness: float | Floats = 0.0,
     exact: bool = False,
 ) -> Optimum:
     """Maximise step 1, with each block taken `counts` times.
@@ -169,7 +169,7 @@ def _at_bounds(model: DependenceModel, start: np.ndarray, eta: np.ndarray) -> di
         name: bound
         for name, kind in model.kinds.items()
         for bound in kind.attainable
-        if abs(now[name] - bound) < 2e-3 * abs(before[name] - bound)
+        if np.abs(now[name] - bound) < 2e-3 * np.abs(before[name] - bound)
     }
     return held | {name: float(before[name]) for name in model.family.idle(held)}
 
