@@ -35,9 +35,9 @@ def load(path: str | PathLike[str]) -> Any:
     True
     """
     path = Path(path).expanduser()
-    if event_storage.holds_events(path):
-        return EventFit(event_storage.load(path))
     with storage.opened(path) as tree:
+        if tree.attrs.get("format") == event_storage.FORMAT:
+            return EventFit(event_storage.state_in(tree, path))
         if tree.attrs.get("format") == duration_fit.FORMAT:
             return duration_fit.durations_in(tree, path)
         if tree.attrs.get("format") == grid_storage.FORMAT:

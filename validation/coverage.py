@@ -13,13 +13,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from joblib import Parallel, delayed
 from tqdm import tqdm
 
 import pymc_msp as msp
 from pymc_msp.likelihoods.gev import frechet_level, from_frechet
 
-from .networks import RUNS, TRUTHS, network, quantities
+from .networks import RUNS, TRUTHS, Network, network, quantities
 from .resuming import Rows, kept
 from .weather import MARGINS, RAIN, as_blocks, frechet_days
 
@@ -29,7 +30,7 @@ FLAT = 90
 KEYS = ["truth", "prior", "quantity"]
 
 
-def _priors(fit: msp.Fit, kind: str) -> dict[str, msp.Pooled]:
+def priors_of(fit: msp.Fit, kind: str) -> dict[str, msp.Pooled]:
     if kind == "flat":
         return {}
     prior = getattr(msp, kind)
@@ -37,10 +38,22 @@ def _priors(fit: msp.Fit, kind: str) -> dict[str, msp.Pooled]:
     return dict.fromkeys(fit.margins.params, prior()) | by_height
 
 
+def intervals(simulated: Network, posterior: xr.Dataset) -> Rows:
+    """For each quantity whose truth is known, from one chain."""
+    draws, rows = {name: values.values[0] for name, values in posterior.data_vars.items()}, []
+    for name, values in quantities(draws).items():
+        if name in simulated.truth:
+            lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
+            covered = np.mean((lower <= simulated.truth[name]) & (simulated.truth[name] <= upper))
+            ends = {"median": median.tolist(), "width": (upper - lower).tolist()}
+            rows.append(ends | {"quantity": name, "covered": covered})
+    return rows
+
+
 def analyse(index: int, method: str) -> Rows:
     """One network's intervals, by prior and quantity."""
     truth = TRUTHS[index % len(TRUTHS)]
-    simulated, rows = network(index // len(TRUTHS), truth), []
+    simulated = network(index // len(TRUTHS), truth)
     labels = {"truth": truth, "method": method, "network": index}
     kinds = [
         "Spatial" if truth == "smooth" else "Pooled",
@@ -50,20 +63,15 @@ def analyse(index: int, method: str) -> Rows:
     try:
         fit = simulated.fit()
         posteriors = {
-            k: fit.sample(_priors(fit, k), method=method, **options).posterior for k in kinds
+            k: fit.sample(priors_of(fit, k), method=method, **options).posterior for k in kinds
         }
     except msp.ConvergenceError:
         return [labels | {"quantity": None}]
-    for kind, posterior in posteriors.items():
-        draws = {name: values.values[0] for name, values in posterior.data_vars.items()}
-        for name, values in quantities(draws).items():
-            if name not in simulated.truth:
-                continue
-            lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], axis=0)
-            covered = np.mean((lower <= simulated.truth[name]) & (simulated.truth[name] <= upper))
-            ends = {"median": median.tolist(), "width": (upper - lower).tolist()}
-            rows.append(labels | ends | {"prior": kind, "quantity": name, "covered": covered})
-    return rows
+    return [
+        labels | row | {"prior": kind}
+        for kind, posterior in posteriors.items()
+        for row in intervals(simulated, posterior)
+    ]
 
 
 def small(index: int) -> Rows:

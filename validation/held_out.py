@@ -39,6 +39,11 @@ def blocks_of(name: str) -> xr.Dataset:
     return msp.make_blocks(daily, season, years=YEARS.get(name), min_blocks=least)
 
 
+def priors_of(mean: str) -> dict[str, msp.Pooled]:
+    priors = dict.fromkeys(["mu_Intercept", "log_sigma_Intercept"], msp.Spatial(mean))
+    return priors | {"xi_Intercept": msp.Pooled()}
+
+
 def shapes(name: str) -> None:
     """The regional ξ under `Pooled`, and its distance from the span of the plain estimates."""
     blocks = blocks_of(name)
@@ -57,8 +62,7 @@ def log_densities(name: str, blocks: xr.Dataset, dim: str, fold: int) -> np.ndar
     *_, rule, mean = NETWORKS[name]
     out = np.arange(blocks.sizes[dim]) % FOLDS == fold
     fit = msp.fit_margins(blocks.isel({dim: ~out}), threshold=rule, bad_sites="drop")
-    priors = dict.fromkeys(["mu_Intercept", "log_sigma_Intercept"], msp.Spatial(mean))
-    draws = fit.sample(priors | {"xi_Intercept": msp.Pooled()}, **OPTIONS)
+    draws = fit.sample(priors_of(mean), **OPTIONS)
     seen = blocks["maxima"].isel({dim: out})
     points = seen.isel(block=0, drop=True).to_dataframe() if dim == "site" else None
     gev = msp.predict_margins(fit, draws=draws, points=points, random_seed=1).squeeze("chain")

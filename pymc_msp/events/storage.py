@@ -1,10 +1,9 @@
 """A fit of events as one NetCDF file. docs/methods/events.md describes the format.
 
-A change to it needs a new `FORMAT_VERSION`, a migration in `load`, and a small file of the old
+A change to it needs a new `FORMAT_VERSION`, a migration in `state_in`, and a small file of the old
 version in the tests.
 """
 
-import io
 import json
 import tempfile
 import zlib
@@ -15,17 +14,14 @@ import numpy as np
 import xarray as xr
 
 from ..data.screening import MAX_VALUES
-from ..errors import InputError
 from ..fits import storage as fit_storage
 from ..fits.fit import Fit
-from ..writing import write_whole
 from .cutting import Windows
 from .network import Network
 from .spells import Frequency, Spells
 from .state import EventState
 
 FORMAT, FORMAT_VERSION = "pymc-msp events", 1
-_DAMAGE = OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, MemoryError
 
 
 def _as_bytes(fit: Fit) -> np.ndarray:
@@ -70,30 +66,22 @@ def save(state: EventState, path: str | PathLike[str]) -> None:
         "format_version": FORMAT_VERSION,
         "checksum": _checksum(arrays, text),
     }
-    encoding = {name: {"zlib": True, "complevel": 1} for name in arrays}
-    # The file is made in memory, since HDF5 can crash the interpreter when a disk fills up.
-    content = io.BytesIO()
-    whole = arrays.assign(specification=text).assign_attrs(attrs)
-    whole.to_netcdf(content, engine="h5netcdf", encoding=encoding)
-    write_whole(path, content.getvalue())
+    fit_storage.write(xr.DataTree(arrays.assign(specification=text).assign_attrs(attrs)), path)
 
 
-def _opened(path: Path) -> tuple[str, xr.Dataset]:
-    with xr.open_dataset(path, engine="h5netcdf") as file:
-        if file.attrs["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {file.attrs['format_version']}, and this release "
-                f"reads up to {FORMAT_VERSION}. Upgrade pymc-msp."
-            )
-        if file.nbytes > 32 * MAX_VALUES:
-            raise ValueError("it holds more values than any fit can")
-        text, arrays = str(file["specification"].values), file.drop_vars("specification").load()
+def _contents(file: xr.Dataset) -> tuple[str, xr.Dataset]:
+    if file.nbytes > 32 * MAX_VALUES:
+        raise ValueError("it holds more values than any fit can")
+    text, arrays = str(file["specification"].values), file.drop_vars("specification").load()
     if _checksum(arrays, text) != arrays.attrs["checksum"]:
         raise ValueError("its checksum is wrong")
     return text, arrays
 
 
-def _rebuilt(text: str, arrays: xr.Dataset) -> EventState:
+def state_in(tree: xr.DataTree, path: Path) -> EventState:
+    """Undo `save`."""
+    fit_storage.check_version(tree, FORMAT_VERSION, path)
+    text, arrays = _contents(tree.to_dataset())
     about = json.loads(text)
     names = enumerate(about["variables"])
     network = Network({str(name): _from_bytes(arrays[f"margins_{k}"].values) for k, name in names})
@@ -109,29 +97,3 @@ def _rebuilt(text: str, arrays: xr.Dataset) -> EventState:
     )
     notes, window = tuple(map(str, about["notes"])), int(about["window"])
     return EventState(network, window, events, runs, spells, arrays["body"].values, notes)
-
-
-def holds_events(path: str | PathLike[str]) -> bool:
-    """Whether a file says that it is a fit of events. One that cannot be read does not."""
-    try:
-        with xr.open_dataset(
-            Path(path).expanduser(),
-            engine="h5netcdf",
-            phony_dims="sort",
-            decode_cf=False,
-            create_default_indexes=False,
-        ) as file:
-            return bool(file.attrs.get("format") == FORMAT)
-    except _DAMAGE:
-        return False
-
-
-def load(path: str | PathLike[str]) -> EventState:
-    try:
-        return _rebuilt(*_opened(Path(path).expanduser()))
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(
-            f"{path} is truncated or damaged ({error}). Copy it again, or refit and save."
-        ) from None

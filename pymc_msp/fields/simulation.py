@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..errors import InputError
-from ..likelihoods.jit import inlined, kernel, thread_map
+from ..jit import inlined, kernel, thread_map
 
 _MOST_SITES = 10_000
 _SCREENING_SITES = 6

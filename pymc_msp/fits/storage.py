@@ -310,8 +310,6 @@ def check_version(tree: xr.DataTree, newest: int, path: Path) -> None:
 
 def _contents(tree: xr.DataTree, path: Path) -> tuple[str, dict[str, xr.Dataset]]:
     """The specification and the arrays, once their checksum is right."""
-    if tree.attrs.get("format") == "pymc-msp grid fit":
-        raise InputError(f"{path} is the fit of a grid. Open it with GridFit.load.")
     if tree.attrs.get("format") != FORMAT:
         raise InputError(f"{path} is a NetCDF file, but not a fit saved by pymc-msp.")
     check_version(tree, FORMAT_VERSION, path)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Floats
-from ..likelihoods.jit import thread_count, thread_map
+from ..jit import thread_count, thread_map
 from ..progress import progress_bar
 
 # Large enough to hide Python's share of the time, and small enough to stay in the cache.

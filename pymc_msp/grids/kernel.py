@@ -11,8 +11,8 @@ import numba
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..jit import kernel
 from ..likelihoods import gev
-from ..likelihoods.jit import kernel
 from ..likelihoods.vector_math import exp
 
 #: The predictors: μ, log σ, ξ, and the log of a factor on both μ and σ.

@@ -13,9 +13,9 @@ import pytensor.tensor as pt
 from scipy.special import betaln, digamma, hyp2f1, stdtr
 
 from ..arrays import Array, Value
+from ..jit import inlined, kernel
 from . import layout
 from .fused import double
-from .jit import inlined, kernel
 from .layout import BY_DF, BY_FIRST, BY_PAIR, BY_SECOND, RATE, Y
 from .vector_math import exp, half_line_polynomial, log, polynomial
 

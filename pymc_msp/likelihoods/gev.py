@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from scipy.special import exprel
 
 from ..arrays import Floats, Tensor, Value
-from .jit import inlined, kernel
+from ..jit import inlined, kernel
 from .vector_math import log, polynomial
 
 # Below this |w|, g(w) = log1p(w)/w and its derivatives come from the series: the closed form

@@ -11,8 +11,8 @@ from pytensor.gradient import disconnected_grad
 from scipy.special import erfcx, ndtr
 
 from ..arrays import Array, Value
+from ..jit import inlined, kernel
 from . import layout
-from .jit import inlined, kernel
 from .layout import BY_FIRST, BY_PAIR, BY_SECOND, RATE, Y
 from .vector_math import exp, half_line_polynomial, log, polynomial
 

@@ -13,8 +13,8 @@ import pytensor.tensor as pt
 
 from ..arrays import Floats, Integers, Tensor
 from ..data.exceedances import Intervals
+from ..jit import inlined, kernel
 from .gev import JET_HESSIAN, JET_SIZE, MU, VALUE, flat, log_t_graph, log_t_jet, softened_log_t
-from .jit import inlined, kernel
 
 # Beyond this rate G is zero to the last digit, and products of it are still finite.
 _LOG_MOST_RATE = 200.0

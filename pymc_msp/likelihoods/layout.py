@@ -8,7 +8,7 @@ outputs vectorise. With t = exp(−y), it splits the exponent as V = A₁ + A₂
 """
 
 from ..arrays import Floats
-from .jit import inlined
+from ..jit import inlined
 
 #: The kernels' codes for the three laws.
 HUSLER_REISS, SCHLATHER, EXTREMAL_T = range(3)

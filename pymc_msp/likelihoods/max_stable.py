@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Array, Floats, Tensor, Value
 from ..fields.spectral import ExtremalTField, HuslerReissField, SpectralField
+from ..jit import kernel
 from . import extremal_t, husler_reiss, schlather
-from .jit import kernel
 from .layout import (
     BY_DF,
     BY_FIRST,

@@ -14,10 +14,10 @@ import pytensor.tensor as pt
 from ..arrays import Array, Floats, Tensor, Value
 from ..fields.inverted import Reflection
 from ..fields.mixture import MixtureField
+from ..jit import kernel
 from . import extremal_t, husler_reiss, schlather
 from .extremal_t import Table
 from .inverted import InvertedLaw
-from .jit import kernel
 from .layout import (
     A1,
     A2,

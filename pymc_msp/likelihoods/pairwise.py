@@ -11,9 +11,9 @@ from pytensor.graph.basic import Constant, Variable
 
 from ..arrays import Array, Floats, Tensor, Value
 from ..fields.laws import Field
+from ..jit import thread_map
 from ..spatial.pairs import Pairs
 from .fused import FusedLoglik
-from .jit import thread_map
 
 #: Rows are padded to a multiple of this, so that no block is left to a scalar loop.
 LANES = 8

@@ -17,6 +17,7 @@ from scipy.special import roots_laguerre
 
 from ..arrays import Array, Floats, Tensor, Value
 from ..data.exceedances import Exceedances
+from ..jit import inlined, kernel
 from .fused import FusedLoglik
 from .gev import (
     JET_HESSIAN,
@@ -36,7 +37,6 @@ from .gev import (
     softened_log_t,
 )
 from .intervals import IntervalLikelihood
-from .jit import inlined, kernel
 
 
 @inlined

@@ -9,8 +9,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..arrays import Array, Value
+from ..jit import kernel
 from . import layout
-from .jit import kernel
 from .layout import BY_FIRST, BY_PAIR, BY_SECOND, RATE
 from .vector_math import log
 

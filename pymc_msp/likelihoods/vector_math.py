@@ -10,7 +10,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.polynomial import chebyshev
 
-from .jit import inlined
+from ..jit import inlined
 
 # Adding 1.5 * 2**52 rounds a double to an integer and leaves that integer in the low bits.
 _ROUNDER = 1.5 * 2.0**52

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..jit import kernel
 from ..likelihoods.gev import JET_GRADIENT, JET_HESSIAN, VALUE
-from ..likelihoods.jit import kernel
 
 
 @kernel

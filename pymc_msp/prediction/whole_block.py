@@ -11,8 +11,8 @@ from scipy.special import exprel
 
 from ..arrays import Floats
 from ..data.covariates import formula_variable
+from ..jit import kernel
 from ..likelihoods.gev import from_frechet
-from ..likelihoods.jit import kernel
 
 _KINDS_FOR_A_VARIABLE, _MOST_KINDS = 64, 192
 # The GEV is exact at the median and at 10 and 100 times its unit Fréchet value: at return periods

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..fields.spectral import SpectralField
-from ..likelihoods.jit import kernel
+from ..jit import kernel
 from ..likelihoods.max_stable import CERTAIN
 from ..likelihoods.pairwise import site_chance
 from .laws import Chance

@@ -4,7 +4,8 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from pymc_msp.likelihoods import jit, vector_math
+from pymc_msp import jit
+from pymc_msp.likelihoods import vector_math
 from pymc_msp.likelihoods.inverted import InvertedLaw
 from pymc_msp.likelihoods.max_stable import ExtremalTLaw, HuslerReissLaw, SchlatherLaw
 from pymc_msp.likelihoods.mixture import MixtureLaw

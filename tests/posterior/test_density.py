@@ -150,7 +150,6 @@ def test_log_likelihood_is_the_plain_one_at_each_draw(demo_blocks, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("family", [None, msp.BrownResnick(), msp.Schlather()], ids=repr)
 def test_under_jax_the_twins_give_the_kernels_values(demo_blocks, family):
-    pytest.importorskip("jax")
     fit = msp.fit_margins(demo_blocks.isel(site=slice(0, 16, 4)), threshold=msp.Largest(1))
     estimate = (msp.fit_dependence(fit, family) if family else fit)._estimate
     likelihood = likelihood_of(estimate)

@@ -205,7 +205,6 @@ def test_nutpie_samples_both_steps(fit, flat):
 
 @pytest.mark.slow
 def test_numpyro_samples_both_steps(demo_blocks):
-    pytest.importorskip("numpyro")
     margins = msp.fit_margins(demo_blocks.isel(site=slice(4)), threshold=msp.Largest(1))
     fit = msp.fit_dependence(margins, msp.BrownResnick(smoothness=1))
     priors = {"xi_Intercept": msp.Pooled()}
