@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install
 PEERS ?= build/peers
 DATA ?= ../shared/data
 GMST ?= ../shared/formats/more/hadcrut5_global_annual.csv
@@ -11,11 +12,11 @@ NOTEBOOKS := $(basename $(notdir $(wildcard examples/notebooks/*.ipynb)))
 # Each target installs what it uses, once.
 $(VENV)/.base: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) --quiet --editable .
 	touch $@
 
 $(VENV)/.with-%: $(VENV)/.base
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(INSTALL) --quiet --editable ".[$*]"
 	touch $@
 
 demo: $(VENV)/.base
@@ -90,6 +91,8 @@ coverage: $(VENV)/.base
 	$(BIN)/python -m validation.events
 	$(BIN)/python -m validation.runs
 	$(BIN)/python -m validation.coverage
+	$(BIN)/python -m validation.parts simulated
+	$(BIN)/python -m validation.parts real
 	$(BIN)/python -m validation.regions
 	$(BIN)/python -m validation.leave_out
 	$(BIN)/python -m validation.joint_risk

@@ -39,10 +39,13 @@ REMOVALS: dict[str, Callable[[], AbstractContextManager]] = {
         normal_law, "guarded_influence", lambda estimate: estimate.influence
     ),
     "Weights at each site's own ξ": lambda: patch.object(normal_law, "_SHAPE_STIFFNESS", 0.0),
+    "The shared bias left in": lambda: patch.object(
+        normal_law.NormalLaw, "unbiased", lambda law, at: law
+    ),
     "No size correlation": lambda: patch.object(
         field.Evidence, "pattern", lambda data, columns: np.zeros(len(columns))
     ),
-    "A half-normal SD beside it": lambda: patch.object(
+    "A half-normal SD for slopes": lambda: patch.object(
         hyperpriors, "Weibull", lambda shape, scale: hyperpriors.HalfNormal(2 * scale / 3)
     ),
 }

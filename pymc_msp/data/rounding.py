@@ -69,7 +69,7 @@ def resolution_for(
         )
     if not asked or isinstance(threshold, Largest) or "daily" not in blocks:
         return None
-    labels = {dim: blocks[dim].values for dim in ("block", "site")}
+    labels = {dim: blocks.variables[dim].values for dim in ("block", "site")}
     if asked != "auto":
         return xr.DataArray(np.full(blocks["maxima"].shape, float(asked)), labels, list(labels))
     if isinstance(threshold, Peaks):
@@ -80,7 +80,7 @@ def resolution_for(
 
 
 def _steps_that_matter(blocks: xr.Dataset, data: Exceedances) -> Floats:
-    valid, count = np.isfinite(blocks["maxima"].values), data.count.sum(0)
+    valid, count = np.isfinite(blocks.variables["maxima"].values), data.count.sum(0)
     # The share of tied pairs is about half the step over the mean excess: a quick first look.
     keys, repeats = np.unique(data.value_sites() + 1j * data.values, return_counts=True)
     tied = np.bincount(keys.real.astype(int), repeats * (repeats - 1), len(count))

@@ -52,6 +52,7 @@ class Estimate(Parameters, ABC):
     correction: str = "none"
     # What the jackknife takes off η. `theta` stays the maximum, and `reported` is what users see.
     bias: Floats | float = 0.0
+    margin_bias: Floats | None = None  # the jackknife's too. It is not saved, and is left in β.
 
     @abstractmethod
     def refit(self, counts: Floats | None = None, exact: bool = False) -> Refit:
@@ -98,7 +99,8 @@ class Estimate(Parameters, ABC):
         if correction != "jackknife":
             return linear
         influence, bias = jackknife(linear.for_workers(), self.blocks["block"].values)
-        return replace(linear, influence=influence, bias=bias[self.split :])
+        of_beta, of_eta = np.split(bias, [self.split])
+        return replace(linear, influence=influence, bias=of_eta, margin_bias=of_beta)
 
     @property
     def power(self) -> float:

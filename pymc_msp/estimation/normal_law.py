@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 from scipy import stats
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..errors import InputError, quietly
 from ..models.parametrisation import SHAPE
 from ..solvers import optimise
@@ -39,6 +39,13 @@ class NormalLaw:
     covariance: Floats
     regional: Floats  # rows that give a vector's regional values
     size: Floats  # each site's σ, over the root mean square of them all
+    bias: Floats  # the part of the jackknife's that all sites share
+
+    def unbiased(self, at: Integers) -> "NormalLaw":
+        """Without the bias at these places. Pooling shrinks errors, but not what they share."""
+        return replace(
+            self, centre=self.centre - self.bias * np.isin(np.arange(len(self.bias)), at)
+        )
 
 
 def site_plane(estimate: Estimate) -> Metric | None:
@@ -62,11 +69,12 @@ def with_errors(estimate: E) -> E:
     Pairwise refits are slow, so theirs is linearised unless the fit has it. That would not do for
     step 1, where one block can hold most of a site's information on ξ.
     """
-    if estimate.correction == "jackknife":
-        return estimate
+    has = estimate.correction == "jackknife"
     if isinstance(estimate, TwoStepEstimate):
         follows = replace(estimate, first=with_errors(estimate.first))
-        return replace(follows, influence=follows.influence_under(1.0))
+        return follows if has else replace(follows, influence=follows.influence_under(1.0))
+    if has and (estimate.dependence or estimate.margin_bias is not None):
+        return estimate
     with quietly():
         return estimate.corrected("mancl-derouen" if estimate.dependence else "jackknife")
 
@@ -123,7 +131,9 @@ def margin_law(estimate: Estimate) -> NormalLaw:
         contrasts -= shares @ (weights @ contrasts)
         contrasts -= (contrasts @ weights.T) @ shares.T
         covariance[:n, :n] += contrasts
-    return NormalLaw(estimate.reported, covariance, regional, size)
+    bias = None if estimate.dependence else estimate.margin_bias
+    shared = np.zeros(total) if bias is None else loadings @ (regional @ bias)
+    return NormalLaw(estimate.reported, covariance, regional, size, shared)
 
 
 def dependence_law(estimate: Estimate) -> NormalLaw:
@@ -131,7 +141,7 @@ def dependence_law(estimate: Estimate) -> NormalLaw:
     _require_blocks(estimate, len(estimate.eta))
     moves = _widened(estimate)[:, estimate.split :]
     centre = estimate.reported[estimate.split :]
-    return NormalLaw(centre, moves.T @ moves, np.eye(len(centre)), np.ones(0))
+    return NormalLaw(centre, moves.T @ moves, np.eye(len(centre)), np.ones(0), 0 * centre)
 
 
 def dependence_given_margins(estimate: Estimate, margins: NormalLaw) -> tuple[NormalLaw, Floats]:

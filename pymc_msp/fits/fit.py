@@ -393,7 +393,7 @@ class Fit:
         adjust : str
             As for `sample`.
         pooled : list of str
-            The site terms that your prior draws together. The result is the same for any.
+            The site terms that your prior draws together. They lose the bias that all sites share.
 
         Returns
         -------

@@ -107,8 +107,9 @@ def _constant(values: Floats, columns: Sequence[Column], target: int) -> Floats 
         if column.target == target and (column.encoded or not column.variables):
             terms.setdefault((column.by_site, column.variables), []).append(k)
     for term in terms.values():
-        if np.allclose(values[:, term].sum(1), 1, rtol=0, atol=1e-12):
-            return np.isin(np.arange(len(columns)), term).astype(float)
+        ones = np.bincount(term, minlength=len(columns)).astype(float)
+        if (np.abs(values[:, term].sum(1) - 1) <= 1e-12).all():
+            return ones
     return None
 
 

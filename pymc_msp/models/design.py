@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..arrays import Array, Backend, Flags, Floats, Integers, Position
@@ -54,9 +55,9 @@ def _cell_values(blocks: xr.Dataset, name: str, variable: xr.Variable, valid: Fl
     sizes = dict(zip(("block", "day", "site"), valid.shape, strict=True))
     if not set(variable.dims) <= set(sizes):
         raise InputError(f"{name!r} has dims {variable.dims}; a covariate has block, site or day.")
-    cells = variable.set_dims(sizes)
-    blank = cells == "" if cells.dtype.kind == "U" and "block" in variable.dims else cells.isnull()
-    lacking = blank.values & valid
+    cells = variable.set_dims(sizes).values
+    text = cells.dtype.kind == "U" and "block" in variable.dims
+    lacking = (cells == "" if text else pd.isna(cells)) & valid
     if lacking.any():
         where = [
             f"{dim}s {listing(blocks[dim].values[lacking.any(others)])}"
@@ -66,7 +67,7 @@ def _cell_values(blocks: xr.Dataset, name: str, variable: xr.Variable, valid: Fl
         raise InputError(
             f"{name!r} is missing for {' at '.join(where)}. Supply it, or leave those out."
         )
-    return cells.values[valid]
+    return cells[valid]
 
 
 @dataclass(frozen=True)

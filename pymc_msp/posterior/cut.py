@@ -57,7 +57,7 @@ def dependence_draws(
     for a flat prior; it acts on the sampler's scale, so it respects a prior's bounds.
     """
     law, slope = dependence_given_margins(problem.step, margins)
-    moves = (beta - margins.centre) @ slope.T * (problem.kind != "none")
+    moves = (beta - problem.step.beta) @ slope.T * (problem.kind != "none")
     law = replace(law, centre=law.centre + moves.mean(0))
     problem = replace(problem, given=Adjusted(problem.likelihood, law, problem.kind))
     moves, variance = moves - moves.mean(0), problem.adjusted.covariance

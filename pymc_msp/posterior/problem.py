@@ -108,8 +108,12 @@ class Problem:
 
     @cached_property
     def adjusted(self) -> Adjusted:
-        law_of = margin_law if self.likelihood.split else dependence_law
-        return self.given or Adjusted(self.likelihood, law_of(self.step), self.kind)
+        if self.given:
+            return self.given
+        law = (margin_law if self.likelihood.split else dependence_law)(self.step)
+        # Any other kind is the likelihood itself, whose support must stay where it is.
+        pooled = self.places(self.shared if self.kind == "curvature" else ())
+        return Adjusted(self.likelihood, law.unbiased(pooled), self.kind)
 
     @cached_property
     def fields(self) -> dict[str, SiteField]:

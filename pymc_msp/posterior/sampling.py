@@ -12,6 +12,7 @@ from ..compat import Draws, pack_draws, unpack_draws
 from ..data.zeros import ZERO_CHANCE, zero_cells
 from ..errors import InputError, listing, warn
 from ..estimation.estimate import Estimate
+from ..estimation.likelihood import likelihood_of
 from ..estimation.normal_law import with_errors
 from ..estimation.resampling import as_posterior
 from ..estimation.support import warn_of_ruled_out
@@ -92,8 +93,8 @@ def adjusted_expression(
     estimate: Estimate, params: Mapping[str, Tensor], kind: str, pooled: Iterable[str]
 ) -> Tensor:
     kind, estimate = _adjustment(estimate, kind), with_errors(estimate)
-    problem = Problem(estimate, estimate, {}, kind)
-    pooled, positions = [pooled] if isinstance(pooled, str) else list(pooled), problem.positions
+    pooled = [pooled] if isinstance(pooled, str) else list(pooled)
+    positions = likelihood_of(estimate).positions()
     check_names(set(params) - {ZERO_CHANCE}, positions, "params")
     check_names(pooled, [name for name, at in positions.items() if np.ndim(at)], "pooled")
     absent = [name for name in positions if name not in params]
@@ -103,6 +104,7 @@ def adjusted_expression(
         )
     for name, at in positions.items():
         check_shape(name, params[name], at, scalar_serves=True)
+    problem = Problem(estimate, estimate, dict.fromkeys(pooled, Pooled()), kind)
     return problem.adjusted.expression(problem.likelihood.pack(params))
 
 

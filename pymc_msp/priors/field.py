@@ -124,9 +124,10 @@ class SiteField:
         pattern = data.pattern(columns / lengths)
         defaults = {"sd": hyperpriors.HalfNormal(2 * data.spread), TIED: hyperpriors.Correlation()}
         asked = {"sd": prior.sd, TIED: prior.size_correlation if pattern.any() else 0.0}
-        if asked[TIED] is None:
-            # sd is then the length of two parts. A half-normal would pull both towards zero, and
-            # with the part that follows size, the regional mean.
+        intercept = name.endswith(f"_{INTERCEPT}")
+        if asked[TIED] is None and not intercept:
+            # sd is the length of two parts. A half-normal would pull the part that follows size
+            # towards zero, and a slope's regional mean with it. An intercept's is better known.
             defaults["sd"] = hyperpriors.Weibull(3, 3 * data.spread)
         kind, distance = None, np.zeros(0)
         if isinstance(prior, Spatial):
@@ -143,7 +144,7 @@ class SiteField:
             width=(prior.mean_sd or 10 * data.spread) / lengths,
             pattern=pattern,
             # σ follows an intercept's own value, so scaling that by σ would inflate its SD.
-            size=np.ones(len(columns)) if name.endswith(f"_{INTERCEPT}") else data.size,
+            size=np.ones(len(columns)) if intercept else data.size,
             kind=kind,
             distance=distance,
             fixed=fixed,

@@ -99,6 +99,46 @@ def test_a_site_with_a_low_shape_weighs_no_more_than_the_others():
     assert law.regional[2, at] == pytest.approx(np.full(30, 1 / 30), rel=0.08)
 
 
+def test_pooling_removes_the_bias_that_all_sites_share():
+    # A Gumbel σ from n values is too small by 0.7716 σ / n, and has the variance 0.6079 σ² / n
+    # (Hosking 1985). Flat priors leave the estimates where they are.
+    fit, name = maxima_fit(gumbel(3, 20, 120), xi=0.0), "log_sigma_Intercept"
+    flat, pooled = (
+        float(fit.sample(priors, method="laplace", random_seed=1).posterior[name].mean())
+        - float(fit.params[name].mean())
+        for priors in ({}, {name: msp.Pooled()})
+    )
+    assert flat == pytest.approx(0, abs=0.003)
+    assert pooled == pytest.approx((0.7716 + 0.6079 / 2) / 20, rel=0.2)
+
+
+def test_a_saved_jackknife_pools_as_it_did(tmp_path):
+    fit = maxima_fit(gumbel(4, 30, 6)).with_correction("jackknife")
+    fit.save(tmp_path / "fit.nc")
+    before, after = (
+        each.sample({"xi_Intercept": msp.Pooled()}, method="laplace", draws=50, random_seed=1)
+        .posterior["xi_Intercept"]
+        .values
+        for each in (fit, msp.load(tmp_path / "fit.nc"))
+    )
+    assert after == pytest.approx(before, abs=1e-5)
+
+
+def test_the_dependence_follows_the_margins_when_their_bias_is_removed(demo_fit):
+    estimate = normal_law.with_errors(demo_fit._estimate)
+    law = normal_law.margin_law(estimate.first_step)
+    slope = normal_law.dependence_given_margins(estimate, law)[1]
+    priors = dict.fromkeys(["log_sigma_Intercept", "xi_Intercept"], msp.Pooled())
+    draws = demo_fit.sample(priors, method="laplace", draws=2000, random_seed=1).posterior
+    beta = np.empty(estimate.split)
+    for name, at in estimate.first_step.positions().items():
+        beta[at] = draws[name].mean(("chain", "draw"))
+    wanted = (slope @ (estimate.margins.design.inner(beta) - estimate.beta)).item()
+    assert float(np.log(draws["range"]).mean()) - estimate.eta.item() == pytest.approx(
+        wanted, rel=0.25
+    )
+
+
 def test_contrasts_say_nothing_of_the_regional_errors(demo_fit):
     estimate = demo_fit.margins._estimate
     law = normal_law.margin_law(estimate)

@@ -66,13 +66,17 @@ def test_step_two_is_adjusted_to_the_stacked_error(demo_fit):
         demo_fit.adjusted_loglik({"mu_soi": 0.0})
 
 
-def test_the_potential_is_the_same_whatever_is_pooled(demo_fit):
-    margins = demo_fit.margins
-    params = {name: v.values + 0.01 for name, v in margins.params.items()}
-    one, other = (
-        margins.adjusted_loglik(params, pooled=p).eval(mode=PYTHON) for p in ([], "mu_soi")
-    )
-    assert one == other < margins.loglik
+def test_the_potential_peaks_at_the_estimate_but_for_the_bias_of_what_is_pooled(demo_fit):
+    margins, name = demo_fit.margins, "xi_Intercept"
+    params = {name: values.values for name, values in margins.params.items()}
+    estimate = with_errors(margins._estimate)
+    unbiased = params | {name: params[name] - margin_law(estimate).bias[estimate.positions()[name]]}
+
+    def value(at, pooled):
+        return margins.adjusted_loglik(at, pooled=pooled).eval(mode=PYTHON) - margins.loglik
+
+    assert [value(params, []), value(unbiased, name)] == pytest.approx([0, 0], abs=1e-6)
+    assert max(value(unbiased, []), value(params, name)) < -0.01
 
 
 @pytest.mark.slow

@@ -93,6 +93,16 @@ def test_a_slope_that_grows_with_the_sites_size_keeps_its_regional_mean():
     assert tied.std() > 0.8 * flat.std() > 3 * untied.std()
 
 
+def test_sites_that_are_alike_get_an_sd_near_zero():
+    """Fails if an intercept has a slope's Weibull prior."""
+    values = np.random.default_rng(0).gumbel(50, 10, (50, 9))
+    table = pd.DataFrame(values, 1950 + np.arange(50)).add_prefix("s")
+    fit = msp.fit_margins(msp.blocks_from_maxima(table), xi=0.0)
+    draws = fit.sample({"mu_Intercept": msp.Pooled()}, method="laplace", random_seed=1)
+    lower = msp.interval(draws.posterior["mu_Intercept_sd"])["lower"]
+    assert lower < 0.1 * fit.se["mu_Intercept"].mean()
+
+
 def test_the_prior_on_the_mean_can_be_replaced():
     field, _ = built(msp.Pooled("1 + height", mean_sd=0.5))
     assert field.width == pytest.approx([0.5, 0.5 / field.columns[:, 1].std()])
