@@ -7,7 +7,7 @@ DATA ?= ../shared/data
 GMST ?= ../shared/formats/more/hadcrut5_global_annual.csv
 NOTEBOOKS := $(basename $(notdir $(wildcard examples/notebooks/*.ipynb)))
 
-.PHONY: demo test test-lowest test-slow test-browser lint docs notebooks figures package bench study coverage
+.PHONY: demo test test-nuts test-lowest test-slow test-browser lint docs notebooks figures package bench study coverage
 
 # Each target installs what it uses, once.
 $(VENV)/.base: pyproject.toml
@@ -25,6 +25,9 @@ demo: $(VENV)/.base
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+test-nuts: $(VENV)/.with-test
+	$(BIN)/python -m pytest -m "nuts and not slow"
 
 test-slow: $(VENV)/.with-test
 	$(BIN)/python -m pytest -m slow

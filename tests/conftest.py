@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from tests.browser import chromium, visit  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+# With PyMC imported, each full collection is slow, and by default they take a twentieth of the run.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

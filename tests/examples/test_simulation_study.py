@@ -24,6 +24,7 @@ def read(folder, name):
     return pd.read_csv(folder / "tables" / f"{name}.csv")
 
 
+@pytest.mark.slow
 def test_quick_mode_recovers_the_truth(quick):
     assert len(failures := read(quick, "study_failures")) == 5 * 3
     assert (failures["replicates"] == 6).all() and not failures["failed"].any()
@@ -40,6 +41,7 @@ def test_quick_mode_recovers_the_truth(quick):
     assert (two_step["mean_se_kauermann_carroll"] < two_step["mean_se_mancl_derouen"]).all()
 
 
+@pytest.mark.slow
 def test_daily_records_beat_maxima_for_the_scale_slopes(quick):
     table = read(quick, "table1")
     assert len(table) == 3 * 8
@@ -47,6 +49,7 @@ def test_daily_records_beat_maxima_for_the_scale_slopes(quick):
     assert slopes["relative_efficiency_percent"].median() < 100
 
 
+@pytest.mark.slow
 def test_table_and_plot_line_up_with_the_paper(quick, shared, tmp_path):
     path = shared / "paper" / "table1.csv"
     options = ["--folder", quick, "--output", tmp_path, "--paper", path]
@@ -57,6 +60,7 @@ def test_table_and_plot_line_up_with_the_paper(quick, shared, tmp_path):
     assert (tmp_path / "table1.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_tables_of_some_cells_keep_the_rows_of_the_others(quick, tmp_path):
     options = ["--replicates", "0", "--folder", str(quick), "--output", str(tmp_path / "tables")]
     for pattern in ("*-t_process_?", "*-schlather", "*-smith", "central", "*-smith"):
@@ -113,6 +117,7 @@ def test_the_truncated_cell_runs_and_loses_large_days(tmp_path):
     assert -np.log((days <= level).mean().item()) == pytest.approx(0.897, abs=0.02)
 
 
+@pytest.mark.slow
 def test_failed_fits_are_counted_and_leave_both_sides_of_the_ratio(quick):
     cell = command.QUICK[0]
     records = tables.load(quick, [cell])[cell]

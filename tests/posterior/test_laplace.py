@@ -83,6 +83,7 @@ def test_it_has_the_law_of_nuts(fit, quick):
         assert (c - a) / (high - low) == pytest.approx(1, abs=0.3), name
 
 
+@pytest.mark.nuts
 def test_short_runs_of_both_methods_have_the_same_names(fit, quick):
     full = unpack_draws(fit.sample(PRIORS, chains=1, draws=10, tune=10, **QUIET))
     assert set(unpack_draws(quick)) == set(full)
@@ -133,6 +134,7 @@ def test_prior_and_posterior_predictive_draws_from_margins_alone(fit, quick):
         fit.sample_prior(PRIORS)
 
 
+@pytest.mark.nuts
 def test_the_declared_model_can_be_sampled_directly(fit):
     model = fit.posterior_model(step=2)
     options = {"tune": 100, "draws": 400, "chains": 1, "nuts_sampler": "pymc", "init": "adapt_diag"}
@@ -141,6 +143,7 @@ def test_the_declared_model_can_be_sampled_directly(fit):
     assert float(np.log(reach).std()) == pytest.approx(wanted, rel=0.2)
 
 
+@pytest.mark.nuts
 def test_a_dependence_prior_sends_step_two_to_nuts(fit):
     priors = {"range": lambda name: pm.Uniform(name, 100, 120)}
     draws = fit.sample(priors, method="laplace", chains=1, draws=160, **QUIET)

@@ -24,6 +24,7 @@ def fit(demo_blocks):
         ({"nuts_sampler_kwargs": {"max_treedepth": 2, "target_accept": 0.7}}, 0.7),
     ],
 )
+@pytest.mark.nuts
 def test_settings_of_nuts_reach_both_steps(fit, monkeypatch, options, accept):
     seen, original, before = [], pm.NUTS.__init__, repr(options)
 

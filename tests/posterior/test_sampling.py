@@ -42,6 +42,7 @@ def flat(fit):
     return fit.sample(random_seed=1, **LONGER)
 
 
+@pytest.mark.nuts
 def test_flat_priors_give_the_jackknifes_spread(fit, flat):
     posterior = posterior_of(flat)
     assert list(posterior) == list(fit.params)
@@ -56,6 +57,7 @@ def test_flat_priors_give_the_jackknifes_spread(fit, flat):
     assert float(got) == pytest.approx(float(wanted), abs=0.15)
 
 
+@pytest.mark.nuts
 def test_the_seed_sets_the_draws_and_dependence_never_reaches_the_margins(fit, flat):
     prior = {"range": lambda name: pm.Uniform(name, 100, 120)}
     forced, free = posterior_of(fit.sample(prior, random_seed=1, **LONGER)), posterior_of(flat)
@@ -63,6 +65,7 @@ def test_the_seed_sets_the_draws_and_dependence_never_reaches_the_margins(fit, f
     xr.testing.assert_equal(forced.drop_vars("range"), free.drop_vars("range"))
 
 
+@pytest.mark.nuts
 def test_arviz_takes_the_draws_as_they_are(fit, flat):
     assert "mu_soi[SIM03]" in az.summary(flat).index
     assert az.rhat(flat)["mu_soi"].dims == az.ess(flat)["mu_soi"].dims == ("site",)
@@ -135,6 +138,7 @@ def test_draws_that_rule_out_a_maximum_are_marked_and_told(demo_blocks):
 
 
 @pytest.mark.parametrize("adjust", ["curvature", pytest.param("vertical", marks=pytest.mark.slow)])
+@pytest.mark.nuts
 def test_chains_start_under_a_prior_that_excludes_the_estimate(demo_blocks, adjust):
     fit = msp.fit_margins(demo_blocks.isel(site=slice(3)))
     priors = {"xi_Intercept": lambda name: pm.Uniform(name, -0.3, -0.2, dims="site")}
@@ -167,6 +171,7 @@ def test_port_pirie_gets_the_interval_of_its_exact_likelihood(shared):
     assert ends == pytest.approx([4.50, 5.27], abs=0.12)
 
 
+@pytest.mark.nuts
 def test_warm_up_holds_both_steps(fit):
     draws = fit.sample(random_seed=1, discard_tuned_samples=False, **TINY)
     assert list(draws.warmup_posterior.data_vars) == list(fit.params)
@@ -174,6 +179,7 @@ def test_warm_up_holds_both_steps(fit):
 
 
 @pytest.mark.parametrize("at", [5, 35])
+@pytest.mark.nuts
 def test_an_interrupt_gives_the_draws_so_far_or_interrupts(fit, at):
     def interrupt(trace, draw):
         if draw.draw_idx == at:
@@ -186,6 +192,7 @@ def test_an_interrupt_gives_the_draws_so_far_or_interrupts(fit, at):
         assert 10 <= draws.log_likelihood.sizes["draw"] == draws.posterior.sizes["draw"] < 20
 
 
+@pytest.mark.nuts
 def test_single_precision(fit):
     priors = {"mu_soi": msp.Spatial(), "range": lambda name: pm.LogNormal(name, 5, 1)}
     with pytensor.config.change_flags(floatX="float32", cxx=""):

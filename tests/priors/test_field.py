@@ -45,6 +45,7 @@ def test_a_default_hyperpriors_three_forms_agree(law, reference):
 
 
 @pytest.mark.parametrize("prior", [msp.Pooled("1 + height"), msp.Spatial("1 + height")], ids=repr)
+@pytest.mark.slow
 def test_the_declared_prior_is_the_samplers_and_sd_is_the_whole_sd(prior):
     field, _ = built(prior)
     hyper = {"sd": 2.0, "size_correlation": 0.7, "range": 30.0, "nugget": 0.2}
