@@ -97,10 +97,10 @@ class Pooled:
     it, pooling would bias the regional mean. The rest is independent between sites.
 
     With s the larger of the site estimates' standard deviation and their typical error, the mean
-    has prior SD 10·s and the correlation is uniform. The SD is Weibull(3, 3·s) for a slope with such
-    a correlation, and otherwise HalfNormal(2·s). An intercept is pooled at the covariates' means,
-    so their origins do not matter. A pooled term loses the small bias that all sites' estimates
-    share, so its regional mean differs a little from theirs.
+    has prior SD 10·s and the correlation is uniform. The SD is Weibull(3, 3·s) for a slope with
+    such a correlation, and otherwise HalfNormal(2·s). An intercept is pooled at the covariates'
+    means, so their origins do not matter. A pooled term loses the small bias that all sites'
+    estimates share, so its regional mean differs a little from theirs.
 
     Where near sites are alike, single sites' intervals can be too narrow: use `Spatial`.
 
