@@ -207,7 +207,10 @@ def _predicted(
 
 
 def _correlated(terms: list[_Prediction]) -> list[Floats]:
-    """Each term's draws. Its unknown part keeps its size, but now leans on the earlier terms'."""
+    """Each term's draws. Its unknown part keeps its size, but now leans on the earlier terms'.
+
+    A grid's draws are large, so `terms` is overwritten.
+    """
     if len(terms[0].unknown) < _FEWEST_DRAWS:
         return [term.mean + term.unknown for term in terms]
     sites = terms[0].residuals.shape[1]
@@ -217,11 +220,10 @@ def _correlated(terms: list[_Prediction]) -> list[Floats]:
     correlation = residuals @ residuals.T * max(sites - 3, 0) / sites
     np.fill_diagonal(correlation, 1)
     sizes = [np.sqrt(np.mean(term.unknown**2, axis=0)) + 1e-300 for term in terms]
-    units = [term.unknown / size for term, size in zip(terms, sizes, strict=True)]
-    return [
-        term.mean + size * sum(w * unit for w, unit in zip(weights, units, strict=True) if w)
-        for term, size, weights in zip(terms, sizes, np.linalg.cholesky(correlation), strict=True)
-    ]
+    for term, size, weights in zip(terms, sizes, np.linalg.cholesky(correlation), strict=True):
+        for k in np.flatnonzero(weights):
+            term.mean[:] += weights[k] * size / sizes[k] * terms[k].unknown
+    return [term.mean for term in terms]
 
 
 def coefficients_at(
