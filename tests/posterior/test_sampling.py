@@ -111,7 +111,7 @@ def test_sites_share_through_priors_and_reach_ungauged_points(demo_blocks):
 @pytest.mark.slow
 def test_m1_with_a_prior_object(fit):
     m1 = msp.fit_pairwise(fit.blocks.isel(site=slice(4)), msp.Schlather(), sigma="1")
-    options = QUICK | {"chains": 1, "draws": 150, "tune": 150, "target_accept": 0.8}
+    options = QUICK | {"chains": 1, "draws": 2000, "tune": 150, "target_accept": 0.8}
     posterior = posterior_of(m1.sample({"xi_Intercept": Prior()}, "vertical", 3, **options))
     assert posterior["xi_Intercept"].mean(DRAWS).values == pytest.approx(0.1, abs=0.01)
     assert 0.5 < (posterior["mu_Intercept"].std(DRAWS) / m1.se["mu_Intercept"]).median() < 1.3
