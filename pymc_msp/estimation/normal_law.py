@@ -43,9 +43,9 @@ class NormalLaw:
 
     def unbiased(self, at: Integers) -> "NormalLaw":
         """Without the bias at these places. Pooling shrinks errors, but not what they share."""
-        return replace(
-            self, centre=self.centre - self.bias * np.isin(np.arange(len(self.bias)), at)
-        )
+        centre = self.centre.copy()
+        centre[at] -= self.bias[at]
+        return replace(self, centre=centre)
 
 
 def site_plane(estimate: Estimate) -> Metric | None:
@@ -69,11 +69,11 @@ def with_errors(estimate: E) -> E:
     Pairwise refits are slow, so theirs is linearised unless the fit has it. That would not do for
     step 1, where one block can hold most of a site's information on ξ.
     """
-    has = estimate.correction == "jackknife"
+    jackknifed = estimate.correction == "jackknife"
     if isinstance(estimate, TwoStepEstimate):
         follows = replace(estimate, first=with_errors(estimate.first))
-        return follows if has else replace(follows, influence=follows.influence_under(1.0))
-    if has and (estimate.dependence or estimate.margin_bias is not None):
+        return follows if jackknifed else replace(follows, influence=follows.influence_under(1.0))
+    if jackknifed and (estimate.dependence or estimate.margin_bias is not None):
         return estimate
     with quietly():
         return estimate.corrected("mancl-derouen" if estimate.dependence else "jackknife")

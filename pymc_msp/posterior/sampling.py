@@ -104,7 +104,8 @@ def adjusted_expression(
         )
     for name, at in positions.items():
         check_shape(name, params[name], at, scalar_serves=True)
-    problem = Problem(estimate, estimate, dict.fromkeys(pooled, Pooled()), kind)
+    priors = {name: Pooled() for name in pooled if np.size(positions[name]) > 1}
+    problem = Problem(estimate, estimate, priors, kind)
     return problem.adjusted.expression(problem.likelihood.pack(params))
 
 

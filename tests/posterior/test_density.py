@@ -79,6 +79,13 @@ def test_the_potential_peaks_at_the_estimate_but_for_the_bias_of_what_is_pooled(
     assert max(value(unbiased, []), value(params, name)) < -0.01
 
 
+def test_one_site_has_nothing_to_pool(demo_blocks):
+    fit = msp.fit_margins(demo_blocks.isel(site=[0]))
+    params = {name: values.values for name, values in fit.params.items()}
+    value = fit.adjusted_loglik(params, pooled="xi_Intercept").eval(mode=PYTHON)
+    assert value == pytest.approx(fit.loglik)
+
+
 @pytest.mark.slow
 def test_nuts_samples_the_model_with_its_normal_variables_integrated_out(demo_blocks):
     blocks = demo_blocks.isel(site=slice(0, 16, 3))
