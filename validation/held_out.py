@@ -34,7 +34,7 @@ NETWORKS = {
 YEARS = {"california": (1948, 2002), "danube": (1960, 2010)}
 OPTIONS = {"method": "laplace", "chains": 1, "draws": 400, "random_seed": 1, "progressbar": False}
 DRAWS = 4000
-# A value that the draws all but rule out scores this.
+# A value that the draws all but rule out scores this, and is counted.
 LOWEST = -20
 
 
@@ -83,6 +83,7 @@ def fold_scores(name: str, blocks: xr.Dataset, dim: str, fold: int) -> pd.DataFr
 def summary(cells: pd.DataFrame) -> pd.Series:
     """The gain's error takes what was left out, sites or blocks, as the replicates."""
     row = {"score": cells["score"].mean(), "passed_50": 50 * (cells["chance"] < 1 / 50).mean()}
+    row["ruled_out"] = (cells["score"] <= LOWEST).sum()
     if "score_beside" in cells:
         gain = cells["score"] - cells["score_beside"]
         sums = (gain - gain.mean()).groupby(cells[cells.name[1]]).sum()
